@@ -1,0 +1,1 @@
+"""The `kiqr` command: flags, config, progress and messages. No statistics."""

@@ -1,0 +1,1 @@
+"""Knowledge Integration Quantile Regression."""

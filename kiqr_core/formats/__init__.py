@@ -1,0 +1,1 @@
+"""Readers and writers: genotypes, sample tables, summary statistics and genes."""

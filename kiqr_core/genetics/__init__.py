@@ -1,0 +1,1 @@
+"""QC, LD, PCA, kinship, association tests and allele alignment."""

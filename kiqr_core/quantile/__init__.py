@@ -1,0 +1,1 @@
+"""Penalised quantile regression with a prior. Knows nothing of genetics."""

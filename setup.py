@@ -1,0 +1,36 @@
+"""Compile every Cython kernel under kiqr_core; the metadata is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+PACKAGE = Path("kiqr_core")
+CHECK_BOUNDS = bool(os.environ.get("KIQR_CHECK_BOUNDS"))
+
+
+def extension(source: Path) -> Extension:
+    return Extension(
+        ".".join(source.with_suffix("").parts),
+        [str(source)],
+        include_dirs=[str(PACKAGE), str(source.parent)],
+        depends=[str(header) for header in (PACKAGE / "cpu.h", *source.parent.glob("*.h"))],
+        extra_compile_args=["-O3", "-g0", "-fno-math-errno"],
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(PACKAGE.rglob("*.pyx"))],
+        build_dir="build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECK_BOUNDS,
+            "initializedcheck": CHECK_BOUNDS,
+            "wraparound": False,
+            "cdivision": True,
+        },
+    ),
+    options={"build_ext": {"parallel": min(4, os.cpu_count() or 1)}},
+)
