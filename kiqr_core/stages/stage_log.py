@@ -1,0 +1,46 @@
+"""Collecting what the library logs during a stage, for its log.txt and its manifest."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_library = logging.getLogger("kiqr_core")
+_preamble: list[str] = []
+
+
+class StageLog(logging.Handler):
+    """Held in memory until the stage commits, so that a full disk cannot break logging."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%F %T"))
+        self.lines = list(_preamble)
+        self.warnings: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.lines.append(self.format(record))
+        if record.levelno < logging.WARNING:
+            return
+        if record.getMessage() not in self.warnings:
+            self.warnings.append(record.getMessage())
+        # Where logging is not set up, Python shows warnings; this handler must not hide them.
+        handlers = [*logging.root.handlers, *_library.handlers]
+        if logging.lastResort and handlers[0] is self and isinstance(handlers[-1], StageLog):
+            logging.lastResort.handle(record)
+
+
+@contextmanager
+def collecting() -> Iterator[StageLog]:
+    handler, level = StageLog(), _library.level
+    _library.setLevel(min(logging.INFO, _library.getEffectiveLevel() or logging.INFO))
+    _library.addHandler(handler)
+    try:
+        yield handler
+    finally:
+        _library.removeHandler(handler)
+        _library.setLevel(level)
+
+
+def set_preamble(lines: list[str]) -> None:
+    """Open each stage's log with what only the front end knows, such as the config in use."""
+    _preamble[:] = lines
