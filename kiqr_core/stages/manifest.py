@@ -94,7 +94,7 @@ class Finished:
         return all(
             recorded.get(name, defaults[name]) == value
             for name, value in wanted.items()
-            if name not in NO_BEARING_ON_RESULTS
+            if name not in (*NO_BEARING_ON_RESULTS, "gather")
         )
 
     def command(self) -> str:

@@ -1,0 +1,3 @@
+from kiqr_cli.main import main
+
+main()

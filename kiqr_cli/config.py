@@ -1,0 +1,90 @@
+"""Settling a stage's options: a flag beats the config, which beats the default."""
+
+from dataclasses import dataclass, field
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+from kiqr_core.errors import InputError
+from kiqr_core.stages.api import options_class
+from kiqr_core.stages.options.spec import StageOptions, key_of
+
+DEFAULT_CONFIG = Path("kiqr.yaml")
+
+_FILESETS = {"bfile", "pfile"}
+
+
+@dataclass
+class Config:
+    """A config file's values, or none. `notes` says for the log what became of them."""
+
+    path: Path | None = None
+    common: dict[str, Any] = field(default_factory=dict)
+    sections: dict[str, dict[str, Any]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def load(cls, path: Path | None) -> "Config":
+        if path is None and not DEFAULT_CONFIG.exists():
+            return cls()
+        from kiqr_cli.config_file import COMMON, read_config
+
+        sections = read_config(path or DEFAULT_CONFIG)
+        note = f"Using the config {path or f'{DEFAULT_CONFIG}, found in the current folder'}"
+        return cls(path or DEFAULT_CONFIG, sections.pop(COMMON), sections, [note])
+
+    def configures(self, stage: str) -> bool:
+        return bool(self.sections.get(stage))
+
+    def options(self, stage: str, flags: dict[str, Any]) -> StageOptions:
+        common, section = dict(self.common), self.sections.get(stage, {})
+        if stage == "simulate":
+            common.pop("out", None)  # a cohort does not belong in the run directory
+        displaced = _displaced(options_class(stage), section, flags)
+        if displaced:
+            keys = ", ".join(sorted(map(key_of, displaced)))
+            self.notes.append(f"The flags take the place of {keys} under {stage} in {self.path}")
+        return options_class(stage)(**(common | _without(section, displaced) | flags))
+
+    def plan(self, flags: dict[str, Any]) -> dict[str, StageOptions]:
+        """The options of each stage that `kiqr run` should do."""
+        stages = ["screen", "fit", "report", *filter(self.configures, ("prior", "predict"))]
+        if "from_" not in self.sections.get("screen", {}):
+            stages = ["qc", "pca", *stages]
+        plan = {}
+        for stage in stages:
+            try:
+                plan[stage] = self.options(stage, flags)
+            except InputError as error:
+                raise InputError(f"{self.path}, under {stage}: {error}") from None
+        return plan
+
+
+def _displaced(
+    options: type[StageOptions], section: dict[str, Any], flags: dict[str, Any]
+) -> set[str]:
+    """The fewest keys of a sound section that cannot stand beside the flags.
+
+    `--snps` displaces a config's `sumstats` and `p-threshold`, and `--test mean` its `tau`.
+    """
+    others = section.keys() - flags.keys()
+    filesets = others & _FILESETS if flags.keys() & _FILESETS else set()
+    if _is_sound(options, section):
+        for size in range(len(others) + 1):
+            for keys in combinations(sorted(others - filesets), size):
+                displaced = filesets.union(keys)
+                if _is_sound(options, _without(section, displaced) | flags):
+                    return displaced
+    return filesets
+
+
+def _without(values: dict[str, Any], names: set[str]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name not in names}
+
+
+def _is_sound(options: type[StageOptions], values: dict[str, Any]) -> bool:
+    try:
+        options(**(values | {"threads": 1}))
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,61 @@
+"""The entry point: prepare the process, run a command, and end with a message and an exit code."""
+
+import os
+import signal
+import sys
+from types import FrameType
+from typing import NoReturn
+
+from kiqr_cli.messages import printable
+from kiqr_core.errors import InputError
+
+BAD_INPUT = 2
+_BLAS_THREADS = (
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+class Stopped(BaseException):
+    """A signal asked the job to end. It unwinds the stage, which drops its unfinished results."""
+
+
+def main() -> None:
+    # Stages spread their own work. BLAS reads these when NumPy loads, and starts no pool.
+    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as nohup sets it
+            signal.signal(number, _stop)
+    try:
+        from kiqr_cli.commands import build_app
+
+        build_app(sys.argv[1:])(prog_name="kiqr")
+    except Stopped as stop:
+        _end_by_signal(stop.args[0])
+    except InputError as error:
+        _fail(str(error))
+    except MemoryError:
+        _fail("Out of memory. Ask for more, or lower --threads or --top.")
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"{place}{error.strerror or error}. Check the path, its permissions and free space.")
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    signal.signal(number, signal.SIG_DFL)  # a second signal ends the job at once
+    raise Stopped(signal.Signals(number))
+
+
+def _end_by_signal(number: signal.Signals) -> NoReturn:
+    try:
+        print(f"Stopped by {number.name}. Finished stages are kept.", file=sys.stderr, flush=True)
+    finally:
+        signal.raise_signal(number)  # a shell stops its loop only if the child died of the signal
+    sys.exit(128 + number)
+
+
+def _fail(message: str) -> NoReturn:
+    print(f"Error: {printable(message)}", file=sys.stderr)
+    sys.exit(BAD_INPUT)
