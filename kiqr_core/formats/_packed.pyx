@@ -1,0 +1,107 @@
+"""Copying, packing and decoding rows of two-bit codes: 0 two A1, 1 missing, 2 one A1, 3 none."""
+
+from libc.math cimport NAN
+from libc.stdint cimport int8_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy, memset
+
+cdef extern from "_packed.h" nogil:
+    bint kiqr_use_avx2()
+    void compact_portable(const uint8_t*, size_t, const uint64_t*, const uint8_t*, uint8_t*)
+    void compact_bmi2(const uint8_t*, size_t, const uint64_t*, const uint8_t*, uint8_t*)
+
+cdef enum:
+    ALL_MISSING = 0x55
+
+cdef float[256][4] DOSAGES_OF_BYTE
+cdef int byte, slot
+for byte in range(256):
+    for slot in range(4):
+        DOSAGES_OF_BYTE[byte][slot] = (2.0, NAN, 1.0, 0.0)[byte >> 2 * slot & 3]
+
+
+cdef inline void pad(uint8_t* row, Py_ssize_t n_samples, Py_ssize_t stride) noexcept nogil:
+    cdef Py_ssize_t used = n_samples // 4
+    cdef uint8_t kept = (1 << 2 * (n_samples % 4)) - 1
+    if kept:
+        row[used] = row[used] & kept | ALL_MISSING & ~kept
+        used += 1
+    memset(row + used, ALL_MISSING, stride - used)
+
+
+def copy_rows(
+    const uint8_t[:, ::1] source, const int64_t[::1] rows, Py_ssize_t n_samples,
+    uint8_t[:, ::1] out,
+):
+    """Every sample."""
+    cdef Py_ssize_t j
+    with nogil:
+        for j in range(rows.shape[0]):
+            memcpy(&out[j, 0], &source[rows[j], 0], (n_samples + 3) // 4)
+            pad(&out[j, 0], n_samples, out.shape[1])
+
+
+def compact_rows(
+    const uint8_t[:, ::1] source, const int64_t[::1] rows, const uint64_t[::1] masks,
+    const uint8_t[::1] mask_bits, Py_ssize_t n_samples, uint8_t[:, ::1] out,
+):
+    """The samples under `masks`, in the file's order, 32 at a step."""
+    cdef Py_ssize_t j, size = source.shape[1]
+    cdef bint vector = kiqr_use_avx2()
+    with nogil:
+        for j in range(rows.shape[0]):
+            if vector:
+                compact_bmi2(&source[rows[j], 0], size, &masks[0], &mask_bits[0], &out[j, 0])
+            else:
+                compact_portable(&source[rows[j], 0], size, &masks[0], &mask_bits[0], &out[j, 0])
+            pad(&out[j, 0], n_samples, out.shape[1])
+
+
+def pick_rows(
+    const uint8_t[:, ::1] source, const int64_t[::1] rows, const int64_t[::1] samples,
+    uint8_t[:, ::1] out,
+):
+    """Any samples in any order, one at a step."""
+    cdef Py_ssize_t i, j, first, n_samples = samples.shape[0]
+    cdef const uint8_t* row
+    cdef uint64_t word
+    with nogil:
+        for j in range(rows.shape[0]):
+            row = &source[rows[j], 0]
+            for first in range(0, n_samples, 32):
+                word = 0
+                for i in range(min(first + 32, n_samples) - 1, first - 1, -1):
+                    word = word << 2 | row[samples[i] >> 2] >> 2 * (samples[i] & 3) & 3
+                memcpy(&out[j, first // 4], &word, 8)
+            pad(&out[j, 0], n_samples, out.shape[1])
+
+
+def pack_counts(const int8_t[:, ::1] counts, uint8_t[:, ::1] out):
+    """Pack copies of A1 given as 0, 1, 2, or -9 for missing. Padding is left undefined."""
+    cdef Py_ssize_t i, j, size, n_samples = counts.shape[1]
+    cdef uint64_t word, low = 0x0101010101010101
+    with nogil:
+        for j in range(counts.shape[0]):
+            for i in range(0, n_samples, 8):
+                word, size = 0, n_samples - i
+                if size >= 8:
+                    memcpy(&word, &counts[j, i], 8)
+                else:
+                    memcpy(&word, &counts[j, i], size)
+                # In each byte the low bits 00, 01, 10, 11 (of -9) become 11, 10, 00, 01.
+                word = ~word & low << 1 | ~(word ^ word >> 1) & low
+                word |= word >> 6
+                word |= word >> 12
+                out[j, i // 4] = <uint8_t> word
+                if size > 4:
+                    out[j, i // 4 + 1] = <uint8_t> (word >> 32)
+
+
+def decode(const uint8_t[:, ::1] packed, float[:, ::1] out):
+    """Copies of A1, with NaN for a missing call."""
+    cdef Py_ssize_t i, j, n_samples = out.shape[1], whole = n_samples // 4
+    with nogil:
+        for j in range(out.shape[0]):
+            for i in range(whole):
+                memcpy(&out[j, 4 * i], DOSAGES_OF_BYTE[packed[j, i]], 4 * sizeof(float))
+            for i in range(4 * whole, n_samples):
+                out[j, i] = DOSAGES_OF_BYTE[packed[j, whole]][i % 4]

@@ -1,0 +1,3 @@
+from kiqr_core.arrays import Bytes, Ints
+
+def gather_strings(offsets: Ints, data: Bytes, index: Ints) -> tuple[Ints, Bytes]: ...

@@ -1,0 +1,113 @@
+"""Reading a .fam or a .psam. As in PLINK 2, either may have a header that names its columns."""
+
+import logging
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from kiqr_core.errors import InputError
+from kiqr_core.formats.samples import FEMALE, MALE, UNKNOWN_SEX, Samples
+from kiqr_core.formats.text import read_lines
+
+log = logging.getLogger(__name__)
+
+FAM_COLUMNS = ("FID", "IID", "PAT", "MAT", "SEX", "PHENO")
+NOT_PHENOTYPES = {"FID", "IID", "SID", "PAT", "MAT", "SEX"}
+SEXES = {"1": MALE, "M": MALE, "MALE": MALE, "2": FEMALE, "F": FEMALE, "FEMALE": FEMALE}
+NO_PARENT = {"0", "NA", ".", "-9"}
+
+_fields = re.compile(r"[^ \t]+").findall  # str.split would also cut at a no-break space
+
+
+def read_samples(path: Path, quiet: bool = False) -> Samples:
+    names, lines = _header_and_lines(path)
+    rows = [_fields(line) for line in lines.values()]
+    if not rows:
+        raise InputError(f"{path} lists no samples. Copy or export the fileset again.")
+    if min(map(len, rows)) < len(names) or len(set(map(len, rows))) > 1:
+        _check_uneven_rows(path, lines, names, quiet)
+
+    def column(name: str | None, default: str) -> list[str]:
+        if name is None or name not in names:
+            return [default] * len(rows)
+        place = names.index(name)
+        return _unquoted([row[place] for row in rows])
+
+    fid, iid = column("FID", "0"), column("IID", "")
+    _refuse_repeats(path, list(zip(fid, iid, strict=True)), list(lines))
+    parents = zip(column("PAT", "0"), column("MAT", "0"), strict=True)
+    return Samples(
+        fid,
+        iid,
+        np.array([SEXES.get(sex.upper(), UNKNOWN_SEX) for sex in column("SEX", "0")], np.int8),
+        np.array([father in NO_PARENT and mother in NO_PARENT for father, mother in parents]),
+        column(next((name for name in names if name not in NOT_PHENOTYPES), None), "NA"),
+    )
+
+
+def _header_and_lines(path: Path) -> tuple[Sequence[str], dict[int, str]]:
+    """The column names, and each line of data under its number."""
+    names: Sequence[str] = FAM_COLUMNS
+    lines: dict[int, str] = {}
+    for number, line in enumerate(read_lines(path), 1):
+        if not line.strip():
+            continue
+        if not lines:
+            words = [word.strip('"') for word in _fields(line.upper())]
+            if words[0] in ("#FID", "#IID"):
+                names = [words[0][1:], *words[1:]]
+                if "IID" not in names:
+                    raise InputError(f"{path}, line {number}: the header has no IID. Add it.")
+                continue
+            comment = words[0].startswith("#") and (not words[0].strip("#") or len(words) < 6)
+            if comment or words[0].startswith("##") or words[:2] == ["FID", "IID"]:
+                continue
+        lines[number] = line
+    return names, lines
+
+
+def _check_uneven_rows(
+    path: Path, lines: dict[int, str], names: Sequence[str], quiet: bool
+) -> None:
+    """Extra columns do no harm, but a space in an ID or an empty cell shifts those that count."""
+    needed = len(names)
+    widths: dict[int, int] = {}
+    for number, line in lines.items():
+        fields, cells = _fields(line), [cell.strip(" ") for cell in line.strip().split("\t")]
+        widths.setdefault(len(fields), number)
+        if len(fields) < needed:
+            raise InputError(
+                f"{path}, line {number}: {len(fields)} columns where {needed} are needed "
+                f"({' '.join(names)}). Separate them with spaces or tabs, and write 0 for an "
+                "unknown parent or sex and NA for an unknown phenotype."
+            )
+        if len(cells) >= needed and cells[:needed] != fields[:needed]:
+            raise InputError(
+                f"{path}, line {number}: a cell is empty or holds a space, which shifts the "
+                "columns after it. Fill the cell, or replace the space with _."
+            )
+    if not quiet:
+        (width, line_number), (other, other_number) = list(widths.items())[:2]
+        log.warning(
+            f"{path} has {width} columns on line {line_number} and {other} on line "
+            f"{other_number}. The first {needed} were read; check that no ID holds a space."
+        )
+
+
+def _unquoted(cells: list[str]) -> list[str]:
+    """R quotes every cell of a text column but NA; any other quote is part of the ID."""
+    quoted = (len(cell) > 2 and cell[0] == cell[-1] == '"' or cell == "NA" for cell in cells)
+    return [cell if cell == "NA" else cell[1:-1] for cell in cells] if all(quoted) else cells
+
+
+def _refuse_repeats(path: Path, people: list[tuple[str, str]], line_numbers: list[int]) -> None:
+    first_line: dict[tuple[str, str], int] = {}
+    for person, number in zip(people, line_numbers, strict=True):
+        if first_line.setdefault(person, number) != number:
+            raise InputError(
+                f"{path}, lines {first_line[person]} and {number}: the sample with FID {person[0]} "
+                f"and IID {person[1]} is there twice, so phenotypes cannot be matched to it. "
+                "Give one of the two another IID; --remove can then leave it out."
+            )
