@@ -98,7 +98,7 @@ def _check_uneven_rows(
 
 def _unquoted(cells: list[str]) -> list[str]:
     """R quotes every cell of a text column but NA; any other quote is part of the ID."""
-    quoted = (len(cell) > 2 and cell[0] == cell[-1] == '"' or cell == "NA" for cell in cells)
+    quoted = ((len(cell) > 2 and cell[0] == cell[-1] == '"') or cell == "NA" for cell in cells)
     return [cell if cell == "NA" else cell[1:-1] for cell in cells] if all(quoted) else cells
 
 

@@ -1,0 +1,52 @@
+"""Counts over a block of packed genotypes, by variant and by sample."""
+
+from libc.stdint cimport int32_t, uint8_t
+from libc.string cimport memset
+
+import numpy as np
+
+cdef extern from "_counts.h" nogil:
+    bint kiqr_use_avx2()
+    void count_codes_portable(const uint8_t*, const uint8_t*, size_t, int32_t*)
+    void count_codes_avx2(const uint8_t*, const uint8_t*, size_t, int32_t*)
+    void add_missing_portable(const uint8_t*, size_t, uint8_t*)
+    void add_missing_avx2(const uint8_t*, size_t, uint8_t*)
+
+cdef enum:
+    BYTE_MAX = 255
+
+
+def count_codes(
+    const uint8_t[:, ::1] packed, const uint8_t[::1] mask, int n_chosen, int32_t[:, ::1] out
+):
+    """out[j, code] is how many of the `n_chosen` samples under `mask` have that code."""
+    cdef Py_ssize_t j
+    cdef bint vector = kiqr_use_avx2()
+    with nogil:
+        for j in range(packed.shape[0]):
+            if vector:
+                count_codes_avx2(&packed[j, 0], &mask[0], packed.shape[1], &out[j, 0])
+            else:
+                count_codes_portable(&packed[j, 0], &mask[0], packed.shape[1], &out[j, 0])
+            out[j, 0] = n_chosen - out[j, 1] - out[j, 2] - out[j, 3]
+
+
+def missing_by_sample(const uint8_t[:, ::1] packed):
+    """The missing calls of each sample, the padding included."""
+    cdef Py_ssize_t i, j, place, size = packed.shape[1]
+    cdef bint vector = kiqr_use_avx2()
+    cdef uint8_t[:, ::1] planes = np.zeros((4, size), np.uint8)
+    result = np.zeros(4 * size, np.int32)
+    cdef int32_t[::1] totals = result
+    with nogil:
+        for j in range(packed.shape[0]):
+            if vector:
+                add_missing_avx2(&packed[j, 0], size, &planes[0, 0])
+            else:
+                add_missing_portable(&packed[j, 0], size, &planes[0, 0])
+            if (j + 1) % BYTE_MAX == 0 or j + 1 == packed.shape[0]:
+                for i in range(size):
+                    for place in range(4):
+                        totals[4 * i + place] += planes[place, i]
+                memset(&planes[0, 0], 0, 4 * size)
+    return result
