@@ -1,0 +1,33 @@
+from collections.abc import Sequence
+
+from kiqr_core.arrays import Floats, Ints
+
+SAMPLE_RUN: int
+
+class BadLine(Exception): ...
+
+class Scanner:
+    line: int
+    rows: int
+    without_p: int
+    other_tests: int
+    def __init__(
+        self,
+        *,
+        header: bytes,
+        header_line: int,
+        separator: bytes,
+        width: int,
+        least_width: int,
+        cells: Sequence[tuple[int, int, bytes]],
+        p_cell: int,
+        log_factor: float,
+        least_log10p: float,
+        test_column: int,
+        decimal_comma: bool,
+    ) -> None: ...
+    def scan(
+        self, chunk: bytes, stride: int
+    ) -> tuple[Ints, Ints, Floats, list[tuple[Ints, bytes]]]: ...
+
+def parse_numbers(offsets: Ints, data: memoryview, decimal_comma: bool) -> Floats: ...

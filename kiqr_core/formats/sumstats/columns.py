@@ -1,0 +1,132 @@
+"""Which column of a header plays which role: a known layout, amended by `--columns`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from kiqr_core.errors import InputError
+from kiqr_core.formats.sumstats.layouts import (
+    EFFECT_ROLES,
+    FALLBACK_ROLES,
+    FALLBACKS,
+    LAYOUTS,
+    P_SCALES,
+    USER_ROLES,
+    Layout,
+)
+
+EXAMPLE = "--columns id=SNP,effect_allele=A1,other_allele=A2,beta=B,p=PVAL"
+_LOGARITHM = re.compile(r"log_?10|log\(?p\)?$|neg_?log|^ln_?p|^(format/)?lp$", re.IGNORECASE)
+_VCF_PARTS = ("format/", "info/")
+
+
+@dataclass(frozen=True)
+class Columns:
+    layout: Layout
+    roles: dict[str, list[str]]  # the header's columns for each role that it fills
+    knows_effect_allele: bool = False
+
+    @property
+    def p_role(self) -> str | None:
+        return next((role for role in self.roles if role in P_SCALES), None)
+
+    @property
+    def has_effects(self) -> bool:
+        return any(role in self.roles for role in EFFECT_ROLES)
+
+    @property
+    def locates_variants(self) -> bool:
+        return "id" in self.roles or {"chrom", "pos"} <= self.roles.keys()
+
+    def describe(self) -> str:
+        return ", ".join(f"{role}={'|'.join(names)}" for role, names in self.roles.items())
+
+
+def parse_mapping(text: str) -> dict[str, str]:
+    """The roles and columns of one `--columns` value; `auto` maps none."""
+    mapping: dict[str, str] = {}
+    for entry in [] if text.strip() == "auto" else text.split(","):
+        role, _, name = (part.strip() for part in entry.partition("="))
+        role = role.lower()
+        if role not in USER_ROLES or not name:
+            raise InputError(
+                f"--columns: {entry.strip()!r} is not ROLE=COLUMN with one of the roles "
+                f"{', '.join(USER_ROLES)}. For example: {EXAMPLE}"
+            )
+        if rival := next((other for other in mapping if other in _alternatives(role)), None):
+            raise InputError(f"--columns gives both {rival}= and {role}=. Keep one of them.")
+        if role == "p" and _LOGARITHM.search(name):
+            raise InputError(
+                f"--columns p={name}: p= is for plain probabilities, and that name suggests a "
+                f"logarithm. Use neg_log10_p={name}, or log10_p= or ln_p= if its values are "
+                "negative."
+            )
+        mapping[role] = name
+    return mapping
+
+
+def spelling(name: str, names: Sequence[str]) -> str | None:
+    """`name` as the header spells it; a number stands for the column at that place."""
+    name = name.removeprefix("#")
+    if name in names:
+        return name
+    if name.lower().startswith(_VCF_PARTS):
+        return name if "FORMAT" in names else None
+    if name.isdecimal() and 1 <= int(name[:9]) <= len(names):
+        return names[int(name) - 1]
+    return next((found for found in names if found.lower() == name.lower()), None)
+
+
+def choose_columns(names: Sequence[str], mapping: Mapping[str, str]) -> Columns:
+    """The best reading of a header that holds every column of `mapping`."""
+    mapped = {role: spelling(name, names) or name for role, name in mapping.items()}
+    present = {name.lower() for name in names}
+    fitting = [
+        layout
+        for layout in (*LAYOUTS, *FALLBACKS)
+        if present.issuperset(layout.signature.lower().split())
+    ]
+    readings = [_read_as(layout, names) for layout in fitting]
+    known = [
+        reading for reading in readings if reading.layout in LAYOUTS and reading.locates_variants
+    ]
+    best = max(
+        known or [next(reading for reading in readings if reading.layout in FALLBACKS)],
+        key=lambda reading: sum(reading.roles.get(role) == [name] for role, name in mapped.items()),
+    )
+    roles, layout = _amended(best, mapped), best.layout
+    from_layout = layout.alleles_in_id or (layout.effect_allele_known and "effect_allele" in roles)
+    return Columns(layout, roles, from_layout or "effect_allele" in mapped)
+
+
+def _read_as(layout: Layout, names: Sequence[str]) -> Columns:
+    roles: dict[str, list[str]] = {}
+    for role, wanted in layout.columns.items():
+        found = [name for name in (spelling(name, names) for name in wanted) if name]
+        if found and not (role in P_SCALES and roles.keys() & P_SCALES.keys()):
+            roles[role] = found if role in FALLBACK_ROLES else found[:1]
+    return Columns(layout, roles)
+
+
+def _amended(reading: Columns, mapped: Mapping[str, str]) -> dict[str, list[str]]:
+    displaced = {other for role in mapped for other in _alternatives(role)}
+    if "effect_allele" in mapped and reading.roles.get("effect_allele") != [
+        mapped["effect_allele"]
+    ]:
+        displaced.add("freq")  # it counts the layout's effect allele
+    if "freq" in displaced:
+        displaced.add("freq_allele")
+    roles = {role: names for role, names in reading.roles.items() if role not in displaced}
+    if "effect_allele" in mapped and "other_allele" in roles:
+        roles["other_allele"] = roles["other_allele"] + reading.roles.get("effect_allele", [])
+    roles = {
+        role: free
+        for role, names in roles.items()
+        if (free := [name for name in dict.fromkeys(names) if name not in mapped.values()])
+    }
+    return roles | {role: [name] for role, name in mapped.items()}
+
+
+def _alternatives(role: str) -> tuple[str, ...]:
+    """The roles of which a user may name only one."""
+    return next((tuple(group) for group in (P_SCALES, EFFECT_ROLES) if role in group), (role,))

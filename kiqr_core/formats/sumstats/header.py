@@ -1,0 +1,163 @@
+"""Finding the header of a table of variants, below any metadata or title."""
+
+import csv
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from kiqr_core.errors import InputError
+from kiqr_core.formats.limits import MAX_COLUMNS
+from kiqr_core.formats.sumstats.columns import EXAMPLE, Columns, choose_columns, spelling
+from kiqr_core.formats.text import read_lines
+
+MAX_METADATA_LINES = 1_000_000  # a VCF lists every contig of the genome
+MAX_TITLE_LINES = 20
+_PLINK_SCORE = {"id": "1", "effect_allele": "2", "beta": "3"}
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
+_WORD = re.compile(r'"[^"]*"|\S+')
+
+
+class NoHeader(InputError):
+    """No line at the top of the file names columns that can be used."""
+
+
+@dataclass(frozen=True)
+class Header:
+    path: Path
+    line: int  # the last line above the rows
+    text: str
+    separator: str  # empty for runs of spaces and tabs
+    names: list[str]
+    columns: Columns
+    metadata: dict[str, str]  # from `#key=value` lines
+
+    @property
+    def listing(self) -> str:
+        return _listed(self.names)
+
+    def cell(self, name: str) -> tuple[int, int, bytes]:
+        """Where the scanner finds a column: its place, that of its keys, and its key."""
+        if self.names.count(name) > 1:
+            raise self.error(f"two columns are named {name}. Rename or remove one.")
+        if name in self.names:
+            return self.names.index(name), -1, b""
+        part, _, key = name.partition("/")
+        if part.upper() == "INFO" and "INFO" in self.names:
+            return self.names.index("INFO"), -1, f"{key}=".encode()
+        return self._trait_column(), self.names.index("FORMAT"), key.encode()
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {max(self.line, 1)}: {problem}")
+
+    def _trait_column(self) -> int:
+        first = self.names.index("FORMAT") + 1
+        traits = self.columns.roles.get("trait", self.names[first:])
+        if len(traits) != 1 or traits[0] not in self.names[first:]:
+            raise self.error(
+                f"the VCF holds {len(self.names) - first} traits ({_listed(self.names[first:])}) "
+                "and one is needed. Choose it with --columns trait=NAME."
+            )
+        return self.names.index(traits[0], first)
+
+
+def read_header(path: Path, mapping: Mapping[str, str]) -> Header:
+    """The first line that names the columns of a known layout, or those of `mapping`."""
+    metadata: dict[str, str] = {}
+    top = list(islice(_content_lines(path, metadata), MAX_TITLE_LINES + 1))
+    if not top:
+        raise NoHeader(f"{path} holds no table: it is empty. Check that this is the right file.")
+    for place, (number, line) in enumerate(top):
+        separator = _separator(line)
+        names = _split(path, number, line.lstrip("#"), separator)
+        if place == 0 and (numbered := _headerless(names, mapping)):
+            names = [str(column + 1) for column in range(len(names))]
+            if all(spelling(name, names) for name in numbered.values()):
+                columns = choose_columns(names, numbered)
+                return Header(path, number - 1, "", separator, names, columns, metadata)
+        if not all(spelling(name, names) for name in mapping.values()):
+            continue
+        columns = choose_columns(names, mapping)
+        if columns.locates_variants and len(columns.roles) > 1:
+            if place + 1 < len(top) and _has_row_names(names, path, *top[place + 1], separator):
+                names = ["", *names]
+            header = Header(path, number, line, separator, names, columns, metadata)
+            if "trait" in mapping and "FORMAT" not in names:
+                raise header.error("--columns trait= is for a GWAS-VCF file. Leave it out.")
+            return header
+    raise _no_header(path, top, mapping)
+
+
+def _content_lines(path: Path, metadata: dict[str, str]) -> Iterator[tuple[int, str]]:
+    """The numbered lines that are not blank or comments. `#CHROM ...` is a header, so it stays."""
+    for number, line in enumerate(islice(read_lines(path), MAX_METADATA_LINES), 1):
+        if entry := re.match(r"#(\w+)=(.*)", line):
+            metadata[entry[1]] = entry[2].strip()
+        elif line.strip(" \t,;#") and not line.startswith(("##", "# ", "sep=")):
+            yield number, line
+
+
+def _separator(line: str) -> str:
+    unquoted = re.sub(r'"[^"]*"', "x", line)
+    if "\t" in unquoted.strip():
+        return "\t"
+    words = len(unquoted.split())
+    best = max(";,", key=unquoted.count)
+    return best if 2 * unquoted.count(best) >= words else ""
+
+
+def _split(path: Path, number: int, line: str, separator: str) -> list[str]:
+    if not separator:
+        cells = [word[0] for word in islice(_WORD.finditer(line), MAX_COLUMNS + 1)]
+    elif '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=separator))
+    else:
+        cells = line.split(separator, MAX_COLUMNS)
+    if len(cells) > MAX_COLUMNS:
+        raise InputError(
+            f"{path}, line {number} has more than the limit of {MAX_COLUMNS:,} columns. "
+            "Check that this is the right file and that it has line ends."
+        )
+    names = [cell.strip().strip('"').strip().removeprefix("#") for cell in cells]
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
+def _headerless(cells: list[str], mapping: Mapping[str, str]) -> Mapping[str, str] | None:
+    """The columns by number, if the first line is already a row of data."""
+    if mapping:
+        numbered = all(name.isdecimal() for name in mapping.values())
+        return mapping if numbered and any(map(_NUMBER.fullmatch, cells)) else None
+    is_score = len(cells) == 3 and re.fullmatch("[ACGTacgt]+", cells[1])
+    return _PLINK_SCORE if is_score and _NUMBER.fullmatch(cells[2]) else None
+
+
+def _has_row_names(names: list[str], path: Path, number: int, row: str, separator: str) -> bool:
+    """R's write.table starts each row with a quoted name or a number, and gives it no heading."""
+    cells = _split(path, number, row, separator)
+    starts_with_name = row.startswith('"') or row.split(separator or None, 1)[0] == "1"
+    is_chromosome = (
+        cells[:1] == ["1"] and names[0].lower().startswith("chr") and cells[1:2] != ["1"]
+    )
+    return len(cells) == len(names) + 1 and starts_with_name and not is_chromosome
+
+
+def _no_header(path: Path, top: list[tuple[int, str]], mapping: Mapping[str, str]) -> NoHeader:
+    lines = [(number, _split(path, number, line, _separator(line))) for number, line in top]
+    number, names = max(lines, key=lambda line: len(line[1]))
+    place = f"{path}, line {number}"
+    if absent := [name for name in mapping.values() if not spelling(name, names)]:
+        return NoHeader(
+            f"{place}: --columns names {_listed(absent)}, but the columns are {_listed(names)}. "
+            "Use those names or their numbers."
+        )
+    return NoHeader(
+        f"{place}: the columns {_listed(names)} fit no known layout. Say which holds the variant's "
+        f"ID (or chrom= and pos=) and what the others are, for example {EXAMPLE}"
+    )
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(name[:40] for name in names[:40]) + (", ..." if len(names) > 40 else "")

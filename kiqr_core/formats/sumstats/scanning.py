@@ -1,0 +1,180 @@
+"""Streaming a table through the scanner, in memory that follows the rows kept and not the file."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice, pairwise
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.errors import InputError
+from kiqr_core.formats import arrow
+from kiqr_core.formats.limits import MAX_LINE_CHARACTERS
+from kiqr_core.formats.sumstats._scan import SAMPLE_RUN, BadLine, Scanner
+from kiqr_core.formats.sumstats.header import Header
+from kiqr_core.formats.sumstats.layouts import P_SCALES
+from kiqr_core.formats.text import open_binary, read_lines
+from kiqr_core.resources import require_memory
+
+CHUNK_BYTES = 1 << 20
+SAMPLE_ROWS = 100_000  # the most rows under the threshold that are kept to check the genome build
+BYTES_PER_ROW = 500  # peak memory of aligning one row
+_ROUNDING = 1e-12  # so that a p equal to the threshold passes however it is written
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows of a file, with the text of the columns that were asked for."""
+
+    line: Ints
+    row: Ints
+    log10p: Floats
+    significant: Bools
+    text: dict[str, pa.StringArray]
+
+    def thinned(self, stride: int) -> "Block":
+        kept = np.flatnonzero(self.significant | (self.row // SAMPLE_RUN % stride == 0))
+        text = {name: arrow.take(column, kept) for name, column in self.text.items()}
+        return Block(
+            self.line[kept], self.row[kept], self.log10p[kept], self.significant[kept], text
+        )
+
+
+@dataclass(frozen=True)
+class Scan:
+    kept: Block
+    rows: int
+    without_p: int
+    other_tests: int
+
+
+def scan(header: Header, names: list[str], threshold: float | None) -> Scan:
+    """The rows with p at most `threshold` (all, for None), and an even sample of the others."""
+    least = -1.0 if threshold is None else max(0.0, -np.log10(threshold) - _ROUNDING)
+    scanner = _scanner(header, names, least)
+    blocks: list[Block] = []
+    stride, n_significant, next_check = 1, 0, SAMPLE_ROWS
+    for chunk in _chunks(header.path):
+        try:
+            line, row, log10p, cells = scanner.scan(chunk, stride)
+        except BadLine as error:
+            raise _bad_line(header, *error.args) from None
+        significant = np.full(len(line), True) if threshold is None else log10p >= least
+        text = {name: _strings(*cell) for name, cell in zip(names, cells, strict=True)}
+        blocks.append(Block(line, row, log10p, significant, text))
+        while scanner.rows > stride * SAMPLE_ROWS:
+            stride *= 2
+            blocks = [_joined(blocks).thinned(stride)] if threshold is not None else blocks
+        n_significant += int(significant.sum())
+        if n_significant > next_check:
+            next_check += SAMPLE_ROWS
+            require_memory(
+                n_significant * BYTES_PER_ROW,
+                f"aligning the first {n_significant:,} rows taken from {header.path}",
+                "take fewer with a smaller --p-threshold, or ask for more memory",
+            )
+    if not scanner.rows:
+        cause = "no row has ADD in its TEST column" if scanner.other_tests else "no rows follow"
+        raise header.error(f"{cause}. Check that the file is complete and the right one.")
+    return Scan(_joined(blocks), scanner.rows, scanner.without_p, scanner.other_tests)
+
+
+def allows_decimal_comma(header: Header) -> bool:
+    return header.separator != "," and "FORMAT" not in header.names  # in a VCF, commas make lists
+
+
+def _scanner(header: Header, names: list[str], least_log10p: float) -> Scanner:
+    roles, p_role = header.columns.roles, header.columns.p_role
+    # Spreadsheets and editors drop separators at the end of a line. Where spaces separate, a short
+    # row means an empty cell, which would shift the columns after it.
+    needed = 1 + max(header.cell(found[0])[0] for role, found in roles.items() if role != "trait")
+    return Scanner(
+        header=header.text.encode(),
+        header_line=header.line,
+        separator=header.separator.encode(),
+        width=len(header.names),
+        least_width=needed if header.separator else len(header.names),
+        cells=[header.cell(name) for name in names],
+        p_cell=names.index(roles[p_role][0]) if p_role else -1,
+        log_factor=P_SCALES[p_role or "p"],
+        least_log10p=least_log10p,
+        test_column=header.cell(roles["test"][0])[0] if "test" in roles else -1,
+        decimal_comma=allows_decimal_comma(header),
+    )
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
+    """The file in whole lines that end in LF or CRLF, in an encoding that extends ASCII."""
+    with open_binary(path) as stream:
+        chunk = stream.read(CHUNK_BYTES)
+        if b"\0" in chunk or re.search(b"\r[^\n]", chunk):
+            yield from _recoded_chunks(path)
+            return
+        chunk = chunk.removeprefix(b"\xef\xbb\xbf")
+        while chunk:
+            end = stream.readline(MAX_LINE_CHARACTERS + 1)
+            if len(end) > MAX_LINE_CHARACTERS or b"\0" in chunk or b"\0" in end:
+                raise _not_text(path)
+            yield chunk + end
+            chunk = stream.read(CHUNK_BYTES)
+
+
+def _recoded_chunks(path: Path) -> Iterator[bytes]:
+    lines = read_lines(path)
+    while batch := list(islice(lines, 1000)):
+        yield "\n".join([*batch, ""]).encode()
+
+
+def _not_text(path: Path) -> InputError:
+    """The slower line reader finds the place of a fault that a chunk has shown."""
+    try:
+        for _ in read_lines(path):
+            pass
+    except InputError as error:
+        return error
+    return InputError(f"{path} has a line of over {MAX_LINE_CHARACTERS:,} bytes. Check the file.")
+
+
+def _strings(offsets: Ints, data: bytes) -> pa.StringArray:
+    if data.isascii():
+        return arrow.from_buffers(offsets, data)
+    cells = (data[start:end] for start, end in pairwise(offsets))
+    return arrow.strings([_decoded(cell) for cell in cells])
+
+
+def _decoded(cell: bytes) -> str:
+    try:
+        return cell.decode().lstrip("\ufeff")
+    except UnicodeDecodeError:
+        return cell.decode("cp1252", errors="replace").strip()
+
+
+def _joined(blocks: list[Block]) -> Block:
+    return Block(
+        np.concatenate([block.line for block in blocks]),
+        np.concatenate([block.row for block in blocks]),
+        np.concatenate([block.log10p for block in blocks]),
+        np.concatenate([block.significant for block in blocks]),
+        {name: pa.concat_arrays([block.text[name] for block in blocks]) for name in blocks[0].text},
+    )
+
+
+def _bad_line(header: Header, line: int, fault: str, found: int | bytes) -> InputError:
+    place = f"{header.path}, line {line}"
+    if isinstance(found, int):
+        return InputError(
+            f"{place} has {found} fields where {len(header.names)} are expected. If it is the last "
+            "line, the file was cut short: fetch it again. Otherwise mend the line, writing NA for "
+            "an empty cell."
+        )
+    role = header.columns.p_role or "p"
+    name = header.columns.roles[role][0]
+    expected = {"p": "between 0 and 1", "neg_log10_p": "0 or more"}.get(role, "0 or less")
+    others = ", ".join(f"{scale}={name}" for scale in P_SCALES if scale != role)
+    return InputError(
+        f"{place}: {name} is {_decoded(found)!r}, but as {role} it must be a number {expected}. "
+        f"Mend the line or, if the column is on another scale, give --columns one of {others}."
+    )
