@@ -95,10 +95,10 @@ def _damaged(path: Path, cause: object) -> InputError:
 class _Unpacked(io.RawIOBase):
     """A decompressor whose failures name the file, whoever happens to be reading it."""
 
-    def __init__(self, path: Path, source: Any, failures: tuple[type[Exception], ...]) -> None:
+    def __init__(self, path: Path, source: Any, failure: Any) -> None:
         self._path = path
         self._source = source
-        self._failures = (EOFError, OSError, zlib.error, *failures)
+        self._failures: tuple[type[Exception], ...] = (EOFError, OSError, zlib.error, failure)
 
     def readable(self) -> bool:
         return True
@@ -121,7 +121,7 @@ def _open_gzip(path: Path, packed: io.BufferedReader) -> Iterator[io.BufferedRea
             logger.warning("%s lacks bgzip's end marker: it may be truncated.", path)
         packed.seek(0)
     with igzip.IGzipFile(fileobj=packed, mode="rb") as source:
-        yield io.BufferedReader(_Unpacked(path, source, (isal_zlib.error,)), 2**16)
+        yield io.BufferedReader(_Unpacked(path, source, isal_zlib.error), 2**16)
 
 
 @contextmanager
@@ -148,7 +148,7 @@ def _open_zip(path: Path, packed: io.BufferedReader) -> Iterator[io.BufferedRead
             "Unzip it and give the one that you mean."
         )
     with source:
-        yield io.BufferedReader(_Unpacked(path, source, (zipfile.BadZipFile,)), 2**16)
+        yield io.BufferedReader(_Unpacked(path, source, zipfile.BadZipFile), 2**16)
 
 
 def _refuse_other_formats(path: Path, head: bytes) -> None:

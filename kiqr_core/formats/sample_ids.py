@@ -1,0 +1,144 @@
+"""Matching the rows of a table to the people of a fileset, by ID and never by position."""
+
+import logging
+import re
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from kiqr_core.arrays import Ints
+from kiqr_core.errors import InputError
+from kiqr_core.formats.samples import Samples
+
+logger = logging.getLogger(__name__)
+
+NOBODY = -1
+_SEVERAL = -2
+_WHOLE_NUMBER = re.compile(r"([0-9]+)(?:\.0)?")
+
+
+def as_spreadsheet_saves(text: str) -> str:
+    """An ID after a program has taken it for a number: 007 and 7.0 become 7."""
+    if text[:1] != "0" and text[-2:] != ".0":
+        return text
+    number = _WHOLE_NUMBER.fullmatch(text)
+    return (number[1].lstrip("0") or "0") if number else text
+
+
+class Roster:
+    """Tells whether a cell could be an ID in the fileset: evidence about a table's layout."""
+
+    def __init__(self, samples: Samples) -> None:
+        self._samples = samples
+        self._iids = set(map(as_spreadsheet_saves, samples.iid))
+
+    def has_iid(self, cell: str) -> bool:
+        return as_spreadsheet_saves(cell) in self._iids
+
+    def has_fid(self, cell: str) -> bool:
+        return cell in self._fids
+
+    def has_pair(self, fid: str, iid: str) -> bool:
+        return (fid, iid) in self._pairs
+
+    @cached_property
+    def _fids(self) -> set[str]:
+        return set(self._samples.fid)
+
+    @cached_property
+    def _pairs(self) -> set[tuple[str, str]]:
+        return set(zip(self._samples.fid, self._samples.iid, strict=True))
+
+
+def match_rows(
+    path: Path, fid: list[str] | None, iid: list[str], lines: list[int], samples: Samples
+) -> Ints:
+    """For each row, its position in `samples`, or NOBODY."""
+    if fid is None:
+        people = _match(path, [iid], [samples.iid])
+    else:
+        people = _match(path, [fid, iid], [samples.fid, samples.iid])
+        if (people != NOBODY).any():
+            _warn_of_other_families(path, people, iid, lines, samples)
+        elif len(set(iid)) == len(set(zip(fid, iid, strict=True))):
+            people = _match(path, [iid], [samples.iid])
+            if (people >= 0).any() and not (people == _SEVERAL).any():
+                logger.warning(
+                    "%s: no FID agrees with the genotypes', so people were matched on IID.", path
+                )
+    if (people == _SEVERAL).any():
+        row = int(np.argmax(people == _SEVERAL))
+        raise InputError(
+            f"{path}, line {lines[row]}: several people in the genotypes have the IID "
+            f"{iid[row]!r}. Tell them apart with FID and IID columns as in the genotypes. "
+            f"{_examples(fid, iid, samples)}"
+        )
+    if (people == NOBODY).all():
+        raise InputError(
+            f"{path}: none of its {len(iid):,} rows has the ID of a person in the genotypes. "
+            f"{_examples(fid, iid, samples)} Make the IDs agree, and name their columns FID and "
+            "IID in a header."
+        )
+    return people
+
+
+def _match(path: Path, ours: list[list[str]], theirs: list[list[str]]) -> Ints:
+    """Match on ID columns: as text, or as numbers if one side has plainly lost all its zeros."""
+    exact = _look_up(_keys(ours), _keys(theirs))
+    if (exact != NOBODY).all():
+        return exact
+    plain_ours, plain_theirs = (
+        [list(map(as_spreadsheet_saves, column)) for column in side] for side in (ours, theirs)
+    )
+    if (plain_ours == ours) == (plain_theirs == theirs):
+        return exact
+    for side, plain in ((ours, plain_ours), (theirs, plain_theirs)):
+        if len(set(_keys(side))) != len(set(_keys(plain))):
+            return exact  # 007 and 7 are two people
+    loose = _look_up(_keys(plain_ours), _keys(plain_theirs))
+    if gained := np.count_nonzero(loose != exact):
+        logger.warning(
+            "%s: %d IDs match the genotypes' only as numbers (007 as 7), as after a spreadsheet "
+            "has dropped their zeros. They were matched that way.",
+            path,
+            gained,
+        )
+    return loose
+
+
+def _keys(columns: list[list[str]]) -> Sequence[Hashable]:
+    return columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
+
+
+def _look_up(wanted: Sequence[Hashable], known: Sequence[Hashable]) -> Ints:
+    position: dict[Hashable, int] = {}
+    for at, key in enumerate(known):
+        position[key] = _SEVERAL if key in position else at
+    return np.array([position.get(key, NOBODY) for key in wanted], dtype=np.int64)
+
+
+def _warn_of_other_families(
+    path: Path, people: Ints, iid: list[str], lines: list[int], samples: Samples
+) -> None:
+    unmatched = np.ones(len(samples), dtype=bool)
+    unmatched[people[people >= 0]] = False
+    waiting = {samples.iid[at] for at in np.flatnonzero(unmatched)}
+    if near := [row for row in np.flatnonzero(people == NOBODY) if iid[row] in waiting]:
+        logger.warning(
+            "%s: %d rows (the first on line %d) have a known IID under another FID, and were not "
+            "used. If they are the same people, correct the FIDs or remove that column.",
+            path,
+            len(near),
+            lines[near[0]],
+        )
+
+
+def _examples(fid: list[str] | None, iid: list[str], samples: Samples) -> str:
+    def first(*columns: list[str]) -> str:
+        rows = zip(*(column[:3] for column in columns), strict=True)
+        return ", ".join(repr(" ".join(ids)[:60]) for ids in rows)
+
+    ours = first(iid) if fid is None else first(fid, iid)
+    return f"The file has {ours}; the genotypes have (FID IID) {first(samples.fid, samples.iid)}."
