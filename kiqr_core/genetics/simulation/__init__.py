@@ -1,0 +1,1 @@
+"""Cohorts with a known truth: a genome, its genotypes, a trait and studies of that trait."""
