@@ -1,0 +1,12 @@
+# Made by: kiqr simulate --samples 2000 --variants 6000 --seed 1
+qc:
+  bfile: cohort
+screen:
+  pheno: pheno.tsv
+  trait: BMI
+  covar: pheno.tsv
+  covar-names: [sex, age]
+prior:
+  sumstats: [giant.txt, neale.tsv]
+fit:
+  tau: [0.5, 0.8]
