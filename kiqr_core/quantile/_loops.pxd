@@ -1,0 +1,19 @@
+from libc.stdint cimport int8_t
+
+cdef extern from "_loops.h" nogil:
+    enum:
+        LANES
+        ROW_BATCH
+
+    bint kiqr_use_avx2()
+    double dot(bint wide, const double *a, const double *b, Py_ssize_t n)
+    void combine(bint wide, double **columns, const double *w, Py_ssize_t k, double *out,
+                 Py_ssize_t n)
+    void add_scaled(bint wide, double *y, double a, const double *x, Py_ssize_t n)
+    void add_rows(bint wide, double *sums, const int8_t **rows, const float *w, Py_ssize_t d)
+    double crossing_times(bint wide, const double *r, const double *side, const double *u,
+                          double gamma, double *times, double *earliest, Py_ssize_t n)
+    bint rank_one(bint wide, double *upper, double *pivots, Py_ssize_t stride, Py_ssize_t k,
+                  double *x, double weight, double floor)
+    void solve_lower(bint wide, const double *upper, Py_ssize_t stride, Py_ssize_t k, double *x)
+    void solve_upper(bint wide, const double *upper, Py_ssize_t stride, Py_ssize_t k, double *x)

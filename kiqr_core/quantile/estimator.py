@@ -1,0 +1,198 @@
+"""The estimator, with scikit-learn's conventions and no dependence on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from numbers import Integral
+from typing import Any, get_args
+
+import numpy as np
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.errors import InputError
+from kiqr_core.quantile import arguments, validation
+from kiqr_core.quantile.columns import Columns
+from kiqr_core.quantile.loss import check_loss
+from kiqr_core.quantile.priors import Prior
+from kiqr_core.quantile.procedure import Findings, Method, analyse
+from kiqr_core.quantile.selection import Data, Fold, Settings, split_rows
+from kiqr_core.quantile.tuning import Criterion
+from kiqr_core.resources import default_threads
+
+
+@dataclass(eq=False)
+class KIQR:
+    """Knowledge Integration Quantile Regression: joint selection at the quantile `tau`.
+
+    `criterion` tunes ζ and λ unless `zeta` or `lam` fixes them; `lam` is on the working scale, like
+    `lambda_`. `method` picks one of the paper's baselines instead. `calibrate=False` takes prior
+    effects or predictions as already in the trait's units. `folds` and `seed` serve cross-validation.
+
+    After `fit`, these have one entry per column of X: `coef_`, `supported_` (at the false discovery
+    rate `fdr`), and, NaN unless selected, `refit_coef_`, `se_`, `p_cond_` and `p_support_`. There
+    are also `intercept_`, `covariate_coef_`, `zeta_`, `lambda_` and the grid, `tuning_`.
+    """
+
+    tau: float = 0.8
+    criterion: Criterion = "qbic"
+    zeta: float | None = None
+    lam: float | None = None
+    fdr: float = 0.1
+    method: Method = "kiqr"
+    calibrate: bool = True
+    folds: int = 5
+    seed: int = 1
+    threads: int | None = None
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        prior_set: Any = None,
+        prior_coef: Any = None,
+        prior_prediction: Any = None,
+        covariates: Any = None,
+        n_tested: int | None = None,
+    ) -> KIQR:
+        """Fit with at most one form of prior. Covariates are never penalised.
+
+        NaN in X is filled with the column's mean. If X was screened with this y, `n_tested` is
+        the number of columns before that screen, which `supported_` has to allow for.
+        """
+        settings = self._settings()
+        names, X = arguments.column_names(X), arguments.predictors(X)
+        if not X.size:
+            raise InputError(f"X is empty: its shape is {X.shape}.")
+        y = validation.vector(y, "y", len(X))
+        covariates = arguments.covariate_matrix(covariates, len(X))
+        n_tested = _count(X.shape[1] if n_tested is None else n_tested, "n_tested", X.shape[1])
+        means = arguments.column_means(X)
+        design = np.hstack([covariates, np.where(np.isnan(X), means, X)])
+        skip = covariates.shape[1]
+        prior = _prior(design, skip, names, prior_set, prior_coef, prior_prediction)
+
+        folds = []
+        if self.criterion.startswith("cv") and self.method != "gwas-qr":
+            splits = split_rows(len(y), _count(self.folds, "folds", 2), self.seed)
+            folds = [_fold(design, skip, y, prior, *split) for split in splits]
+        data = Data(Columns(design), skip, y, prior)
+        findings = analyse(
+            data, settings, method=self.method, fdr=self.fdr, n_tested=n_tested, folds=folds
+        )
+        self._keep(findings, skip, means, names)
+        return self
+
+    def predict(self, X: Any, covariates: Any = None) -> Floats:
+        """The fitted `tau`-quantile of each row."""
+        if not hasattr(self, "coef_"):
+            raise InputError("This KIQR is not fitted yet: call fit first.")
+        names, X = arguments.column_names(X), arguments.predictors(X)
+        if X.shape[1] != self.n_features_in_:
+            raise InputError(f"X has {X.shape[1]} columns, but the fit had {self.n_features_in_}.")
+        if names and names != list(getattr(self, "feature_names_in_", names)):
+            raise InputError("X has other column names than in the fit, or another order.")
+        covariates = arguments.covariate_matrix(covariates, len(X))
+        if covariates.shape[1] != len(self.covariate_coef_):
+            raise InputError(
+                f"covariates has {covariates.shape[1]} columns, "
+                f"but the fit had {len(self.covariate_coef_)}."
+            )
+        filled = np.where(np.isnan(X), self._means, X)
+        return self.intercept_ + filled @ self.coef_ + covariates @ self.covariate_coef_
+
+    def score(self, X: Any, y: Any, covariates: Any = None) -> float:
+        """Minus the mean check loss, so that higher is better."""
+        predicted = self.predict(X, covariates)
+        residuals = validation.vector(y, "y", len(predicted)) - predicted
+        return -check_loss(residuals, self.tau) / len(predicted)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def set_params(self, **params: Any) -> KIQR:
+        if unknown := params.keys() - self.get_params().keys():
+            raise InputError(f"KIQR has no parameter {min(unknown)!r}.")
+        vars(self).update(params)
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import InputTags, RegressorTags, Tags, TargetTags
+
+        return Tags(
+            estimator_type="regressor",
+            target_tags=TargetTags(required=True),
+            regressor_tags=RegressorTags(),
+            input_tags=InputTags(allow_nan=True),
+        )
+
+    def _settings(self) -> Settings:
+        for name, kind in (("criterion", Criterion), ("method", Method)):
+            if getattr(self, name) not in get_args(kind):
+                choices = ", ".join(get_args(kind))
+                raise InputError(f"{name} must be one of {choices}, not {getattr(self, name)!r}.")
+        if self.method != "kiqr" and self.zeta is not None:
+            raise InputError(f"zeta cannot be set with the method {self.method}.")
+        if self.method == "gwas-qr" and self.lam is not None:
+            raise InputError("lam cannot be set with the method gwas-qr, which has no penalty.")
+        validation.fraction(self.fdr, "fdr")
+        return Settings(
+            validation.fraction(self.tau, "tau"),
+            self.criterion,
+            None if self.zeta is None else validation.fraction(self.zeta, "zeta", closed=True),
+            None if self.lam is None else validation.positive(self.lam, "lam"),
+            self.calibrate,
+            default_threads() if self.threads is None else _count(self.threads, "threads", 1),
+        )
+
+    def _keep(self, findings: Findings, skip: int, means: Floats, names: list[str] | None) -> None:
+        def per_column(values: np.ndarray, fill: float | bool = np.nan) -> np.ndarray:
+            full = np.full(len(means), fill)
+            full[findings.selected - skip] = values
+            return full
+
+        model = findings.model
+        self.intercept_ = model.intercept
+        self.covariate_coef_, self.coef_ = model.coef[:skip], model.coef[skip:]
+        self.zeta_, self.lambda_, self.tuning_ = model.zeta, model.lam, model.grid
+        self.refit_coef_, self.se_ = per_column(findings.refit_coef), per_column(findings.se)
+        self.p_cond_, self.p_support_ = per_column(findings.p_cond), per_column(findings.support.p)
+        self.supported_ = per_column(findings.support.supported, False)
+        self.n_features_in_, self._means = len(means), means
+        vars(self).pop("feature_names_in_", None)
+        if names:
+            self.feature_names_in_ = np.array(names, object)
+
+
+def _count(value: Any, name: str, least: int) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def _prior(
+    design: Floats, skip: int, names: list[str] | None, members: Any, coef: Any, prediction: Any
+) -> Prior | None:
+    forms = {"prior_set": members, "prior_coef": coef, "prior_prediction": prediction}
+    given = [name for name, value in forms.items() if value is not None]
+    if len(given) > 1:
+        raise InputError(f"Give one form of prior, not {' and '.join(given)}.")
+    n_columns = design.shape[1] - skip
+    if members is not None:
+        listed = arguments.positions(members, names, n_columns, "prior_set").tolist()
+        return Prior(skip + np.array(list(dict.fromkeys(listed)), np.intp)) if listed else None
+    if coef is not None:
+        coef = np.pad(arguments.prior_coefficients(coef, names, n_columns), (skip, 0))
+        return Prior(np.flatnonzero(coef), design @ coef, coef)
+    if prediction is not None:
+        return Prior(score=validation.vector(prediction, "prior_prediction", len(design)))
+    return None
+
+
+def _fold(
+    design: Floats, skip: int, y: Floats, prior: Prior | None, train: Ints, test: Ints
+) -> Fold:
+    if prior and prior.score is not None:
+        prior = replace(prior, score=prior.score[train])
+    data = Data(Columns(design[train]), skip, y[train], prior)
+    return Fold(data, y[test], lambda index: design[np.ix_(test, index)])
