@@ -17,6 +17,7 @@ from kiqr_core import progress
 from kiqr_core.errors import InputError
 from kiqr_core.stages import stage_log
 from kiqr_core.stages.api import STAGES, options_class, run_stage
+from kiqr_core.stages.options.run import RunOptions
 from kiqr_core.stages.options.spec import StageOptions, declared
 from kiqr_core.version import __version__
 
@@ -58,7 +59,9 @@ def _command(name: str) -> Callable[..., None]:
         return flags.command(declared(options_class(name)).values(), partial(_stage, name))
     if name == "init":
         return _init
-    return flags.command(declared(StageOptions).values(), _run if name == "run" else _status)
+    if name == "run":
+        return flags.command(declared(RunOptions).values(), _run)
+    return flags.command(declared(StageOptions).values(), _status)
 
 
 def _show_version(asked: bool) -> None:
@@ -92,9 +95,10 @@ def _run(config_path: Path | None, given: dict[str, Any]) -> None:
             f"There is no {DEFAULT_CONFIG} in this folder. Write one with `kiqr init`, or name a "
             "config with --config."
         )
+    until = given.pop("until", None)
     plan = config.plan(given)
     with _reporting(config, plan["screen"]):
-        run_pipeline(plan)
+        run_pipeline(plan, until)
 
 
 def _status(config_path: Path | None, given: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ from kiqr_core.stages.options.spec import StageOptions, key_of
 DEFAULT_CONFIG = Path("kiqr.yaml")
 
 _FILESETS = {"bfile", "pfile"}
+_MOST_DISPLACED = 4
 
 
 @dataclass
@@ -70,7 +71,7 @@ def _displaced(
     others = section.keys() - flags.keys()
     filesets = others & _FILESETS if flags.keys() & _FILESETS else set()
     if _is_sound(options, section):
-        for size in range(len(others) + 1):
+        for size in range(_MOST_DISPLACED + 1):
             for keys in combinations(sorted(others - filesets), size):
                 displaced = filesets.union(keys)
                 if _is_sound(options, _without(section, displaced) | flags):
@@ -84,7 +85,7 @@ def _without(values: dict[str, Any], names: set[str]) -> dict[str, Any]:
 
 def _is_sound(options: type[StageOptions], values: dict[str, Any]) -> bool:
     try:
-        options(**(values | {"threads": 1}))
+        options(**values)
     except InputError:
         return False
     return True

@@ -101,6 +101,8 @@ class _Reader:
         try:
             self._check_limits(content)
             return yaml.compose(content, yaml.BaseLoader)
+        except InputError:
+            raise
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             raise InputError(

@@ -13,7 +13,8 @@ from kiqr_core.stages.rundir import RunDirectory
 def status_text(out: Path, config: Config, flags: dict[str, Any]) -> str:
     run, wanted = RunDirectory(out), _wanted(config, flags)
     fits = sorted({*run.fits(), *(name for name in wanted if name.startswith("fit/"))})
-    shards = sorted(run.names("shards/*"), key=lambda name: (len(name), name))
+    shards = [] if run.is_current("screen") else run.names("shards/*")
+    shards.sort(key=lambda name: (len(name), name))
     names = ["qc", "pca", *shards, "screen", "prior", *(fits or ["fit"]), "report", "predict"]
     width = max(map(len, names))
     lines = [f"Run directory: {out}" + ("" if out.is_dir() else " (there is no such folder)")]

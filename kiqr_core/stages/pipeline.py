@@ -5,25 +5,28 @@ from collections.abc import Mapping
 from typing import Any
 
 from kiqr_core.errors import InputError
-from kiqr_core.stages.api import run_stage
+from kiqr_core.stages.api import STAGES, run_stage
 from kiqr_core.stages.options.spec import StageOptions
 from kiqr_core.stages.rundir import RunDirectory, fit_name
 
 log = logging.getLogger(__name__)
 
 
-def run_pipeline(plan: Mapping[str, StageOptions]) -> None:
+def run_pipeline(plan: Mapping[str, StageOptions], until: str | None = None) -> None:
     """`plan` holds the options of screen, fit, report and whichever other stages are wanted."""
     run = RunDirectory(plan["screen"].out)
     todo = steps(plan)
     if "prior" not in plan and run.names("prior"):
         log.warning("No prior is configured, so the fits leave out %s.", run.path / "prior")
     for name, options in todo:
+        stage = name.partition("/")[0]
+        if until and STAGES.index(stage) > STAGES.index(until):
+            break
         finished = run.peek(name) if run.is_current(name) else None
         if finished and finished.made_with(options):
             log.info("%s: up to date", name)
         else:
-            run_stage(name.partition("/")[0], options)
+            run_stage(stage, options)
 
 
 def steps(plan: Mapping[str, Any]) -> list[tuple[str, StageOptions]]:

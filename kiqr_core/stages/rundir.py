@@ -127,6 +127,7 @@ class RunDirectory:
                 commands += stale.commands
             elif (used := run.peek(name)) is None:
                 reasons.append(f"{run.path / name}, which {finished.name} used, is gone")
+                commands.append(bare_command(run.path, name))
             elif used.digest != entry["digest"]:
                 reasons.append(f"{run.path / name} has changed since {finished.name} ran")
         reason = reasons[0] if reasons else next(self._own_changes(finished), None)
@@ -174,7 +175,7 @@ class RunDirectory:
             with ExitStack() as stack:
                 if name not in self._reserved:
                     stack.enter_context(self._lock(name, wait))
-                self._check_replaceable(folder.path)
+                self._check_replaceable(name)
                 path = stack.enter_context(folder.draft())
                 draft = stack.enter_context(closing(Draft(path, self._fingerprints)))
                 collected = stack.enter_context(stage_log.collecting())
@@ -213,14 +214,14 @@ class RunDirectory:
                 raise self._unwritable(name, error) from None
             yield
 
-    def _check_replaceable(self, folder: Path) -> None:
+    def _check_replaceable(self, name: str) -> None:
         """A commit deletes the old folder, which must therefore be one that kiqr wrote."""
-        if folder.is_dir() and ((folder / MANIFEST).exists() or (folder / LOG).exists()):
-            with suppress(DamagedManifest):
-                if read_manifest(folder):  # refuses a newer format
-                    return
-            if _is_stage_log(folder / LOG):
+        folder = self.path / name
+        with suppress(DamagedManifest):
+            if read_manifest(folder):  # refuses a newer format
                 return
+        if (folder / LOG).is_file() and f" {name}: kiqr ".encode() in (folder / LOG).read_bytes():
+            return
         if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
             raise InputError(
                 f"{folder} exists, and kiqr did not write it. Move it away, or use another --out."
@@ -232,10 +233,6 @@ class RunDirectory:
             f"Cannot write {name} in {self.path}: {error.strerror}. Earlier results are as they "
             f"were. {fix}, or use another --out."
         )
-
-
-def _is_stage_log(path: Path) -> bool:
-    return path.is_file() and b", --threads " in path.read_bytes()
 
 
 @contextmanager

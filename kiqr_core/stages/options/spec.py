@@ -136,9 +136,13 @@ def _convert(raw: Any, kind: type) -> Any:
     return kind(number)
 
 
-@cache
-def declared(options_class: type["StageOptions"]) -> dict[str, Option]:
+def declared(options_class: type) -> dict[str, Option]:
     """The options of a stage by field name, the common ones first."""
+    return _declared(options_class)
+
+
+@cache
+def _declared(options_class: type) -> dict[str, Option]:
     hints = get_type_hints(options_class)
     options = {}
     for field in dataclasses.fields(options_class):
@@ -172,9 +176,9 @@ class StageOptions:
 
     def __new__(cls: type[Options], **keywords: Any) -> Options:
         known = declared(cls)
-        for name in keywords.keys() - known.keys():
+        if name := next((name for name in keywords if name not in known), None):
             raise InputError(f"There is no option {name!r}. {suggestion(name, known)}")
-        self = super().__new__(cls)  # type: ignore[misc]
+        self = super().__new__(cls)
         vars(self)["_given"] = {name for name, value in keywords.items() if value is not None}
         return self
 
