@@ -1,0 +1,64 @@
+# Every target sets up what it needs in .venv. PYTHON picks the interpreter that makes it.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := -m pip install --quiet --disable-pip-version-check
+KERNEL_SOURCES := setup.py $(shell find kiqr_core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+SNAKEMAKE := .venv-snakemake/bin
+
+.PHONY: example install dev test test-cluster test-install lint bench reference clean
+.NOTPARALLEL:
+
+example: install
+	$(BIN)/kiqr run --config configs/example.yaml
+	@echo "Open kiqr_out/report/report.html. To use kiqr in this shell: source $(BIN)/activate"
+
+install: .venv/installed .venv/compiled
+
+dev: .venv/installed-dev .venv/compiled
+
+test: dev
+	$(BIN)/python -m pytest -q -n auto
+
+test-cluster: dev $(SNAKEMAKE)/snakemake
+	PATH="$$PATH:$(CURDIR)/$(SNAKEMAKE)" $(BIN)/python -m pytest -q -m cluster tests/cluster
+
+test-install:
+	bash .ci/check-install
+
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: dev
+	$(BIN)/python -m benchmarks.speed
+
+# Rewrites the option tables of docs/reference.md from the declared options.
+reference: install
+	$(BIN)/python tests/support/option_tables.py
+
+clean:
+	rm -rf .venv .venv-snakemake build kiqr.egg-info
+	find kiqr_core -name '*.so' -delete
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+# An install compiles the kernels too.
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/python $(PIP) --editable .
+	touch $@ .venv/compiled
+
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/python $(PIP) --editable '.[dev]'
+	touch $@ .venv/installed .venv/compiled
+
+.venv/compiled: $(KERNEL_SOURCES)
+	$(BIN)/python $(PIP) 'cython>=3.0' 'setuptools>=69'
+	$(BIN)/python setup.py --quiet build_ext --inplace
+	touch $@
+
+# Snakemake needs Python 3.11, and pins packages of its own.
+$(SNAKEMAKE)/snakemake:
+	$(PYTHON) -m venv .venv-snakemake
+	$(SNAKEMAKE)/python $(PIP) 'snakemake>=9,<10' 'snakemake-executor-plugin-slurm>=2,<3'
