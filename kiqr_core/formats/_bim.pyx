@@ -9,6 +9,8 @@ import numpy as np
 
 cdef enum:
     MAX_FIELDS = 16  # of those that are kept; later ones are only counted
+    FULL_WIDTH = 6  # fields in a .bim with its cM column
+    LAST_BASE = 4  # alleles may be numbered from 1 to 4
     SHORT = 16  # a copy of fixed size is one instruction, and most fields fit in it
 
 cdef struct Field:
@@ -99,7 +101,7 @@ def parse_lines(bytes text, int chrom, int pos, int name, int a1, int a2, int wi
         columns[k] = Column(&offsets_of[k, 0], &data_of[k, 0], 0)
 
     cdef Field[MAX_FIELDS] fields
-    cdef Field run = Field(NULL, 0), allele
+    cdef Field run = Field(NULL, 0)
     cdef const uint8_t* start
     cdef Py_ssize_t count, lines = 0, rows = 0
     cdef int64_t number
@@ -123,10 +125,10 @@ def parse_lines(bytes text, int chrom, int pos, int name, int a1, int a2, int wi
             continue
         if count < needed:
             raise BadLine("columns", lines - 1)
-        # Extra fields are harmless, unless they have pushed a position into an allele's place.
-        allele = fields[min(a1, a2)]
-        if count > needed and read_digits(allele, &number) and (count != width or number > 4):
-            raise BadLine("columns", lines - 1)
+        # A field too many or too few can put a position in an allele's place.
+        if read_digits(fields[min(a1, a2)], &number) and (count != width or number > LAST_BASE):
+            if count > needed or count < FULL_WIDTH:
+                raise BadLine("columns", lines - 1)
         if not (
             read_digits(fields[pos], &position_of[rows])
             or read_whole_number(fields[pos], &position_of[rows])

@@ -26,8 +26,9 @@ def read_samples(path: Path, quiet: bool = False) -> Samples:
     rows = [_fields(line) for line in lines.values()]
     if not rows:
         raise InputError(f"{path} lists no samples. Copy or export the fileset again.")
-    if min(map(len, rows)) < len(names) or len(set(map(len, rows))) > 1:
-        _check_uneven_rows(path, lines, names, quiet)
+    trait = next((name for name in names if name not in NOT_PHENOTYPES), None)
+    last_used = max(names.index(name) for name in names if name in NOT_PHENOTYPES or name == trait)
+    _check_columns(path, lines, rows, names[: last_used + 1], quiet)
 
     def column(name: str | None, default: str) -> list[str]:
         if name is None or name not in names:
@@ -43,7 +44,7 @@ def read_samples(path: Path, quiet: bool = False) -> Samples:
         iid,
         np.array([SEXES.get(sex.upper(), UNKNOWN_SEX) for sex in column("SEX", "0")], np.int8),
         np.array([father in NO_PARENT and mother in NO_PARENT for father, mother in parents]),
-        column(next((name for name in names if name not in NOT_PHENOTYPES), None), "NA"),
+        column(trait, "NA"),
     )
 
 
@@ -68,32 +69,38 @@ def _header_and_lines(path: Path) -> tuple[Sequence[str], dict[int, str]]:
     return names, lines
 
 
-def _check_uneven_rows(
-    path: Path, lines: dict[int, str], names: Sequence[str], quiet: bool
+def _check_columns(
+    path: Path, lines: dict[int, str], rows: list[list[str]], used: Sequence[str], quiet: bool
 ) -> None:
     """Extra columns do no harm, but a space in an ID or an empty cell shifts those that count."""
-    needed = len(names)
+    needed = len(used)
     widths: dict[int, int] = {}
-    for number, line in lines.items():
-        fields, cells = _fields(line), [cell.strip(" ") for cell in line.strip().split("\t")]
+    for (number, line), fields in zip(lines.items(), rows, strict=True):
         widths.setdefault(len(fields), number)
         if len(fields) < needed:
             raise InputError(
                 f"{path}, line {number}: {len(fields)} columns where {needed} are needed "
-                f"({' '.join(names)}). Separate them with spaces or tabs, and write 0 for an "
+                f"({' '.join(used)}). Separate them with spaces or tabs, and write 0 for an "
                 "unknown parent or sex and NA for an unknown phenotype."
             )
-        if len(cells) >= needed and cells[:needed] != fields[:needed]:
+        if len(fields) > needed and _tabs_disagree(line, fields[:needed]):
             raise InputError(
                 f"{path}, line {number}: a cell is empty or holds a space, which shifts the "
                 "columns after it. Fill the cell, or replace the space with _."
             )
-    if not quiet:
+    if len(widths) > 1 and not quiet:
         (width, line_number), (other, other_number) = list(widths.items())[:2]
         log.warning(
             f"{path} has {width} columns on line {line_number} and {other} on line "
             f"{other_number}. The first {needed} were read; check that no ID holds a space."
         )
+
+
+def _tabs_disagree(line: str, fields: list[str]) -> bool:
+    cells = [cell.strip(" ") for cell in line.strip().split("\t")[: len(fields)]]
+    # A .fam written with spaces, to which phenotypes were pasted with tabs, is in order.
+    pasted = len(_fields(cells[0])) >= FAM_COLUMNS.index("PHENO")
+    return len(cells) == len(fields) and cells != fields and not pasted
 
 
 def _unquoted(cells: list[str]) -> list[str]:

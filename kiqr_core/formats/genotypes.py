@@ -26,7 +26,7 @@ def open_genotypes(
     autosomes: int | None = None,
     quiet: bool = False,
 ) -> "Genotypes":
-    """Open filesets as one cohort: variants in the order given, samples in that of the first.
+    """Open filesets as one cohort, in the order given, with samples in the order of the first.
 
     `autosomes` is the species' number of them, which decides whether chromosome 23 is X.
     `quiet` leaves out the notes on how the files were read, for files that were opened before.

@@ -55,7 +55,8 @@ class Tally:
         sex, everyone = genotypes.samples.sex, np.ones(genotypes.n_samples, bool)
         male = sex == MALE
         self.variants = Missingness(np.empty(len(x), np.int32), np.where(y, male.sum(), len(sex)))
-        self.samples = Missingness(np.zeros(len(sex), np.int64), len(y) - y.sum() * ~male)
+        sample_missing = np.zeros(len(sex), np.int64)
+        self.samples = Missingness(sample_missing, len(y) - y.sum() * ~male)
         self._counts: Ints = np.empty((len(x), 4), np.int32)
 
         def count(variants: Bools, people: Bools, *more_groups: Bools) -> list[Ints]:
@@ -63,7 +64,7 @@ class Tally:
             view = genotypes.select(variants)
             counts, missing = count_genotypes(view, [*groups, *more_groups], threads)
             rows = slice(None) if variants.all() else np.flatnonzero(variants)
-            self.samples.missing[people] += missing[people]
+            sample_missing[people] += missing[people]
             self.variants.missing[rows] = counts[0][:, MISSING]
             self._counts[rows] = counts[len(groups) - 1]
             return counts[len(groups) :]

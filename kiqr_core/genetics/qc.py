@@ -26,7 +26,7 @@ class Filters:
     def __init__(self, noun: str, count: int) -> None:
         self.noun = noun
         self.names = [PASS]
-        self.codes: Ints = np.zeros(count, np.int32)  # positions in `names`
+        self.codes = np.zeros(count, np.int32)  # positions in `names`
         self.removed: dict[str, int] = {}
 
     @property
@@ -67,7 +67,7 @@ class Statistics:
     variant_missing: Floats
     a1_freq: Floats
     hwe: Floats  # -log10 P
-    n_reference: int  # people behind the frequencies and HWE
+    reference: Bools  # the samples behind the frequencies and HWE
 
 
 def filter_genotypes(
@@ -90,7 +90,7 @@ def filter_genotypes(
         del counted  # before the next is made, to halve the peak of memory
         counted = tally(samples.passing)
     _warn_of_reference(founder[samples.passing])
-    _warn_of_sexes(genotypes.samples.sex[samples.passing], x.any() or y.any())
+    _warn_of_sexes(genotypes.samples.sex[samples.passing], bool(np.any(x | y)))
 
     fails = _spread(_exceeds(counted.variants, limits.geno), read, False)
     variants.apply("geno", fails, f"--geno {limits.geno:g}", "Raise it; 1 turns it off.")
@@ -105,8 +105,8 @@ def filter_genotypes(
     variants.apply("maf", fails, f"--maf {limits.maf:g}", "Lower it; 0 turns it off.")
 
     variant_missing = _spread(counted.variants.rate, read, np.nan)
-    n_reference = int(_reference(founder[samples.passing]).sum())
-    return Statistics(sample_missing, variant_missing, a1_freq, hwe, n_reference)
+    reference = _spread(_reference(founder[samples.passing]), samples.passing, False)
+    return Statistics(sample_missing, variant_missing, a1_freq, hwe, reference)
 
 
 def _reference(founder: Bools) -> Bools:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kiqr_core.arrays import Floats
+from kiqr_core.arrays import Bools, Floats
 from kiqr_core.formats import arrow
 from kiqr_core.formats.filesets import locate
 from kiqr_core.formats.genotypes import Genotypes, open_genotypes
@@ -20,11 +20,10 @@ from kiqr_core.stages.rundir import RunDirectory
 log = logging.getLogger(__name__)
 
 # What later stages read back, at full precision and without parsing the tables.
-PASSING_SAMPLES, PASSING_VARIANTS, A1_FREQ = (
-    "passing_samples.npy",
-    "passing_variants.npy",
-    "a1_freq.npy",
-)
+PASSING_SAMPLES = "passing_samples.npy"
+PASSING_VARIANTS = "passing_variants.npy"
+A1_FREQ = "a1_freq.npy"
+REFERENCE = "reference_samples.npy"
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,7 @@ class Cohort:
     everything: Genotypes  # the whole input
     genotypes: Genotypes  # passing variants of passing samples
     a1_freq: Floats  # of the passing variants; as in PLINK 2, 0.5 for one without a call
+    reference: Bools  # passing samples that count in frequencies: founders, or all if too few
 
 
 def run(options: QcOptions) -> None:
@@ -58,7 +58,7 @@ def run(options: QcOptions) -> None:
             stage.counts[f"{filters.noun}_input"] = len(filters.codes)
             stage.counts[f"{filters.noun}_removed"] = filters.removed
             stage.counts[filters.noun] = np.count_nonzero(filters.passing)
-        stage.counts["samples_for_frequencies"] = statistics.n_reference
+        stage.counts["samples_for_frequencies"] = np.count_nonzero(statistics.reference)
         log.info("{samples:,} samples and {variants:,} variants pass QC.".format(**stage.counts))
 
 
@@ -72,7 +72,7 @@ def load_cohort(qc: Finished) -> Cohort:
     passing = everything.select(
         np.load(qc.path / PASSING_VARIANTS), np.load(qc.path / PASSING_SAMPLES)
     )
-    return Cohort(everything, passing, np.load(qc.path / A1_FREQ))
+    return Cohort(everything, passing, np.load(qc.path / A1_FREQ), np.load(qc.path / REFERENCE))
 
 
 def _remove_relatives(
@@ -113,4 +113,5 @@ def _write(
     write_tsv(folder / "keep.snplist", {"ID": kept_ids}, threads, header=False)
     np.save(folder / PASSING_SAMPLES, samples.passing)
     np.save(folder / PASSING_VARIANTS, variants.passing)
+    np.save(folder / REFERENCE, statistics.reference[samples.passing])
     np.save(folder / A1_FREQ, np.nan_to_num(statistics.a1_freq[passing], nan=0.5))

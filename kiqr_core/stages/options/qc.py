@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from kiqr_core.errors import InputError
 from kiqr_core.stages.options.spec import StageOptions, option
 
 
@@ -40,10 +39,3 @@ class QcOptions(StageOptions):
         low=0,
         high=0.5,
     )
-
-    def validate(self) -> None:
-        if self.bfile and self.pfile:
-            raise InputError(
-                "--bfile and --pfile cannot be mixed, since the order of their variants would be "
-                "unclear. Convert the .bed filesets with plink2 --make-pgen."
-            )
