@@ -1,0 +1,106 @@
+"""Sums over variants for every pair of people; the work is in _pairs.h."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+
+
+cdef extern from "_pairs.h" nogil:
+    enum: PAIRS_DEPTH
+    ctypedef struct pairs_table:
+        pass
+    int kiqr_use_avx2()
+    void pairs_fill_table(pairs_table *table, const uint8_t *score)
+    void pairs_arrange(const uint8_t *packed, int64_t rows, int64_t stride, uint8_t *panels)
+    void pairs_arrange_rows(const uint8_t *panels, int64_t people, int depth, uint8_t *rows)
+    void pairs_add(
+        const pairs_table *table, const uint8_t *rows, int64_t row_people, const uint8_t *panels,
+        int64_t panel_people, int depth, int half, float weight, float *out, int avx2,
+    )
+    void pairs_add_rows(
+        const uint8_t *packed, int64_t stride, const float *values, const int32_t *variants,
+        int64_t count, float *out, int avx2,
+    )
+    int __builtin_ctzll(uint64_t bits)
+
+BATCH_VARIANTS = 2 * PAIRS_DEPTH
+
+
+def add_pair_sums(
+    float[:, ::1] out,
+    const uint8_t[:, ::1] score,
+    const uint8_t[:, ::1] left,
+    const uint8_t[:, ::1] right=None,
+    float weight=1,
+):
+    """out[i, j] += weight * sum over variants of score[code of left's i, code of right's j].
+
+    `out` has a row and a column for each two-bit slot, padding included. An odd number of
+    variants is made even with one that is missing in everybody. Without `right`, `left` meets
+    itself at half the cost: `score` must be symmetric, and the sums are `out + out.T`.
+    """
+    cdef bint half = right is None
+    if half:
+        right = left
+    if out.shape[0] != 4 * left.shape[1] or out.shape[1] != 4 * right.shape[1]:
+        raise ValueError("out does not fit the packed rows")
+    cdef uint8_t[::1] rows = _batch_room(out.shape[0])
+    cdef uint8_t[::1] panels = _batch_room(max(out.shape[0], out.shape[1]))
+    cdef int avx2 = kiqr_use_avx2(), count, depth
+    cdef int64_t start = 0
+    cdef pairs_table table
+    with nogil:
+        pairs_fill_table(&table, &score[0, 0])
+        while start < left.shape[0]:
+            count = min(2 * PAIRS_DEPTH, left.shape[0] - start)
+            depth = (count + 1) // 2
+            pairs_arrange(&left[start, 0], count, left.shape[1], &panels[0])
+            pairs_arrange_rows(&panels[0], out.shape[0], depth, &rows[0])
+            if not half:
+                pairs_arrange(&right[start, 0], count, right.shape[1], &panels[0])
+            pairs_add(
+                &table, &rows[0], out.shape[0], &panels[0], out.shape[1], depth, half, weight,
+                &out[0, 0], avx2,
+            )
+            start += count
+
+
+def add_where_missing(
+    float[:, ::1] out, const float[:, ::1] values, const uint8_t[:, ::1] packed, int64_t people
+):
+    """out[i, j] += values[variant, code of j], over the variants at which i has no call.
+
+    Returns the number of those variants for each person.
+    """
+    if out.shape[0] < people or out.shape[1] != 4 * packed.shape[1]:
+        raise ValueError("out does not fit the packed rows")
+    cdef int64_t[::1] counts = np.zeros(4 * packed.shape[1], np.int64)
+    cdef int32_t[:, ::1] listed = np.empty((32, packed.shape[0]), np.int32)
+    cdef int avx2 = kiqr_use_avx2()
+    cdef int64_t word, slot, person
+    cdef int32_t variant
+    cdef uint64_t missing
+    with nogil:
+        for word in range((people + 31) // 32):
+            for variant in range(packed.shape[0]):
+                missing = (<const uint64_t *> &packed[variant, 0])[word]
+                missing &= ~(missing >> 1) & 0x5555555555555555ULL
+                while missing:
+                    slot = __builtin_ctzll(missing) // 2
+                    listed[slot, counts[32 * word + slot]] = variant
+                    counts[32 * word + slot] += 1
+                    missing &= missing - 1
+            for person in range(32 * word, min(32 * word + 32, people)):
+                if counts[person]:
+                    pairs_add_rows(
+                        &packed[0, 0], packed.shape[1], &values[0, 0], &listed[person % 32, 0],
+                        counts[person], &out[person, 0], avx2,
+                    )
+    return np.asarray(counts)[:people]
+
+
+cdef _batch_room(int64_t people):
+    """Room for one batch, starting on a cache line."""
+    room = np.empty(people * PAIRS_DEPTH + 64, np.uint8)
+    cdef uint8_t[::1] view = room
+    return room[(64 - <size_t> &view[0] % 64) % 64 :]
