@@ -14,7 +14,7 @@ from kiqr_core.quantile import arguments, validation
 from kiqr_core.quantile.columns import Columns
 from kiqr_core.quantile.loss import check_loss
 from kiqr_core.quantile.priors import Prior
-from kiqr_core.quantile.procedure import Findings, Method, analyse
+from kiqr_core.quantile.procedure import Findings, Method, analyse, check_estimable
 from kiqr_core.quantile.selection import Data, Fold, Settings, split_rows
 from kiqr_core.quantile.tuning import Criterion
 from kiqr_core.resources import default_threads
@@ -71,6 +71,7 @@ class KIQR:
         design = np.hstack([covariates, np.where(np.isnan(X), means, X)])
         skip = covariates.shape[1]
         prior = _prior(design, skip, names, prior_set, prior_coef, prior_prediction)
+        check_estimable(y, settings.tau, skip)
 
         folds = []
         if self.criterion.startswith("cv") and self.method != "gwas-qr":

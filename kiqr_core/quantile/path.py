@@ -67,7 +67,10 @@ class ScadPath:
             following = lasso_weights.copy()
             following[support] = share * scad_weights(values, lam) * problem.penalty[support]
             touched = np.concatenate([lowered, support])
-            if np.abs(following[touched] - weights[touched]).max(initial=0) <= SETTLED * share * lam:
+            if (
+                np.abs(following[touched] - weights[touched]).max(initial=0)
+                <= SETTLED * share * lam
+            ):
                 break
             solver, weights, lowered = self._scad, following, support
             converged &= solver.minimise(weights, TOLERANCE, MAX_STEPS)

@@ -53,7 +53,6 @@ def analyse(
     folds: Sequence[Fold] = (),
 ) -> Findings:
     """`n_tested` is the number of columns that there were before any screen."""
-    check_estimable(data.y, settings.tau, data.n_covariates)
     if method in ("trad-qr", "gwas-qr"):
         data = replace(data, prior=None)
     if method == "gwas-qr":

@@ -20,6 +20,7 @@ from kiqr_core.quantile.tuning import Criterion, Judge, Point, search, size_limi
 logger = logging.getLogger(__name__)
 
 ZETAS = tuple(step / 10 for step in range(10))
+_TYPICAL_SUPPORT = 300
 GRID_COLUMNS = ("ZETA", "LAMBDA", "N_SELECTED", "LOSS", "SCORE", "CONVERGED", "CHOSEN")
 
 
@@ -94,6 +95,13 @@ def split_rows(n_rows: int, n_folds: int, seed: int) -> list[tuple[Ints, Ints]]:
     return [(np.flatnonzero(labels != k), np.flatnonzero(labels == k)) for k in range(n_folds)]
 
 
+def memory_needed(n_rows: int, n_coded: int, n_folds: int, threads: int) -> int:
+    """Bytes for coded columns, and for the supports of the two solvers on each running path."""
+    support = min(n_coded, size_limit(n_rows), _TYPICAL_SUPPORT)
+    paths = min(threads, len(ZETAS))
+    return (1 + n_folds) * n_rows * (2 * n_coded + paths * 2 * 8 * support)
+
+
 def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Selection:
     """Run KIQR. Folds are given exactly when the criterion is cross-validation."""
     scale = Scale.of(data)
@@ -120,7 +128,9 @@ def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Select
         return search(paths, judge, settings.lam)
 
     label = f"Fitting at τ = {settings.tau:g}"
-    points = [point for path in ordered_map(along, zetas, settings.threads, label) for point in path]
+    points = [
+        point for path in ordered_map(along, zetas, settings.threads, label) for point in path
+    ]
     if prior_point and (settings.zeta == 1 or (settings.zeta is None and settings.lam is None)):
         points.append(prior_point)
     return _selection(data, scale, points, judge)
