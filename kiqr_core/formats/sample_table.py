@@ -39,7 +39,7 @@ def listed_samples(path: Path | str, samples: Samples) -> Bools:
 
 def read_numeric_column(path: Path | str, samples: Samples, name: str | None) -> Floats:
     """A value for each person, NaN if there is none. Without a name, the file's only column."""
-    return read_column(Path(path), samples, name, "Name the one to use.").numbers()
+    return read_column(Path(path), samples, name, "Choose one with --columns NAME.").numbers()
 
 
 def read_column(path: Path, samples: Samples, name: str | None, how_to_choose: str) -> Column:

@@ -11,9 +11,11 @@ from typing import Any
 
 from kiqr_core.errors import InputError
 from kiqr_core.formats.limits import MAX_LINE_CHARACTERS
+from kiqr_core.progress import Advance, track
 
 logger = logging.getLogger(__name__)
 
+_BUFFER_BYTES = 2**16
 GZIP_MAGIC = b"\x1f\x8b"
 ZIP_MAGIC = b"PK\x03\x04"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
@@ -33,14 +35,20 @@ _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark starts with that o
 
 
 @contextmanager
-def open_binary(path: Path | str) -> Iterator[io.BufferedReader]:
-    """The bytes of a plain, gzip, bgzip or one-file zip file. Damage raises `InputError`."""
+def open_binary(path: Path | str, label: str | None = None) -> Iterator[io.BufferedReader]:
+    """The bytes of a plain, gzip, bgzip or one-file zip file. Damage raises `InputError`.
+
+    With a label, progress through the file is reported.
+    """
     path = Path(path)
     with ExitStack() as stack:
         try:
-            stream = stack.enter_context(path.open("rb"))
+            file = stack.enter_context(_File(path))
         except OSError as error:
             raise _cannot_open(path, error) from None
+        if label:
+            file.advance = stack.enter_context(track(label, path.stat().st_size))
+        stream: io.BufferedReader = io.BufferedReader(file, _BUFFER_BYTES)
         if stream.peek(4).startswith(GZIP_MAGIC):
             stream = stack.enter_context(_open_gzip(path, stream))
         elif stream.peek(4).startswith(ZIP_MAGIC):
@@ -92,6 +100,16 @@ def _damaged(path: Path, cause: object) -> InputError:
     return InputError(f"{path} is truncated or damaged ({cause}). Download or copy it again.")
 
 
+class _File(io.FileIO):
+    advance: Advance | None = None
+
+    def readinto(self, buffer: Any) -> int:
+        count = super().readinto(buffer) or 0
+        if self.advance:
+            self.advance(count)
+        return count
+
+
 class _Unpacked(io.RawIOBase):
     """A decompressor whose failures name the file, whoever happens to be reading it."""
 
@@ -121,7 +139,7 @@ def _open_gzip(path: Path, packed: io.BufferedReader) -> Iterator[io.BufferedRea
             logger.warning("%s lacks bgzip's end marker: it may be truncated.", path)
         packed.seek(0)
     with igzip.IGzipFile(fileobj=packed, mode="rb") as source:
-        yield io.BufferedReader(_Unpacked(path, source, isal_zlib.error), 2**16)
+        yield io.BufferedReader(_Unpacked(path, source, isal_zlib.error), _BUFFER_BYTES)
 
 
 @contextmanager
@@ -148,7 +166,7 @@ def _open_zip(path: Path, packed: io.BufferedReader) -> Iterator[io.BufferedRead
             "Unzip it and give the one that you mean."
         )
     with source:
-        yield io.BufferedReader(_Unpacked(path, source, zipfile.BadZipFile), 2**16)
+        yield io.BufferedReader(_Unpacked(path, source, zipfile.BadZipFile), _BUFFER_BYTES)
 
 
 def _refuse_other_formats(path: Path, head: bytes) -> None:

@@ -4,9 +4,11 @@ import subprocess
 import sys
 import zipfile
 import zlib
+from contextlib import nullcontext
 
 import pytest
 
+from kiqr_core import progress
 from kiqr_core.errors import InputError
 from kiqr_core.formats.text import open_binary, read_id_list, read_lines
 
@@ -80,6 +82,15 @@ def test_damaged_and_foreign_files_are_refused_by_name(tmp_path, content, cause)
 def test_what_is_not_a_file_is_refused(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause), open_binary(tmp_path / name):
         pass
+
+
+def test_progress_follows_the_packed_bytes(tmp_path, monkeypatch):
+    path, steps = tmp_path / "table.gz", []
+    path.write_bytes(gzip.compress(TEXT.encode()))
+    monkeypatch.setattr(progress, "_display", lambda label, total: nullcontext(steps.append))
+    with open_binary(path, "Reading") as stream:
+        assert stream.read() == TEXT.encode()
+    assert sum(steps) == path.stat().st_size
 
 
 def test_id_lists(tmp_path):
