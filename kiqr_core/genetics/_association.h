@@ -29,7 +29,7 @@ enum {
 typedef double Vector __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 
 typedef struct {
-    const uint8_t *packed; /* n_snps rows of `stride` bytes, a multiple of 8 */
+    const uint8_t *packed; /* n_snps rows of `stride` bytes, a multiple of 16 */
     const double *basis;   /* rows padded with zeros to whole words, and to `width` columns */
     int64_t n_snps, stride, n_people, n_covariates, width;
     double *a1_freq, *obs_ct, *beta, *se, *log10p;
@@ -64,12 +64,18 @@ KIQR_INLINE void fill_table(Workspace *w, const double *rows, int64_t width) {
         }
 }
 
-KIQR_INLINE void add_lookups(const Workspace *w, const uint64_t *words, int64_t count, Vector *out) {
-    for (int64_t snp = 0; snp < count; snp++, out += 2) {
+KIQR_INLINE uint64_t rotate_right(uint64_t bits, int by) { return bits >> by | bits << (64 - by); }
+
+KIQR_INLINE void add_lookups(const Workspace *w, const uint64_t *words, int count, Vector *out) {
+    for (int snp = 0; snp < count; snp++, out += 2) {
         Vector low[2] = {out[0]}, high[2] = {out[1]};
+        /* An entry has 64 bytes: rotating a pair's calls to bits 6-9 gives its offset at once. */
+        uint64_t bits = rotate_right(words[snp], 64 - 6);
 #pragma GCC unroll 16
-        for (int pair = 0; pair < WORD / 2; pair++) {
-            const Vector *entry = w->table[pair][(words[snp] >> 4 * pair) & 15];
+        for (int pair = 0; pair < WORD / 2; pair++, bits = rotate_right(bits, 4)) {
+            const char *call = (const char *)w->table + (bits & 15 << 6);
+            __asm__("" : "+r"(call) : : "memory"); /* or GCC reorders and spills the addresses */
+            const Vector *entry = (const Vector *)(call + pair * sizeof w->table[0]);
             low[pair & 1] += entry[0];
             high[pair & 1] += entry[1];
         }
@@ -95,9 +101,14 @@ KIQR_INLINE void multiply(const Regression *r, Workspace *w, int64_t first, int6
     }
 }
 
-/* Add the people at these offsets of the basis to the lower blocks of `absent` and to its sums. */
-KIQR_INLINE void add_absent(const Regression *r, Workspace *w, const int64_t *offsets, int count) {
+/* Add people to the lower blocks of `absent` and to its sums. They come as places among the
+ * interleaved bits of `scan_calls`, and are turned here into offsets of their rows in the basis. */
+KIQR_INLINE void add_absent(const Regression *r, Workspace *w, int64_t *offsets, int count) {
     int64_t vectors = r->width / LANES;
+    for (int person = 0; person < count; person++) {
+        int64_t bit = offsets[person] & (2 * WORD - 1);
+        offsets[person] = (offsets[person] - bit + (bit >> 1) + (bit & 1) * WORD) * r->width;
+    }
     for (int64_t i = 0; i * LANES <= r->n_covariates; i++)
         for (int64_t j = 0; j <= i; j++) {
             Vector block[LANES] = {{0}}, sum = {0};
@@ -116,39 +127,48 @@ typedef struct {
     int64_t called, copies, squares;
 } Counts;
 
+KIQR_INLINE uint64_t first_of_word(int count) { return count ? LOW_BITS >> 2 * (WORD - count) : 0; }
+
 /* Count one SNP's calls, and gather `absent` over the people who have none. */
 KIQR_INLINE Counts scan_calls(const Regression *r, Workspace *w, const uint8_t *row) {
-    int64_t offsets[ABSENT_CHUNK + 2 * WORD], missing = 0, carriers = 0, homozygotes = 0;
+    int64_t people[ABSENT_CHUNK + 2 * WORD + 2], missing = 0, carriers = 0, homozygotes = 0;
+    int tail = r->n_people % (2 * WORD);
+    uint64_t last_people = first_of_word(smaller(tail, WORD));
+    if (tail > WORD) last_people |= first_of_word(tail - WORD) << 1;
     int waiting = 0;
     memset(w->absent, 0, (r->width + 1) * r->width * sizeof(double));
-    for (int64_t person = 0; person < r->n_people; person += WORD) {
-        uint64_t bits = load_word(row, person / WORD), real = LOW_BITS;
-        if (r->n_people - person < WORD) real >>= 2 * (WORD - (r->n_people - person));
-        uint64_t low = bits & real, high = (bits >> 1) & real, uncalled = low & ~high;
+    for (int64_t first = 0; first < r->n_people; first += 2 * WORD) {
+        /* Two words at once: even bits are the people of the first, odd bits of the second. */
+        uint64_t one = load_word(row, first / WORD), two = load_word(row, first / WORD + 1);
+        uint64_t real = r->n_people - first >= 2 * WORD ? ~0ULL : last_people;
+        uint64_t low = ((one & LOW_BITS) | (two & LOW_BITS) << 1) & real;
+        uint64_t high = ((one >> 1 & LOW_BITS) | (two & ~LOW_BITS)) & real, uncalled = low & ~high;
         carriers += __builtin_popcountll(real ^ low);
         homozygotes += __builtin_popcountll(real ^ (low | high));
-        /* Most words lack at most two calls: writing two blindly avoids an unpredictable branch. */
-        int64_t *next = offsets + waiting;
+        /* Few calls are missing: writing two places blindly avoids an unpredictable branch. */
+        int64_t *next = people + waiting;
         waiting += __builtin_popcountll(uncalled);
         do {
             for (int k = 0; k < 2; k++, uncalled &= uncalled - 1)
-                *next++ = (person + __builtin_ctzll(uncalled | 1ULL << 63) / 2) * r->width;
+                *next++ = first + __builtin_ctzll(uncalled | 1ULL << 63);
         } while (uncalled);
         if (waiting >= ABSENT_CHUNK) {
-            add_absent(r, w, offsets, waiting);
+            add_absent(r, w, people, waiting);
             missing += waiting;
             waiting = 0;
         }
     }
-    if (waiting) add_absent(r, w, offsets, waiting);
+    if (waiting) add_absent(r, w, people, waiting);
     return (Counts){r->n_people - missing - waiting, carriers + homozygotes,
                     carriers + 3 * homozygotes};
 }
 
-KIQR_INLINE Vector *system_row(const Workspace *w, int64_t i) { return w->system + i * (i + 1) / 2; }
+KIQR_INLINE Vector *system_row(const Workspace *w, int64_t i) {
+    return w->system + i * (i + 1) / 2;
+}
 
 /* Put one SNP's uncentred normal equations in its lane. */
-KIQR_INLINE void load_lane(const Regression *r, Workspace *w, int64_t snp, int lane, Counts counts) {
+KIQR_INLINE void load_lane(const Regression *r, Workspace *w, int snp, int lane, Counts counts) {
     const double *absent = (const double *)w->absent, *products = (const double *)w->products;
     int64_t last = r->n_covariates + 1;
     for (int64_t i = 0; i < last; i++) {

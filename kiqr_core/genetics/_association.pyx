@@ -26,7 +26,7 @@ cdef extern from "_association.h":
 
 
 cdef class Regressor:
-    """Holds centred, orthonormal columns (the covariates, then the trait) in the kernel's layout."""
+    """Centred, orthonormal columns (the covariates, then the trait) in the kernel's layout."""
 
     cdef const double[:, ::1] basis
     cdef int64_t n_people, n_covariates
@@ -41,8 +41,8 @@ cdef class Regressor:
 
     def regress(self, const uint8_t[:, ::1] packed):
         """Rows of A1 frequency, people called, slope, standard error and -log10 P."""
-        if packed.shape[1] % 8 or 4 * packed.shape[1] < self.n_people:
-            raise ValueError("packed rows must be whole 64-bit words that hold every person")
+        if packed.shape[1] % 16 or 4 * packed.shape[1] < self.n_people:
+            raise ValueError("packed rows must be multiples of 16 bytes that hold every person")
         result = np.empty((5, packed.shape[0]))
         if not packed.shape[0]:
             return result
