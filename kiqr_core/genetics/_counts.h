@@ -21,21 +21,34 @@ static void count_codes_portable(const uint8_t *row, const uint8_t *mask, size_t
     }
 }
 
-/* Add a row's missing calls to four planes of byte counters, one for each place in a byte. */
-KIQR_INLINE void add_missing(const uint8_t *restrict row, size_t size, uint8_t *restrict planes) {
-    for (int place = 0; place < 4; place++) {
-        uint8_t bits = 3 << 2 * place, missing = 1 << 2 * place;
-        for (size_t i = 0; i < size; i++) planes[place * size + i] += (row[i] & bits) == missing;
+typedef uint64_t Words __attribute__((vector_size(32), aligned(1), may_alias));
+
+/* Add the missing calls of up to 15 rows to four planes of byte counters, one for each place in a
+ * byte. They are summed in half bytes first, so that the planes are seldom touched. */
+KIQR_INLINE void add_missing(const uint8_t *rows, size_t n_rows, size_t size, uint8_t *planes) {
+    const uint64_t ones = 0x1111111111111111ULL, halves = 0x0f0f0f0f0f0f0f0fULL;
+    for (size_t i = 0; i < size; i += 32) {
+        Words even = {0}, odd = {0};
+        for (size_t j = 0; j < n_rows; j++) {
+            Words codes = *(const Words *)(rows + j * size + i), missing = codes & ~(codes >> 1);
+            even += missing & ones;
+            odd += missing >> 2 & ones;
+        }
+        *(Words *)(planes + i) += even & halves;
+        *(Words *)(planes + size + i) += odd & halves;
+        *(Words *)(planes + 2 * size + i) += even >> 4 & halves;
+        *(Words *)(planes + 3 * size + i) += odd >> 4 & halves;
     }
 }
 
-static void add_missing_portable(const uint8_t *row, size_t size, uint8_t *planes) {
-    add_missing(row, size, planes);
+static void add_missing_portable(const uint8_t *rows, size_t n_rows, size_t size, uint8_t *planes) {
+    add_missing(rows, n_rows, size, planes);
 }
 
 #if KIQR_X86
-static KIQR_AVX2 void add_missing_avx2(const uint8_t *row, size_t size, uint8_t *planes) {
-    add_missing(row, size, planes);
+static KIQR_AVX2 void add_missing_avx2(const uint8_t *rows, size_t n_rows, size_t size,
+                                       uint8_t *planes) {
+    add_missing(rows, n_rows, size, planes);
 }
 
 /* How often `code` occurs in each of the 16 values of half a byte. */

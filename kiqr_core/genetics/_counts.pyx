@@ -9,11 +9,12 @@ cdef extern from "_counts.h" nogil:
     bint kiqr_use_avx2()
     void count_codes_portable(const uint8_t*, const uint8_t*, size_t, int32_t*)
     void count_codes_avx2(const uint8_t*, const uint8_t*, size_t, int32_t*)
-    void add_missing_portable(const uint8_t*, size_t, uint8_t*)
-    void add_missing_avx2(const uint8_t*, size_t, uint8_t*)
+    void add_missing_portable(const uint8_t*, size_t, size_t, uint8_t*)
+    void add_missing_avx2(const uint8_t*, size_t, size_t, uint8_t*)
 
 cdef enum:
-    BYTE_MAX = 255
+    HALF_BYTE_MAX = 15
+    BYTE_MAX = 17 * HALF_BYTE_MAX
 
 
 def count_codes(
@@ -33,18 +34,20 @@ def count_codes(
 
 def missing_by_sample(const uint8_t[:, ::1] packed):
     """The missing calls of each sample, the padding included."""
-    cdef Py_ssize_t i, j, place, size = packed.shape[1]
+    cdef Py_ssize_t i, place, n_rows, j = 0, size = packed.shape[1]
     cdef bint vector = kiqr_use_avx2()
     cdef uint8_t[:, ::1] planes = np.zeros((4, size), np.uint8)
     result = np.zeros(4 * size, np.int32)
     cdef int32_t[::1] totals = result
     with nogil:
-        for j in range(packed.shape[0]):
+        while j < packed.shape[0]:
+            n_rows = min(HALF_BYTE_MAX, packed.shape[0] - j)
             if vector:
-                add_missing_avx2(&packed[j, 0], size, &planes[0, 0])
+                add_missing_avx2(&packed[j, 0], n_rows, size, &planes[0, 0])
             else:
-                add_missing_portable(&packed[j, 0], size, &planes[0, 0])
-            if (j + 1) % BYTE_MAX == 0 or j + 1 == packed.shape[0]:
+                add_missing_portable(&packed[j, 0], n_rows, size, &planes[0, 0])
+            j += n_rows
+            if j % BYTE_MAX == 0 or j == packed.shape[0]:
                 for i in range(size):
                     for place in range(4):
                         totals[4 * i + place] += planes[place, i]

@@ -61,7 +61,7 @@ class Tally:
 
         def count(variants: Bools, people: Bools, *more_groups: Bools) -> list[Ints]:
             groups = [people] if reference.all() else [people, people & reference]
-            view = genotypes.select(variants)
+            view = genotypes if variants.all() else genotypes.select(variants)
             counts, missing = count_genotypes(view, [*groups, *more_groups], threads)
             rows = slice(None) if variants.all() else np.flatnonzero(variants)
             sample_missing[people] += missing[people]
@@ -73,6 +73,21 @@ class Tally:
         count(y, male)
         by_sex = (reference & (sex == value) for value in (FEMALE, MALE))
         self._x_females, self._x_males = count(x, everyone, *by_sex)
+
+    def subtract(self, other: "Tally") -> None:
+        """Take some of the samples out of each variant's counts."""
+        for mine, theirs in zip(self._by_variant(), other._by_variant(), strict=True):
+            np.subtract(mine, theirs, out=mine)
+
+    def _by_variant(self) -> list[Ints]:
+        missingness = self.variants
+        return [
+            missingness.missing,
+            missingness.out_of,
+            self._counts,
+            self._x_females,
+            self._x_males,
+        ]
 
     def a1_freq(self) -> Floats:
         """NaN without a call. On X a male has one allele, and half of each if heterozygous."""

@@ -78,18 +78,20 @@ def filter_genotypes(
     x, y = (genotypes.variants.on_chromosome(name)[read] for name in ("X", "Y"))
     founder = genotypes.samples.founder
 
-    def tally(people: Bools) -> Tally:
-        reference = _reference(founder[people])
-        return Tally(genotypes.select(read, people), x, y, reference, threads)
+    def tally(people: Bools, reference: Bools) -> Tally:
+        return Tally(genotypes.select(read, people), x, y, reference[people], threads)
 
-    counted = tally(listed)
+    first_reference = _reference(founder, listed)
+    counted = tally(listed, first_reference)
     sample_missing = _spread(counted.samples.rate, listed, np.nan)
     fails = _spread(_exceeds(counted.samples, limits.mind), listed, False)
     samples.apply("mind", fails, f"--mind {limits.mind:g}", "Raise it; 1 turns it off.")
-    if fails.any():
-        del counted  # before the next is made, to halve the peak of memory
-        counted = tally(samples.passing)
-    _warn_of_reference(founder[samples.passing])
+    reference = _reference(founder, samples.passing)
+    if not np.array_equal(reference, first_reference & ~fails):  # too few founders are left
+        counted = tally(samples.passing, reference)
+    elif fails.any():
+        counted.subtract(tally(fails, first_reference))
+    _warn_of_reference(founder[samples.passing], reference[samples.passing])
     _warn_of_sexes(genotypes.samples.sex[samples.passing], bool(np.any(x | y)))
 
     fails = _spread(_exceeds(counted.variants, limits.geno), read, False)
@@ -105,19 +107,18 @@ def filter_genotypes(
     variants.apply("maf", fails, f"--maf {limits.maf:g}", "Lower it; 0 turns it off.")
 
     variant_missing = _spread(counted.variants.rate, read, np.nan)
-    reference = _spread(_reference(founder[samples.passing]), samples.passing, False)
     return Statistics(sample_missing, variant_missing, a1_freq, hwe, reference)
 
 
-def _reference(founder: Bools) -> Bools:
-    return founder if founder.sum() >= FEWEST_FOUNDERS else np.ones_like(founder)
+def _reference(founder: Bools, people: Bools) -> Bools:
+    return people & founder if np.count_nonzero(people & founder) >= FEWEST_FOUNDERS else people
 
 
-def _warn_of_reference(founder: Bools) -> None:
+def _warn_of_reference(founder: Bools, reference: Bools) -> None:
     if founder.all():
         return
     share = f"{founder.sum():,} of the {len(founder):,} samples are founders"
-    if _reference(founder).all():
+    if reference.all():
         log.warning(
             f"Only {share}, so frequencies and HWE use everyone. Relatives make both less exact."
         )

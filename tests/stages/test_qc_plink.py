@@ -143,10 +143,12 @@ def test_another_species(tmp_path):
     assert_keeps_the_same(prefix, tmp_path, chr_set=26, chr="24-28")
 
 
-@pytest.mark.parametrize("n_founders", [0, 3])
+@pytest.mark.parametrize("n_founders", [0, 3, 49])
 def test_too_few_founders_use_everyone(tmp_path, caplog, n_founders):
-    father = ["0"] * n_founders + ["absent"] * (100 - n_founders)
-    prefix = write_bed(tmp_path / "g", random_dosages(300, 100), father=father)
+    father = ["0"] * (1 + n_founders) + ["absent"] * (100 - n_founders)
+    dosages = random_dosages(300, 101)
+    dosages[:100, 0] = np.nan  # one more founder, until --mind
+    prefix = write_bed(tmp_path / "g", dosages, father=father)
     counts = assert_keeps_the_same(prefix, tmp_path, "--nonfounders")
     assert counts["variants_removed"]["maf"] > 0
     assert f"Only {n_founders} of the 100 samples are founders" in caplog.text
