@@ -9,6 +9,7 @@ from pathlib import Path
 
 from kiqr_core.errors import InputError
 from kiqr_core.formats.limits import MAX_COLUMNS
+from kiqr_core.formats.rows import is_workbook, read_rows
 from kiqr_core.formats.sumstats.columns import EXAMPLE, Columns, choose_columns, spelling
 from kiqr_core.formats.text import read_lines
 
@@ -63,35 +64,67 @@ class Header:
 
 
 def read_header(path: Path, mapping: Mapping[str, str]) -> Header:
-    """The first line that names the columns of a known layout, or those of `mapping`."""
+    """The top line that names the most columns of use: a title may happen to name one or two."""
     metadata: dict[str, str] = {}
-    top = list(islice(_content_lines(path, metadata), MAX_TITLE_LINES + 1))
+    top = [
+        _Line.parse(path, number, text)
+        for number, text in islice(_content_lines(path, metadata), MAX_TITLE_LINES + 2)
+    ]
     if not top:
         raise NoHeader(f"{path} holds no table: it is empty. Check that this is the right file.")
-    for place, (number, line) in enumerate(top):
-        separator = _separator(line)
-        names = _split(path, number, line.lstrip("#"), separator)
-        if place == 0 and (numbered := _headerless(names, mapping)):
-            names = [str(column + 1) for column in range(len(names))]
-            if all(spelling(name, names) for name in numbered.values()):
-                columns = choose_columns(names, numbered)
-                return Header(path, number - 1, "", separator, names, columns, metadata)
-        if not all(spelling(name, names) for name in mapping.values()):
-            continue
-        columns = choose_columns(names, mapping)
-        if columns.locates_variants and len(columns.roles) > 1:
-            if place + 1 < len(top) and _has_row_names(names, path, *top[place + 1], separator):
-                names = ["", *names]
-            header = Header(path, number, line, separator, names, columns, metadata)
-            if "trait" in mapping and "FORMAT" not in names:
-                raise header.error("--columns trait= is for a GWAS-VCF file. Leave it out.")
-            return header
-    raise _no_header(path, top, mapping)
+    if numbered := _headerless(top[0].cells, mapping):
+        names = [str(column + 1) for column in range(len(top[0].cells))]
+        if all(spelling(name, names) for name in numbered.values()):
+            columns = choose_columns(names, numbered)
+            if columns.locates_variants:
+                return Header(path, top[0].number - 1, "", top[0].separator, names, columns, {})
+
+    headers = []
+    for line, below in zip(top, [*top[1:], top[-1]], strict=True):
+        if all(spelling(name, line.cells) for name in mapping.values()):
+            columns = choose_columns(line.cells, mapping)
+            row = _split(path, below.number, below.text, line.separator)
+            if columns.locates_variants and (len(columns.roles) > 1 or len(row) == len(line.cells)):
+                names = [""] * _has_row_names(line.cells, row, below.text) + line.cells
+                headers.append(
+                    Header(path, line.number, line.text, line.separator, names, columns, metadata)
+                )
+    if not headers:
+        raise _no_header(path, max(top, key=lambda line: len(line.cells)), mapping)
+    header = max(headers, key=lambda header: len(header.columns.roles))
+    if "trait" in mapping and "FORMAT" not in header.names:
+        raise header.error("--columns trait= is for a GWAS-VCF file. Leave it out.")
+    return header
+
+
+@dataclass(frozen=True)
+class _Line:
+    number: int
+    text: str
+    separator: str
+    cells: list[str]
+
+    @classmethod
+    def parse(cls, path: Path, number: int, text: str) -> "_Line":
+        separator = _separator(text)
+        return cls(number, text, separator, _split(path, number, text, separator))
+
+
+def table_lines(path: Path) -> Iterator[str]:
+    """Every line of a text file, or every row of a workbook as tab-separated text."""
+    if not is_workbook(path):
+        yield from read_lines(path)
+        return
+    last = 0
+    for row in read_rows(path):
+        yield from [""] * (row.number - last - 1)
+        yield row.text
+        last = row.number
 
 
 def _content_lines(path: Path, metadata: dict[str, str]) -> Iterator[tuple[int, str]]:
     """The numbered lines that are not blank or comments. `#CHROM ...` is a header, so it stays."""
-    for number, line in enumerate(islice(read_lines(path), MAX_METADATA_LINES), 1):
+    for number, line in enumerate(islice(table_lines(path), MAX_METADATA_LINES), 1):
         if entry := re.match(r"#(\w+)=(.*)", line):
             metadata[entry[1]] = entry[2].strip()
         elif line.strip(" \t,;#") and not line.startswith(("##", "# ", "sep=")):
@@ -134,20 +167,16 @@ def _headerless(cells: list[str], mapping: Mapping[str, str]) -> Mapping[str, st
     return _PLINK_SCORE if is_score and _NUMBER.fullmatch(cells[2]) else None
 
 
-def _has_row_names(names: list[str], path: Path, number: int, row: str, separator: str) -> bool:
+def _has_row_names(names: list[str], row: list[str], text: str) -> bool:
     """R's write.table starts each row with a quoted name or a number, and gives it no heading."""
-    cells = _split(path, number, row, separator)
-    starts_with_name = row.startswith('"') or row.split(separator or None, 1)[0] == "1"
-    is_chromosome = (
-        cells[:1] == ["1"] and names[0].lower().startswith("chr") and cells[1:2] != ["1"]
-    )
-    return len(cells) == len(names) + 1 and starts_with_name and not is_chromosome
+    if len(row) != len(names) + 1:
+        return False
+    is_chromosome = names[0].lower().startswith("chr") and row[1] != "1"
+    return text.startswith('"') or (row[0] == "1" and not is_chromosome)
 
 
-def _no_header(path: Path, top: list[tuple[int, str]], mapping: Mapping[str, str]) -> NoHeader:
-    lines = [(number, _split(path, number, line, _separator(line))) for number, line in top]
-    number, names = max(lines, key=lambda line: len(line[1]))
-    place = f"{path}, line {number}"
+def _no_header(path: Path, widest: _Line, mapping: Mapping[str, str]) -> NoHeader:
+    place, names = f"{path}, line {widest.number}", widest.cells
     if absent := [name for name in mapping.values() if not spelling(name, names)]:
         return NoHeader(
             f"{place}: --columns names {_listed(absent)}, but the columns are {_listed(names)}. "

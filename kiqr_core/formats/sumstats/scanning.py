@@ -1,5 +1,6 @@
 """Streaming a table through the scanner, in memory that follows the rows kept and not the file."""
 
+import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,8 +14,9 @@ from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats import arrow
 from kiqr_core.formats.limits import MAX_LINE_CHARACTERS
+from kiqr_core.formats.rows import is_workbook
 from kiqr_core.formats.sumstats._scan import SAMPLE_RUN, BadLine, Scanner
-from kiqr_core.formats.sumstats.header import Header
+from kiqr_core.formats.sumstats.header import Header, table_lines
 from kiqr_core.formats.sumstats.layouts import P_SCALES
 from kiqr_core.formats.text import open_binary, read_lines
 from kiqr_core.resources import require_memory
@@ -90,7 +92,8 @@ def _scanner(header: Header, names: list[str], least_log10p: float) -> Scanner:
     roles, p_role = header.columns.roles, header.columns.p_role
     # Spreadsheets and editors drop separators at the end of a line. Where spaces separate, a short
     # row means an empty cell, which would shift the columns after it.
-    needed = 1 + max(header.cell(found[0])[0] for role, found in roles.items() if role != "trait")
+    firsts = [found[0] for role, found in roles.items() if role not in ("trait", "other_allele")]
+    needed = 1 + max(header.cell(name)[0] for name in firsts)
     return Scanner(
         header=header.text.encode(),
         header_line=header.line,
@@ -108,12 +111,13 @@ def _scanner(header: Header, names: list[str], least_log10p: float) -> Scanner:
 
 def _chunks(path: Path) -> Iterator[bytes]:
     """The file in whole lines that end in LF or CRLF, in an encoding that extends ASCII."""
-    with open_binary(path) as stream:
-        chunk = stream.read(CHUNK_BYTES)
-        if b"\0" in chunk or re.search(b"\r[^\n]", chunk):
-            yield from _recoded_chunks(path)
-            return
-        chunk = chunk.removeprefix(b"\xef\xbb\xbf")
+    if is_workbook(path) or _needs_recoding(path):
+        lines = table_lines(path)
+        while batch := list(islice(lines, 1000)):
+            yield "\n".join([*batch, ""]).encode()
+        return
+    with open_binary(path, f"Reading {path.name}") as stream:
+        chunk = stream.read(CHUNK_BYTES).removeprefix(codecs.BOM_UTF8)
         while chunk:
             end = stream.readline(MAX_LINE_CHARACTERS + 1)
             if len(end) > MAX_LINE_CHARACTERS or b"\0" in chunk or b"\0" in end:
@@ -122,10 +126,10 @@ def _chunks(path: Path) -> Iterator[bytes]:
             chunk = stream.read(CHUNK_BYTES)
 
 
-def _recoded_chunks(path: Path) -> Iterator[bytes]:
-    lines = read_lines(path)
-    while batch := list(islice(lines, 1000)):
-        yield "\n".join([*batch, ""]).encode()
+def _needs_recoding(path: Path) -> bool:
+    """Whether the file is in a wide encoding such as UTF-16, or has lines that end in CR alone."""
+    with open_binary(path) as stream:
+        return re.search(b"\0|\r[^\n]", stream.read(CHUNK_BYTES)) is not None
 
 
 def _not_text(path: Path) -> InputError:
