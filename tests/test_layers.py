@@ -11,7 +11,7 @@ BELOW = {
     "base": set(),
     "formats": {"base"},
     "quantile": {"base"},
-    "genetics": {"base", "formats"},
+    "genetics": {"base", "formats", "quantile"},
     "report": {"base", "formats", "genetics", "quantile"},
     "stages": {"base", "formats", "genetics", "quantile", "report"},
 }

@@ -65,4 +65,6 @@ def _pca_options(run: RunDirectory, pca: Any, needed: int) -> StageOptions | Non
 
 def _at_quantiles(options: StageOptions | None, taus: tuple[float, ...]) -> StageOptions | None:
     """Left to itself a stage takes every fit, also those of quantiles no longer configured."""
-    return options.replace(tau=taus) if options and not options.given("tau") else options
+    if options is None or options.given("tau") or options.given("model"):
+        return options
+    return options.replace(tau=taus)
