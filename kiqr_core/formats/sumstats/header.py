@@ -135,7 +135,7 @@ def _separator(line: str) -> str:
     unquoted = re.sub(r'"[^"]*"', "x", line)
     if "\t" in unquoted.strip():
         return "\t"
-    words = len(unquoted.split())
+    words = len(unquoted.split(None, MAX_COLUMNS))
     best = max(";,", key=unquoted.count)
     return best if 2 * unquoted.count(best) >= words else ""
 

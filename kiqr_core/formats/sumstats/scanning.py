@@ -23,7 +23,7 @@ from kiqr_core.resources import require_memory
 
 CHUNK_BYTES = 1 << 20
 SAMPLE_ROWS = 100_000  # the most rows under the threshold that are kept to check the genome build
-BYTES_PER_ROW = 500  # peak memory of aligning one row
+BYTES_PER_ROW = 300  # peak memory of aligning one row
 _ROUNDING = 1e-12  # so that a p equal to the threshold passes however it is written
 
 
