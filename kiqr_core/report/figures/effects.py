@@ -1,0 +1,79 @@
+"""Small multiples of each locus's effect across quantiles, beside its effect on the mean."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from kiqr_core.report.figures import style
+from kiqr_core.report.results import Locus
+
+LOCI_PER_SHEET = 20
+
+_COLUMNS = 5
+_PANEL_HEIGHT, _TOP, _BOTTOM, _LEFT = 1.62, 0.3, 0.3, 0.3  # inches
+_BAND = "#c9e0f0"
+_MEAN_X = 1.1
+_CURVE = {"color": style.BLUE, "lw": 1.3}
+_MEAN = {"color": style.INK, "marker": "s", "ms": 3.5, "lw": 0.9}
+_SUPPORTED = {"marker": "^", "ms": 7.5, "mfc": style.VERMILLION, "mec": "white", "mew": 0.5}
+_SELECTED = {"marker": "^", "ms": 6, "mfc": "white", "mec": style.VERMILLION, "mew": 1.0}
+
+
+def effects(loci: Sequence[Locus], trait: str) -> Figure:
+    n_rows = math.ceil(len(loci) / _COLUMNS)
+    height = _TOP + n_rows * _PANEL_HEIGHT + _BOTTOM
+    figure = Figure(figsize=(style.PAGE_WIDTH, height))
+    # Placed by hand: a layout engine would take longer than all the drawing.
+    width = (style.PAGE_WIDTH - _LEFT) / min(max(len(loci), 3), _COLUMNS)
+    indent = _LEFT + max(3 - len(loci), 0) * width / 2
+    for number, locus in enumerate(loci):
+        row, column = divmod(number, _COLUMNS)
+        left = indent + column * width + 0.42
+        bottom = height - _TOP - (row + 1) * _PANEL_HEIGHT + 0.22
+        box = np.array([left, bottom, width - 0.55, _PANEL_HEIGHT - 0.62])
+        _panel(figure.add_axes(tuple(box / np.tile(figure.get_size_inches(), 2))), locus)
+    name = style.shorten(trait, 4 + 12 * n_rows)
+    figure.supylabel(f"Effect on {name} per allele", x=(indent - 0.2) / style.PAGE_WIDTH, size=9)
+    figure.supxlabel("Quantile τ", y=0.08 / height, size=9)
+    handles = [
+        (Patch(color=_BAND, lw=0), Line2D([], [], **_CURVE)),
+        Line2D([], [], **_MEAN),
+        Line2D([], [], ls="", **_SUPPORTED),
+        Line2D([], [], ls="", **_SELECTED),
+    ]
+    labels = ["On the quantile, 95% interval", "On the mean", "Supported at τ", "Selected only"]
+    figure.legend(handles, labels, loc="upper center", ncols=4, borderaxespad=0.1)
+    return figure
+
+
+def _panel(axes: Axes, locus: Locus) -> None:
+    quantiles, mean = locus.profile.quantiles, locus.profile.mean
+    taus = list(quantiles)
+    beta, low, high = np.array([(e.beta, e.low, e.high) for e in quantiles.values()]).T
+    axes.fill_between(taus, low, high, color=_BAND, lw=0)
+    axes.plot([0, _MEAN_X + 0.1], [0, 0], color=style.GREYS[0], lw=0.6)
+    axes.plot([0, _MEAN_X], [mean.beta] * 2, color=style.INK, lw=0.7, ls=(0, (3, 2)))
+    axes.plot([_MEAN_X] * 3, [mean.low, mean.beta, mean.high], markevery=[1], **_MEAN)
+    axes.plot(taus, beta, **_CURVE)
+    for tau in {selection.tau for selection in locus.selections}:
+        mark = _SUPPORTED if locus.at(tau)[0].supported else _SELECTED
+        axes.plot(tau, quantiles[tau].beta, **mark)
+    if np.isnan(beta).all():
+        axes.text(0.5, 0.7, "not estimable", transform=axes.transAxes, ha="center", size=8)
+    axes.set_xlim(0, _MEAN_X + 0.1)
+    axes.set_xticks([0.2, 0.5, 0.8, _MEAN_X], ["0.2", "0.5", "0.8", "mean"])
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
+    axes.tick_params(labelsize=7, length=2, pad=2)
+    lead = locus.lead
+    place = lead.name if locus.gene else f"{lead.chrom}:{lead.pos:,}"
+    detail = f"{style.shorten(place, 16)}, allele {style.shorten(lead.a1, 4)}"
+    name = style.shorten(locus.label, 17)
+    axes.text(0, 1.19, name, transform=axes.transAxes, size=8.5, weight="bold")
+    axes.text(0, 1.05, detail, transform=axes.transAxes, size=7, color=style.MUTED)

@@ -1,0 +1,56 @@
+"""loci.tsv: a row for each locus at each τ that selected it, safe to open in a spreadsheet."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from kiqr_core.formats.tsv import write_tsv
+from kiqr_core.report.results import Locus, Results, Selection
+
+COLUMNS = ["LOCUS", "CHROM", "POS", "ID", "A1", "A2", "A1_FREQ", "TAU", "BETA", "BETA_REFIT", "SE", "CI_LOW", "CI_HIGH", "P_COND", "P_SUPPORT", "SUPPORTED", "IN_PRIOR", "PRIOR_SNPS", "SNPS", "LEAD", "BETA_MEAN", "MEAN_CI_LOW", "MEAN_CI_HIGH", "GENE", "GENE_DISTANCE", "KNOWN_TRAITS", "KNOWN_PUBMED"]
+
+# A spreadsheet strips quotes from a cell before it looks for a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", '"')
+
+_Cell = str | float | Iterable[str] | None
+
+
+def write_loci(path: Path, results: Results) -> None:
+    rows = list(_rows(results))
+    write_tsv(path, {name: [_safe(row[i]) for row in rows] for i, name in enumerate(COLUMNS)})
+
+
+def as_text(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+    text = " ".join(text.split())
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) and text != "-" else text
+
+
+def _rows(results: Results) -> Iterator[list[_Cell]]:
+    for locus in sorted(results.loci, key=lambda locus: locus.number):
+        for fit in results.fits:
+            if selections := locus.at(fit.tau):
+                yield _row(locus, selections, results.has_prior_snps)
+
+
+def _row(locus: Locus, selections: list[Selection], has_prior_snps: bool) -> list[_Cell]:
+    best, mean, gene = selections[0], locus.profile.mean, locus.gene
+    snp, refit = best.snp, best.refit
+    return [
+        *(locus.number, snp.chrom, snp.pos, snp.id, snp.a1, snp.a2, snp.a1_freq, best.tau),
+        *(best.penalised_beta, refit.beta, best.se, refit.low, refit.high, best.p_cond),
+        *(best.p_support, best.supported),
+        *(bool(locus.prior_snps) if has_prior_snps else None, locus.prior_snps),
+        [selection.snp.name for selection in selections],
+        *(locus.lead.name, mean.beta, mean.low, mean.high),
+        *((gene.names, gene.distance) if gene else (None, None)),
+        [known.trait for known in locus.known],
+        [known.pubmed_id or "NA" for known in locus.known],
+    ]
+
+
+def _safe(cell: _Cell) -> str | float | None:
+    if isinstance(cell, str):
+        return as_text(cell)
+    if isinstance(cell, Iterable):
+        return "|".join(map(as_text, cell)) or None
+    return cell
