@@ -11,7 +11,6 @@ cdef class Store:
     cdef double[::1] offset, unit, slack
 
     cdef const double *column(self, Py_ssize_t j, double *buffer) noexcept nogil
-    cdef void _round_column(self, Py_ssize_t j, const double *x, int8_t *out) noexcept nogil
 
 
 @cython.final
@@ -19,7 +18,7 @@ cdef class Sieve:
     cdef bint wide
     cdef Store store
     cdef int[::1] rounded_scores
-    cdef double[::1] sums
+    cdef double[::1] sums, excess
     cdef double total
 
     cdef void update(self, const double *scores) noexcept nogil

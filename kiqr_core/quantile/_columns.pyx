@@ -1,10 +1,12 @@
 """The design matrix as the solver reads it, and a cheap, safe bound on every column's gradient."""
 
 cimport cython
-from libc.math cimport fabs
-from libc.stdint cimport int8_t, uint8_t
+from libc.math cimport INFINITY
+from libc.stdint cimport int8_t, int16_t, uint8_t
 
-from kiqr_core.quantile._loops cimport ROW_BATCH, add_rows, dot, kiqr_use_avx2
+from kiqr_core.quantile._loops cimport (
+    ROW_BATCH, add_rows, dot, excess_bound, find_between, kiqr_use_avx2, round_to_bytes,
+)
 
 import numpy as np
 
@@ -28,7 +30,9 @@ cdef class Store:
         self.coarse = np.empty((self.n_rows, self.n_columns), np.int8)
         self.offset, self.unit, self.slack = np.empty((3, self.n_columns))
 
-        cdef double[::1] buffer = np.empty(self.n_rows)
+        cdef double[::1] buffer = np.empty(self.n_rows), errors = np.empty(self.n_rows)
+        cdef double error, low = 0, unit = 0
+        cdef bint wide = kiqr_use_avx2()
         cdef int8_t[:, ::1] tile = np.empty((TILE, self.n_rows), np.int8)
         cdef Py_ssize_t first = 0, count, i, j
         cdef int8_t *row
@@ -36,7 +40,11 @@ cdef class Store:
             while first < self.n_columns:
                 count = min(<Py_ssize_t> TILE, self.n_columns - first)
                 for j in range(count):
-                    self._round_column(first + j, self.column(first + j, &buffer[0]), &tile[j, 0])
+                    error = round_to_bytes(wide, self.column(first + j, &buffer[0]), self.n_rows,
+                                           &tile[j, 0], &errors[0], &low, &unit)
+                    self.offset[first + j], self.unit[first + j] = low + 127 * unit, unit
+                    # What rounding can do to a gradient, as no score and no mean |x| exceeds 1.
+                    self.slack[first + j] = error / self.n_rows + 1.0 / SCORE_STEPS
                 for i in range(self.n_rows):
                     row = &self.coarse[i, first]
                     for j in range(count):
@@ -65,24 +73,6 @@ cdef class Store:
             buffer[i] = levels[codes[i]]
         return buffer
 
-    cdef void _round_column(self, Py_ssize_t j, const double *x, int8_t *out) noexcept nogil:
-        """Write x as offset + unit * out, and bound what rounding can do to its gradient."""
-        cdef Py_ssize_t i, n = self.n_rows
-        cdef double low = x[0], high = x[0], error = 0
-        cdef int step
-        for i in range(n):
-            low = min(low, x[i])
-            high = max(high, x[i])
-        cdef double unit = (high - low) / 254 if high > low else 1.0
-        cdef double per_unit = 1 / unit
-        for i in range(n):
-            step = <int> ((x[i] - low) * per_unit + 0.5)
-            out[i] = step - 127
-            error += fabs(x[i] - low - unit * step)
-        self.offset[j], self.unit[j] = low + 127 * unit, unit
-        # Scores lie in [-1, 1], and mean |x| is at most 1.
-        self.slack[j] = error / n + 1.0 / SCORE_STEPS
-
 
 @cython.final
 cdef class Sieve:
@@ -92,14 +82,16 @@ cdef class Sieve:
         self.wide = kiqr_use_avx2()
         self.store = store
         self.rounded_scores = np.zeros(store.n_rows, np.intc)
-        self.sums = np.zeros(store.n_columns)
+        self.sums, self.excess = np.zeros((2, store.n_columns))
         self.total = 0
 
     cdef void update(self, const double *scores) noexcept nogil:
         cdef const int8_t *rows[ROW_BATCH]
-        cdef float changes[ROW_BATCH]
+        cdef int16_t changes[ROW_BATCH]
         cdef Py_ssize_t i, held = 0
         cdef int change
+        if self.store.n_columns == 0:
+            return
         for i in range(self.store.n_rows):
             change = <int> ((scores[i] + 1) * SCORE_STEPS + 0.5) - SCORE_STEPS
             change -= self.rounded_scores[i]
@@ -119,14 +111,9 @@ cdef class Sieve:
 
     cdef Py_ssize_t suspects(self, const double *weights, Py_ssize_t *found) noexcept nogil:
         """List the columns whose gradient may exceed their weight. No other column's does."""
-        cdef const double *offset = &self.store.offset[0]
-        cdef const double *unit = &self.store.unit[0]
-        cdef const double *slack = &self.store.slack[0]
-        cdef const double *sums = &self.sums[0]
-        cdef double scale = 1.0 / SCORE_STEPS / self.store.n_rows, total = self.total
-        cdef Py_ssize_t j, count = 0
-        for j in range(self.store.n_columns):
-            if fabs(offset[j] * total + unit[j] * sums[j]) * scale + slack[j] > weights[j]:
-                found[count] = j
-                count += 1
-        return count
+        if self.store.n_columns == 0:
+            return 0
+        excess_bound(self.wide, &self.store.offset[0], &self.store.unit[0], &self.store.slack[0],
+                     &self.sums[0], self.total, 1.0 / SCORE_STEPS / self.store.n_rows, weights,
+                     &self.excess[0], self.store.n_columns)
+        return find_between(self.wide, &self.excess[0], self.store.n_columns, 0, INFINITY, found)

@@ -1,4 +1,4 @@
-/* The solver's inner loops. Each is written once and compiled twice, for AVX2 and portably. */
+/* The solver's inner loops. All but add_rows are written once and compiled for AVX2 and portably. */
 #ifndef KIQR_QUANTILE_LOOPS_H
 #define KIQR_QUANTILE_LOOPS_H
 
@@ -68,18 +68,106 @@ KIQR_INLINE void add_scaled_body(double *restrict y, double a, const double *x, 
 }
 DISPATCH(void, add_scaled, (double *y, double a, const double *x, ptrdiff_t n), (y, a, x, n))
 
-/* sums += w @ rows for ROW_BATCH rows. Integer weights up to 2^13 keep single precision exact. */
-KIQR_INLINE void add_rows_body(double *restrict sums, const int8_t *const *rows, const float *w,
-                               ptrdiff_t d) {
-    const int8_t *r0 = rows[0], *r1 = rows[1], *r2 = rows[2], *r3 = rows[3];
-    const int8_t *r4 = rows[4], *r5 = rows[5], *r6 = rows[6], *r7 = rows[7];
+#if KIQR_X86
+/* add_rows for as many columns as fill whole registers, whose number it returns. */
+KIQR_AVX2 static ptrdiff_t add_rows_wide(double *sums, const int8_t *const *rows,
+                                         const int16_t *w, ptrdiff_t d) {
+    __m256i pairs[ROW_BATCH / 2];
+    for (int r = 0; r < ROW_BATCH; r += 2)
+        pairs[r / 2] = _mm256_unpacklo_epi16(_mm256_set1_epi16(w[r]), _mm256_set1_epi16(w[r + 1]));
     ptrdiff_t j = 0;
-    for (; j < d; j++)
-        sums[j] += w[0] * r0[j] + w[1] * r1[j] + w[2] * r2[j] + w[3] * r3[j] + w[4] * r4[j] +
-                   w[5] * r5[j] + w[6] * r6[j] + w[7] * r7[j];
+    for (; j + 16 <= d; j += 16) {
+        __m256i low = _mm256_setzero_si256(), high = low;
+        for (int r = 0; r < ROW_BATCH; r += 2) {
+            __m256i a = _mm256_cvtepi8_epi16(_mm_loadu_si128((const __m128i *)(rows[r] + j)));
+            __m256i b = _mm256_cvtepi8_epi16(_mm_loadu_si128((const __m128i *)(rows[r + 1] + j)));
+            low = _mm256_add_epi32(low, _mm256_madd_epi16(_mm256_unpacklo_epi16(a, b), pairs[r / 2]));
+            high = _mm256_add_epi32(high, _mm256_madd_epi16(_mm256_unpackhi_epi16(a, b), pairs[r / 2]));
+        }
+        AT(sums + j) += (four)_mm256_cvtepi32_pd(_mm256_castsi256_si128(low));
+        AT(sums + j + 4) += (four)_mm256_cvtepi32_pd(_mm256_castsi256_si128(high));
+        AT(sums + j + 8) += (four)_mm256_cvtepi32_pd(_mm256_extracti128_si256(low, 1));
+        AT(sums + j + 12) += (four)_mm256_cvtepi32_pd(_mm256_extracti128_si256(high, 1));
+    }
+    return j;
 }
-DISPATCH(void, add_rows, (double *sums, const int8_t *const *rows, const float *w, ptrdiff_t d),
-         (sums, rows, w, d))
+#else
+#define add_rows_wide(sums, rows, w, d) 0
+#endif
+
+/* sums += w @ rows, for ROW_BATCH rows. All are integers, so the sums never drift. */
+static inline void add_rows(int wide, double *restrict sums, const int8_t *const *rows,
+                            const int16_t *w, ptrdiff_t d) {
+    for (ptrdiff_t j = wide ? add_rows_wide(sums, rows, w, d) : 0; j < d; j++) {
+        int32_t sum = 0;
+        for (int r = 0; r < ROW_BATCH; r++) sum += w[r] * rows[r][j];
+        sums[j] += sum;
+    }
+}
+
+/* Write x as low + unit * (out + 127). Returns the sum of the rounding errors' sizes. */
+KIQR_INLINE double round_to_bytes_body(const double *x, ptrdiff_t n, int8_t *restrict out,
+                                       double *restrict errors, double *low, double *unit) {
+    const four zero = {0};
+    four lows = zero + x[0], highs = lows;
+    ptrdiff_t i = 0;
+    for (; i + 4 <= n; i += 4) {
+        lows = CHOOSE(AT(x + i) < lows, AT(x + i), lows);
+        highs = CHOOSE(AT(x + i) > highs, AT(x + i), highs);
+    }
+    double least = x[0], most = x[0];
+    for (int lane = 0; lane < 4; lane++) {
+        least = fmin(least, fmin(lows[lane], i + lane < n ? x[i + lane] : least));
+        most = fmax(most, fmax(highs[lane], i + lane < n ? x[i + lane] : most));
+    }
+    const double step = most > least ? (most - least) / 254 : 1, per_step = 1 / step;
+    for (i = 0; i < n; i++) {
+        const int32_t steps = (int32_t)((x[i] - least) * per_step + 0.5);
+        out[i] = (int8_t)(steps - 127);
+        errors[i] = fabs(x[i] - least - step * steps);
+    }
+    four sums = zero;
+    for (i = 0; i + 4 <= n; i += 4) sums += AT(errors + i);
+    for (; i < n; i++) sums[0] += errors[i];
+    *low = least, *unit = step;
+    return sums[0] + sums[1] + sums[2] + sums[3];
+}
+DISPATCH(double, round_to_bytes,
+         (const double *x, ptrdiff_t n, int8_t *out, double *errors, double *low, double *unit),
+         (x, n, out, errors, low, unit))
+
+/* List the places of the values in (low, high], and return their number. Few are expected. */
+KIQR_INLINE ptrdiff_t find_between_body(const double *x, ptrdiff_t n, double low, double high,
+                                        ptrdiff_t *found) {
+    ptrdiff_t count = 0;
+    for (ptrdiff_t i = 0; i < n; i += 8) {
+        if (i + 8 <= n) {
+            const four a = AT(x + i), b = AT(x + i + 4);
+            const four_flags any = ((a > low) & (a <= high)) | ((b > low) & (b <= high));
+            if (!(any[0] | any[1] | any[2] | any[3])) continue;
+        }
+        for (ptrdiff_t j = i; j < i + 8 && j < n; j++) {
+            found[count] = j;
+            count += (x[j] > low) & (x[j] <= high);
+        }
+    }
+    return count;
+}
+DISPATCH(ptrdiff_t, find_between,
+         (const double *x, ptrdiff_t n, double low, double high, ptrdiff_t *found),
+         (x, n, low, high, found))
+
+/* out = |offset * total + unit * sums| * scale + slack - weights */
+KIQR_INLINE void excess_bound_body(const double *offset, const double *unit, const double *slack,
+                                   const double *sums, double total, double scale,
+                                   const double *weights, double *restrict out, ptrdiff_t d) {
+    for (ptrdiff_t j = 0; j < d; j++)
+        out[j] = fabs(offset[j] * total + unit[j] * sums[j]) * scale + slack[j] - weights[j];
+}
+DISPATCH(void, excess_bound,
+         (const double *offset, const double *unit, const double *slack, const double *sums,
+          double total, double scale, const double *weights, double *out, ptrdiff_t d),
+         (offset, unit, slack, sums, total, scale, weights, out, d))
 
 /* For residuals r - t * u, the first t at which each enters or leaves the band [-gamma, gamma].
  * `earliest` keeps the least time of each lane. Returns the sum of u^2 inside the band.

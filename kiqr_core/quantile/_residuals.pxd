@@ -21,7 +21,7 @@ cdef class Residuals:
     cdef double shares[2]
     cdef double[:, ::1] targets
     cdef double[::1] values, side, speed, times, former_side
-    cdef Py_ssize_t[::1] moved
+    cdef Py_ssize_t[::1] moved, due
     cdef Event *events
 
     cdef void assign(self, const double *fitted) noexcept nogil

@@ -6,9 +6,12 @@ any direction the objective's slope is piecewise linear. The search walks its br
 
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, copysign
 
-from kiqr_core.quantile._loops cimport LANES, add_scaled, crossing_times, kiqr_use_avx2
+from kiqr_core.quantile._loops cimport (
+    LANES, add_scaled, crossing_times, find_between, kiqr_use_avx2,
+)
 
 import numpy as np
 
@@ -31,7 +34,7 @@ cdef class Residuals:
         self.side = np.ones(rows)
         self.speed = np.zeros(self.padded)
         self.former_side = np.full(rows, np.inf)
-        self.moved = np.zeros(rows, np.intp)
+        self.moved, self.due = np.zeros((2, rows), np.intp)
         self.events = <Event *> PyMem_Malloc((rows + max_kinks) * sizeof(Event))
         if not self.events:
             raise MemoryError
@@ -116,9 +119,9 @@ cdef class Residuals:
             if self.n_events == 0 or self.events[0].time > reached:
                 if reached == INFINITY or slope + curvature * (max(reached, now) - now) >= 0:
                     break
-                for row in range(rows):
-                    if times[row] <= horizon and reached < times[row] < INFINITY:
-                        self._push(times[row], row)
+                for a in range(find_between(self.wide, times, rows, reached, min(horizon, DBL_MAX),
+                                            &self.due[0])):
+                    self._push(times[self.due[a]], self.due[a])
                 reached = horizon
                 horizon = 8 * horizon if horizon > 0 else INFINITY
                 continue

@@ -8,6 +8,7 @@ between calls, so the next problem on a path starts warm.
 cimport cython
 from libc.math cimport INFINITY, copysign, fabs
 from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memcpy
 
 from kiqr_core.quantile._columns cimport Sieve, Store
 from kiqr_core.quantile._factor cimport Factor, ridge
@@ -25,24 +26,6 @@ cdef enum:
 cdef class Solver:
     """Minimises (1 - zeta) mean h(y - fit) + zeta mean h(y_prior - fit) + weights @ |coef|."""
 
-    cdef bint wide
-    cdef Py_ssize_t n, size
-    cdef Store store
-    cdef Sieve sieve
-    cdef Factor factor
-    cdef Residuals residuals
-    # One entry for each member of the support; the intercept is the first.
-    cdef Py_ssize_t[::1] member
-    cdef double[::1] coef, sign, weight, gradient, direction, row, kink_times, kink_jumps
-    cdef double **vectors
-    cdef double **buffers
-    # One entry for each column; members of the support have an infinite weight to pass.
-    cdef double[::1] weight_to_pass, pull
-    cdef Py_ssize_t[::1] suspects
-    cdef double[::1] ones, scores, scratch, masked
-    cdef readonly double violation
-    cdef readonly long long steps, rounds
-
     def __init__(self, Store store, y, double tau, double gamma, y_prior=None, double zeta=0):
         cdef Py_ssize_t slots = store.n_columns + 1
         self.wide = kiqr_use_avx2()
@@ -58,7 +41,9 @@ cdef class Solver:
         if not self.vectors or not self.buffers:
             raise MemoryError
         self._join(INTERCEPT, 0.0, 0.0)
-        self._restart()
+        self.scratch[:] = 0
+        self.residuals.assign(&self.scratch[0])
+        self._refactor()
 
     def __dealloc__(self):
         cdef Py_ssize_t a = 0
@@ -68,21 +53,12 @@ cdef class Solver:
         free(self.buffers)
         free(self.vectors)
 
-    def start_at(self, double intercept, const Py_ssize_t[::1] support, const double[::1] values):
-        """Start the next `minimise` from these coefficients."""
-        cdef Py_ssize_t a
-        with nogil:
-            self.size = self.factor.size = 1
-            self.coef[0] = intercept
-            for a in range(support.shape[0]):
-                self._join(support[a], 0.0, -values[a])
-                self.coef[a + 1] = values[a]
-            self._restart()
-
     def minimise(self, const double[::1] weights, double tolerance, long long max_steps):
         """Solve for these weights. True if every column meets the optimality conditions."""
+        if weights.shape[0] != self.store.n_columns:
+            raise ValueError("there must be one weight per column")
         with nogil:
-            self._minimise(weights, tolerance, self.steps + max_steps)
+            self.descend(weights, tolerance, max_steps)
         return self.violation <= tolerance
 
     def solution(self):
@@ -107,19 +83,18 @@ cdef class Solver:
         self.residuals.scores(&self.scores[0])
         return np.array(self.scores)
 
-    cdef int _minimise(self, const double[::1] weights, double tolerance,
-                       long long last_step) except -1 nogil:
-        cdef Py_ssize_t a, j
-        cdef long long steps_before
-        for j in range(self.store.n_columns):
-            self.weight_to_pass[j] = weights[j]
+    cdef int descend(self, const double[::1] weights, double tolerance,
+                     long long max_steps) except -1 nogil:
+        cdef Py_ssize_t a
+        cdef long long steps_before, last_step = self.steps + max_steps
+        if weights.shape[0]:
+            memcpy(&self.weight_to_pass[0], &weights[0], weights.shape[0] * sizeof(double))
         for a in range(self.size - 1, 0, -1):
             self.weight[a] = weights[self.member[a]]
             self.weight_to_pass[self.member[a]] = INFINITY
             self.sign[a] = copysign(1.0, self.coef[a])
         self._refresh_gradient()
         while True:
-            self.rounds += 1
             steps_before = self.steps
             while self._worst() > tolerance and self.steps < last_step:
                 self.steps += 1
@@ -214,11 +189,6 @@ cdef class Solver:
             self.gradient[a], self.vectors[a] = self.gradient[a + 1], self.vectors[a + 1]
             self.buffers[a - 1] = self.buffers[a]
         self.buffers[self.size - 1] = buffer
-
-    cdef void _restart(self) noexcept nogil:
-        combine(self.wide, self.vectors, &self.coef[0], self.size, &self.scratch[0], self.n)
-        self.residuals.assign(&self.scratch[0])
-        self._refactor()
 
     cdef double *_gather(self, Py_ssize_t row) noexcept nogil:
         cdef Py_ssize_t a, person = row % self.residuals.padded

@@ -26,7 +26,7 @@ class KIQR:
 
     `criterion` tunes ζ and λ unless `zeta` or `lam` fixes them; `lam` is on the working scale, like
     `lambda_`. `method` picks one of the paper's baselines instead. `calibrate=False` takes prior
-    effects or predictions as already in the trait's units. `folds` and `seed` serve cross-validation.
+    effects or predictions as already in the trait's units. `folds` and `seed` are for `cv`.
 
     After `fit`, these have one entry per column of X: `coef_`, `supported_` (at the false discovery
     rate `fdr`), and, NaN unless selected, `refit_coef_`, `se_`, `p_cond_` and `p_support_`. There

@@ -1,19 +1,16 @@
 """SCAD fits along a falling sequence of λ, each by reweighting from the lasso."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
+from kiqr_core.quantile._scad import fit_scad
 from kiqr_core.quantile._solver import Solver
 from kiqr_core.quantile.columns import Columns
 from kiqr_core.quantile.loss import GAMMA, check_loss
-from kiqr_core.quantile.penalty import scad_weights
 from kiqr_core.quantile.solver import MAX_STEPS, TOLERANCE, Solution
-
-MAX_REWEIGHTINGS = 200
-SETTLED = 1e-3  # the largest change in a weight, as a share of λ
 
 
 @dataclass(frozen=True)
@@ -58,26 +55,11 @@ class ScadPath:
         return float(steepest + 10 * TOLERANCE) / (1 - self.zeta)
 
     def fit(self, lam: float) -> Fit:
-        problem, share = self.problem, 1 - self.zeta
-        lasso_weights = share * lam * problem.penalty
-        converged = self._lasso.minimise(lasso_weights, TOLERANCE, MAX_STEPS)
-        solver, weights, lowered = self._lasso, lasso_weights, np.zeros(0, np.intp)
-        for _ in range(MAX_REWEIGHTINGS):
-            intercept, support, values = solver.solution()
-            following = lasso_weights.copy()
-            following[support] = share * scad_weights(values, lam) * problem.penalty[support]
-            touched = np.concatenate([lowered, support])
-            if (
-                np.abs(following[touched] - weights[touched]).max(initial=0)
-                <= SETTLED * share * lam
-            ):
-                break
-            solver, weights, lowered = self._scad, following, support
-            converged &= solver.minimise(weights, TOLERANCE, MAX_STEPS)
-        else:
-            converged = False
+        problem = self.problem
+        weights = (1 - self.zeta) * lam * problem.penalty
+        solver, converged = fit_scad(self._lasso, self._scad, weights, lam, TOLERANCE, MAX_STEPS)
         loss = check_loss(problem.y - solver.fitted(), problem.tau)
-        return Fit(self.zeta, lam, intercept, support, values, loss, converged)
+        return Fit(self.zeta, lam, *solver.solution(), loss, converged)
 
 
 def scad_path(X: Floats, y: Floats, tau: float, lambdas: Iterable[float]) -> list[Solution]:

@@ -1,0 +1,53 @@
+"""The SCAD penalty by local linear approximation: a weighted lasso, repeated until it settles."""
+
+from libc.math cimport fabs
+
+from kiqr_core.quantile._solver cimport Solver
+
+cdef double SCAD_A = 3.7
+cdef double SETTLED = 1e-3  # the largest change in a weight, as a share of the lasso's
+cdef int MAX_ROUNDS = 200
+
+
+cdef inline double slope_share(double coef, double lam) noexcept nogil:
+    """SCAD's slope over the lasso's: 1 up to |coef| = lam, falling to 0 at SCAD_A * lam."""
+    return min(max((SCAD_A - fabs(coef) / lam) / (SCAD_A - 1), 0.0), 1.0)
+
+
+def fit_scad(Solver lasso, Solver scad, const double[::1] lasso_weights, double lam,
+             double tolerance, long long max_steps):
+    """Solve the lasso, then reweight. Returns the solver that holds the fit, and if it converged."""
+    cdef double[::1] weights = lasso_weights.copy(), following = lasso_weights.copy()
+    cdef bint converged, reweighted = False
+    cdef int rounds = 0
+    with nogil:
+        lasso.descend(weights, tolerance, max_steps)
+        converged = lasso.violation <= tolerance
+        while converged:
+            following[:] = lasso_weights
+            if reweighted:
+                _lower(scad, following, lam)
+            else:
+                _lower(lasso, following, lam)
+            if not _differ(following, weights, lasso_weights):
+                break
+            weights[:] = following
+            scad.descend(weights, tolerance, max_steps)
+            reweighted, rounds = True, rounds + 1
+            converged = scad.violation <= tolerance and rounds < MAX_ROUNDS
+    return scad if reweighted else lasso, converged
+
+
+cdef void _lower(Solver solver, double[::1] weights, double lam) noexcept nogil:
+    cdef Py_ssize_t a
+    for a in range(1, solver.size):
+        weights[solver.member[a]] *= slope_share(solver.coef[a], lam)
+
+
+cdef bint _differ(const double[::1] new, const double[::1] old,
+                  const double[::1] lasso_weights) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(new.shape[0]):
+        if new[j] != old[j] and fabs(new[j] - old[j]) > SETTLED * lasso_weights[j]:
+            return True
+    return False
