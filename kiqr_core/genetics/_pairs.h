@@ -119,7 +119,7 @@ KIQR_AVX2 static void pairs_tile_avx2(const pairs_table *table, const uint8_t *l
  * the panels below the diagonal, and half of those on it. */
 static void pairs_add(const pairs_table *table, const uint8_t *rows, int64_t row_people,
                       const uint8_t *panels, int64_t panel_people, int depth, int half,
-                      float weight, float *out, int avx2) {
+                      float weight, float *out, int64_t out_stride, int avx2) {
     __auto_type tile = pairs_tile_portable;
 #if KIQR_X86
     if (avx2) tile = pairs_tile_avx2;
@@ -128,15 +128,16 @@ static void pairs_add(const pairs_table *table, const uint8_t *rows, int64_t row
         for (int64_t row = half ? column : 0; row < row_people; row += PAIRS_ROWS)
             tile(table, rows + row * PAIRS_DEPTH, panels + column * PAIRS_DEPTH, depth,
                  half && row < column + PAIRS_PANEL ? weight / 2 : weight,
-                 out + row * panel_people + column, panel_people);
+                 out + row * out_stride + column, out_stride);
 }
 
 /* out[person] += values[variant][the person's code], summed over the listed variants. */
 static void pairs_add_rows_portable(const uint8_t *packed, int64_t stride, const float *values,
-                                    const int32_t *variants, int64_t count, float *out) {
+                                    const int32_t *variants, int64_t count, float *out,
+                                    int64_t people) {
     for (int64_t at = 0; at < count; at++) {
         const uint8_t *row = packed + variants[at] * stride;
-        for (int64_t person = 0; person < 4 * stride; person++)
+        for (int64_t person = 0; person < people; person++)
             out[person] += values[4 * variants[at] + (row[person / 4] >> person % 4 * 2 & 3)];
     }
 }
@@ -144,10 +145,10 @@ static void pairs_add_rows_portable(const uint8_t *packed, int64_t stride, const
 #if KIQR_X86
 KIQR_AVX2 static void pairs_add_rows_avx2(const uint8_t *packed, int64_t stride,
                                           const float *values, const int32_t *variants,
-                                          int64_t count, float *out) {
+                                          int64_t count, float *out, int64_t people) {
     const __m256i shifts[2] = {_mm256_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14),
                                _mm256_setr_epi32(16, 18, 20, 22, 24, 26, 28, 30)};
-    for (int64_t byte = 0; byte < stride; byte += 16) {
+    for (int64_t byte = 0; byte < people / 4; byte += 16) {
         __m256 sums[8];
         for (int k = 0; k < 8; k++) sums[k] = _mm256_loadu_ps(out + 4 * byte + 8 * k);
         for (int64_t at = 0; at < count; at++) {
@@ -167,9 +168,10 @@ KIQR_AVX2 static void pairs_add_rows_avx2(const uint8_t *packed, int64_t stride,
 #endif
 
 static void pairs_add_rows(const uint8_t *packed, int64_t stride, const float *values,
-                           const int32_t *variants, int64_t count, float *out, int avx2) {
+                           const int32_t *variants, int64_t count, float *out, int64_t people,
+                           int avx2) {
 #if KIQR_X86
-    if (avx2) return pairs_add_rows_avx2(packed, stride, values, variants, count, out);
+    if (avx2) return pairs_add_rows_avx2(packed, stride, values, variants, count, out, people);
 #endif
-    pairs_add_rows_portable(packed, stride, values, variants, count, out);
+    pairs_add_rows_portable(packed, stride, values, variants, count, out, people);
 }

@@ -2,6 +2,7 @@ from kiqr_core.arrays import Bytes, Floats, Ints
 
 BATCH_VARIANTS: int
 
+def pair_matrix(rows: int, columns: int) -> Floats: ...
 def add_pair_sums(
     out: Floats, score: Bytes, left: Bytes, right: Bytes | None = None, weight: float = 1
 ) -> None: ...

@@ -12,7 +12,7 @@ import numpy as np
 from kiqr_core.arrays import Bools, Bytes, Floats, Ints
 from kiqr_core.formats.genotypes import Genotypes
 from kiqr_core.formats.packed import row_stride
-from kiqr_core.genetics._pairs import BATCH_VARIANTS, add_pair_sums, add_where_missing
+from kiqr_core.genetics._pairs import BATCH_VARIANTS, add_pair_sums, add_where_missing, pair_matrix
 from kiqr_core.parallel import ordered_map
 from kiqr_core.progress import track
 
@@ -35,7 +35,7 @@ def gram_matrix(
 ) -> tuple[Floats, Ints]:
     """Z'Z and each person's number of missing calls; `a1_freq` must be that of `founders`."""
     people, stride = genotypes.n_samples, row_stride(genotypes.n_samples)
-    lanes = [np.zeros((4 * stride, 4 * stride), np.float32) for _ in range(LANES)]
+    lanes = [pair_matrix(people, people) for _ in range(LANES)]
     missing = np.zeros(people, np.int64)
     with track("Relating people", genotypes.n_variants) as advance:
         for chunk in _split(np.arange(genotypes.n_variants), CHUNK_BYTES // stride):

@@ -6,14 +6,14 @@ squared differences of their allele counts and H counts one person's heterozygou
 
 import heapq
 from collections import defaultdict
+from itertools import combinations
 
 import numpy as np
 
 from kiqr_core.arrays import Bools, Bytes, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.genotypes import Genotypes
-from kiqr_core.formats.packed import row_stride
-from kiqr_core.genetics._pairs import BATCH_VARIANTS, add_pair_sums
+from kiqr_core.genetics._pairs import BATCH_VARIANTS, add_pair_sums, pair_matrix
 from kiqr_core.genetics._products import CountMatrix
 from kiqr_core.parallel import ordered_map
 
@@ -44,8 +44,9 @@ def related_pairs(genotypes: Genotypes, cutoff: float, threads: int) -> tuple[In
     hets = _count_heterozygous(genotypes, threads)
     people = np.arange(genotypes.n_samples)
     panels = np.split(people, people[PANEL_PEOPLE::PANEL_PEOPLE])
-    tiles = [(rows, columns) for gap in range(len(panels))[::-1]
-             for rows, columns in zip(panels[gap:], panels, strict=False)]  # fmt: skip
+    # The whole tiles first, and the halves on the diagonal last, to even out the threads' work.
+    tiles = [(rows, columns) for columns, rows in combinations(panels, 2)]
+    tiles += [(panel, panel) for panel in panels]
 
     def search(tile: tuple[Ints, Ints]) -> tuple[Ints, Floats]:
         return _related_in_tile(genotypes, *tile, hets, cutoff)
@@ -123,14 +124,12 @@ def _pair_sums(genotypes: Genotypes, score: Bytes, rows: Ints, columns: Ints | N
     """Exact sums of `score` over all variants; without `columns`, of the rows with each other."""
     left = genotypes.select(samples=rows)
     right = left if columns is None else genotypes.select(samples=columns)
-    total = np.zeros((4 * row_stride(left.n_samples), 4 * row_stride(right.n_samples)))
-    running = np.zeros(total.shape, np.float32)
+    total = np.zeros((left.n_samples, right.n_samples))
+    running = pair_matrix(*total.shape)
     for block in genotypes.blocks(READ_VARIANTS):
         other = None if columns is None else right.packed(block)
         add_pair_sums(running, score, left.packed(block), other)
         if block.stop % EXACT_VARIANTS == 0 or block.stop == genotypes.n_variants:
-            total += running
+            total += running[: left.n_samples, : right.n_samples]
             running[:] = 0
-    if columns is None:
-        total = total + total.T
-    return total[: left.n_samples, : right.n_samples]
+    return total + total.T if columns is None else total

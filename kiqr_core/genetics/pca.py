@@ -19,7 +19,7 @@ Product = Callable[[Floats], Floats]
 
 MOST_FOR_DENSE = 500  # people for whom a full eigendecomposition is the quickest
 MOST_FOR_GRAM = 5000  # people for whom the matrix is formed
-GRAM_WIDTH, GRAM_TOLERANCE = 2, 1e-5
+GRAM_TOLERANCE = 1e-5
 MAX_PASSES, PASS_TOLERANCE = 20, 1e-4
 CACHE_BYTES = 768 << 20
 SMALLEST_EIGENVALUE = 1e-3  # their mean is about 1; anything this small is rounding
@@ -96,16 +96,16 @@ def _from_gram(
         return Eigenpairs(values[::-1][:count], vectors[:, ::-1][:, :count], np.zeros(count), 0)
 
     def gram_product(vectors: Floats) -> Floats:
-        return np.column_stack([gram @ vector for vector in vectors.T.astype(np.float32, "C")])
+        return (gram @ vectors[:, 0].astype(np.float32))[:, None]
 
-    start = rng.standard_normal((people, GRAM_WIDTH))
+    start = rng.standard_normal((people, 1))
     return leading_eigenpairs(
         lambda v: matrix.times(v, gram_product),
         start,
         count,
         GRAM_TOLERANCE,
         people,
-        check_every=16,
+        check_every=24,
     )
 
 

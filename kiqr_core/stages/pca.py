@@ -14,11 +14,10 @@ from kiqr_core.formats.tsv import write_tsv
 from kiqr_core.genetics import ld
 from kiqr_core.genetics.kinship import NOT_DIPLOID
 from kiqr_core.genetics.pca import Components, principal_components
-from kiqr_core.genetics.qc import FEWEST_FOUNDERS
 from kiqr_core.stages.manifest import Finished
 from kiqr_core.stages.options.pca import PcaOptions
 from kiqr_core.stages.options.spec import StageOptions
-from kiqr_core.stages.qc import load_cohort
+from kiqr_core.stages.qc import Cohort, load_cohort
 from kiqr_core.stages.rundir import RunDirectory
 
 log = logging.getLogger(__name__)
@@ -74,12 +73,9 @@ def _write_stage(run: RunDirectory, options: PcaOptions) -> None:
     with run.writing("pca", options) as stage:
         stage.use(qc)
         cohort = load_cohort(qc)
-        founders = cohort.genotypes.samples.founder
-        if founders.sum() < FEWEST_FOUNDERS:  # qc has warned of it
-            founders = np.ones_like(founders)
-        pruned, a1_freq = _pruned(cohort.everything, cohort.genotypes, founders, options.threads)
+        pruned, a1_freq = _pruned(cohort, options.threads)
         components = principal_components(
-            pruned, a1_freq, founders, options.pcs, options.seed, options.threads
+            pruned, a1_freq, cohort.reference, options.pcs, options.seed, options.threads
         )
         _describe(components, pruned)
         _write_files(stage.path, components, pruned, a1_freq)
@@ -93,11 +89,13 @@ def _write_stage(run: RunDirectory, options: PcaOptions) -> None:
         )
 
 
-def _pruned(
-    everything: Genotypes, passing: Genotypes, founders: Bools, threads: int
-) -> tuple[Genotypes, Floats]:
-    """The variants left by pruning, in the input's order, and their founders' frequencies."""
-    variants, index = everything.variants, passing.variant_index
+def _pruned(cohort: Cohort, threads: int) -> tuple[Genotypes, Floats]:
+    """The variants left by pruning, in the input's order, and their founders' frequencies.
+
+    Those of `qc` will not do: they date from before relatives were removed.
+    """
+    passing = cohort.genotypes
+    variants, index = cohort.everything.variants, passing.variant_index
     usable = ~variants.on_chromosome(*NOT_DIPLOID)[index]
     placed = usable & ~variants.on_chromosome("0")[index]
     rows = np.flatnonzero(placed if placed.any() else usable)
@@ -109,7 +107,7 @@ def _pruned(
     chrom, pos = variants.chrom_code[index[rows]], variants.pos[index[rows]]
     order = np.argsort(chrom.astype(np.int64) << 40 | pos, kind="stable")
     rows = rows[order]
-    kept, a1_freq = ld.prune(passing.select(rows, founders), chrom[order], threads)
+    kept, a1_freq = ld.prune(passing.select(rows, cohort.reference), chrom[order], threads)
     log.info(f"LD pruning keeps {kept.sum():,} of {len(rows):,} variants.")
     as_read = np.argsort(rows[kept], kind="stable")
     return passing.select(rows[kept][as_read]), a1_freq[kept][as_read]
