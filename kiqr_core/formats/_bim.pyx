@@ -79,9 +79,9 @@ cdef bint read_whole_number(Field field, int64_t* value) noexcept nogil:
 def parse_lines(bytes text, int chrom, int pos, int name, int a1, int a2, int width):
     """Split lines that each end in a line feed, given the place of each column.
 
-    `width` is the number of fields on the file's first row. Returns the number of lines, each
-    row's run of one chromosome, the positions, and (offsets, bytes) for the chromosome of each
-    run, the IDs and the two alleles.
+    Every row must have `width` fields, unless that is 0. Returns the number of lines, each row's
+    run of one chromosome, the positions, and (offsets, bytes) for the chromosome of each run, the
+    IDs and the two alleles.
     """
     cdef int needed = max(chrom, pos, name, a1, a2) + 1
     if needed > MAX_FIELDS or not text.endswith(b"\n"):
@@ -123,12 +123,11 @@ def parse_lines(bytes text, int chrom, int pos, int name, int a1, int a2, int wi
         lines += 1
         if count == 0:
             continue
-        if count < needed:
+        if count < needed or (width and count != width):
             raise BadLine("columns", lines - 1)
-        # A field too many or too few can put a position in an allele's place.
-        if read_digits(fields[min(a1, a2)], &number) and (count != width or number > LAST_BASE):
-            if count > needed or count < FULL_WIDTH:
-                raise BadLine("columns", lines - 1)
+        # A field too many or too few on every line can put the position in an allele's place.
+        if count != FULL_WIDTH and read_digits(fields[min(a1, a2)], &number) and number > LAST_BASE:
+            raise BadLine("columns", lines - 1)
         if not (
             read_digits(fields[pos], &position_of[rows])
             or read_whole_number(fields[pos], &position_of[rows])

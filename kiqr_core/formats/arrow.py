@@ -34,10 +34,11 @@ def buffers(array: pa.StringArray) -> tuple[Ints, Bytes]:
 
 
 def strings(values: Sequence[str]) -> pa.StringArray:
-    encoded = [value.encode() for value in values]
-    offsets = np.zeros(len(encoded) + 1, np.int64)
-    np.cumsum(np.fromiter(map(len, encoded), np.int64, len(encoded)), out=offsets[1:])
-    return from_buffers(offsets, b"".join(encoded))
+    text = "".join(values)
+    sizes = map(len, values) if text.isascii() else (len(value.encode()) for value in values)
+    offsets = np.zeros(len(values) + 1, np.int64)
+    np.cumsum(np.fromiter(sizes, np.int64, len(values)), out=offsets[1:])
+    return from_buffers(offsets, text.encode())
 
 
 def take(array: pa.StringArray, index: Ints) -> pa.StringArray:

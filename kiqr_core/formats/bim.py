@@ -63,8 +63,9 @@ class _Reader:
             return None
         if self.quoted:
             chunk = _QUOTED.sub(rb"\1", chunk)
+        width = 0 if self.header else self.width  # a .pvar's INFO may hold spaces
         try:
-            lines, runs, pos, texts = parse_lines(chunk, *self.layout, self.width)
+            lines, runs, pos, texts = parse_lines(chunk, *self.layout, width)
         except BadLine as bad:
             cause, index = bad.args
             self.lines_read += index
@@ -82,7 +83,7 @@ class _Reader:
             if first == b"#CHROM":
                 self.header = self._read_header([b"CHROM", *fields[1:]])
             elif not first.startswith(b"#") and first not in BIM_HEADINGS:
-                self._learn_layout(fields)
+                self._learn_layout(chunk[start:stop])
                 break
             start = stop
             self.lines_read += 1
@@ -97,9 +98,12 @@ class _Reader:
             )
         return Layout(*map(names.index, HEADER_NAMES))
 
-    def _learn_layout(self, fields: list[bytes]) -> None:
+    def _learn_layout(self, line: bytes) -> None:
+        fields, cells = line.split(), line.split(b"\t")
         self.width = len(fields)
-        self.layout = self.header or (WITHOUT_CM if self.width == 5 else WITH_CM)
+        # Of six cells, only that for cM may be empty.
+        five = self.width == 5 and not (len(cells) == 6 and cells[2] and cells[5].strip())
+        self.layout = self.header or (WITHOUT_CM if five else WITH_CM)
         # R quotes every text column; a quote that only an ID has is part of that ID.
         alleles = fields[self.layout.a1 : self.layout.a1 + 1]
         self.quoted = any(map(_QUOTED.fullmatch, alleles))
@@ -116,10 +120,13 @@ class _Reader:
             )
         else:
             wanted = "chromosome, ID, cM (optional), position, A1 and A2"
+            if self.header:
+                wanted = "those of the header"
+            elif len(fields) != self.width:
+                wanted = f"the {self.width} of the first row"
             problem = (
-                f"its {len(fields)} columns ({' '.join(fields)[:80]!r}) are not "
-                f"{'those of the header' if self.header else wanted}. Separate columns with "
-                "spaces or tabs, leave none empty, and put no space in an ID."
+                f"its {len(fields)} columns ({' '.join(fields)[:80]!r}) are not {wanted}. "
+                "Separate columns with spaces or tabs, leave none empty, and put no space in an ID."
             )
         return InputError(f"{self.path}, line {self.lines_read + 1}: {problem}")
 

@@ -12,7 +12,8 @@ LONGEST_RANGE = 100_000
 
 _ALIASES = {"M": "MT", "0M": "MT", "0X": "X", "0Y": "Y"}
 _STANDARD = re.compile(
-    r"(?:chr)?(?:(?P<number>[0-9]{1,9})|(?P<name>[0-9]+[a-z]|[xymzw]|xy|mt|par[12]))", re.IGNORECASE
+    r"(?:chr)?(?:(?P<number>[0-9]{1,9})(?:\.0)?|(?P<name>[0-9]+[a-z]|[xymzw]|xy|mt|par[12]))",
+    re.IGNORECASE | re.ASCII,
 )
 
 

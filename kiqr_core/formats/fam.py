@@ -15,10 +15,11 @@ log = logging.getLogger(__name__)
 
 FAM_COLUMNS = ("FID", "IID", "PAT", "MAT", "SEX", "PHENO")
 NOT_PHENOTYPES = {"FID", "IID", "SID", "PAT", "MAT", "SEX"}
-SEXES = {"1": MALE, "M": MALE, "MALE": MALE, "2": FEMALE, "F": FEMALE, "FEMALE": FEMALE}
-NO_PARENT = {"0", "NA", ".", "-9"}
-
-_fields = re.compile(r"[^ \t]+").findall  # str.split would also cut at a no-break space
+SEXES = {
+    **dict.fromkeys(("1", "1.0", "M", "MALE"), MALE),
+    **dict.fromkeys(("2", "2.0", "F", "FEMALE"), FEMALE),
+}
+NO_PARENT = {"0", "0.0", "NA", ".", "-9"}
 
 
 def read_samples(path: Path, quiet: bool = False) -> Samples:
@@ -48,6 +49,11 @@ def read_samples(path: Path, quiet: bool = False) -> Samples:
     )
 
 
+def _fields(line: str) -> tuple[str, ...]:
+    """A no-break space does not end a field. Tuples of text cost the garbage collector nothing."""
+    return tuple(line.split() if line.isascii() else re.findall(r"\S+", line, re.ASCII))
+
+
 def _header_and_lines(path: Path) -> tuple[Sequence[str], dict[int, str]]:
     """The column names, and each line of data under its number."""
     names: Sequence[str] = FAM_COLUMNS
@@ -70,7 +76,7 @@ def _header_and_lines(path: Path) -> tuple[Sequence[str], dict[int, str]]:
 
 
 def _check_columns(
-    path: Path, lines: dict[int, str], rows: list[list[str]], used: Sequence[str], quiet: bool
+    path: Path, lines: dict[int, str], rows: list[tuple[str, ...]], used: Sequence[str], quiet: bool
 ) -> None:
     """Extra columns do no harm, but a space in an ID or an empty cell shifts those that count."""
     needed = len(used)
@@ -96,11 +102,11 @@ def _check_columns(
         )
 
 
-def _tabs_disagree(line: str, fields: list[str]) -> bool:
+def _tabs_disagree(line: str, fields: tuple[str, ...]) -> bool:
     cells = [cell.strip(" ") for cell in line.strip().split("\t")[: len(fields)]]
     # A .fam written with spaces, to which phenotypes were pasted with tabs, is in order.
     pasted = len(_fields(cells[0])) >= FAM_COLUMNS.index("PHENO")
-    return len(cells) == len(fields) and cells != fields and not pasted
+    return len(cells) == len(fields) and tuple(cells) != fields and not pasted
 
 
 def _unquoted(cells: list[str]) -> list[str]:
@@ -110,6 +116,8 @@ def _unquoted(cells: list[str]) -> list[str]:
 
 
 def _refuse_repeats(path: Path, people: list[tuple[str, str]], line_numbers: list[int]) -> None:
+    if len(set(people)) == len(people):
+        return
     first_line: dict[tuple[str, str], int] = {}
     for person, number in zip(people, line_numbers, strict=True):
         if first_line.setdefault(person, number) != number:

@@ -81,12 +81,11 @@ def _add_column(formatter: RowFormatter, column: Any) -> None:
     elif isinstance(column, np.ndarray) and column.dtype.kind == "f":
         formatter.add_floats(np.ascontiguousarray(column, np.float64))
     else:
-        formatter.add_text(*arrow.buffers(arrow.strings(list(map(_cell, column)))), None)
+        cells = [value if isinstance(value, str) else _number(value) for value in column]
+        formatter.add_text(*arrow.buffers(arrow.strings(cells)), None)
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, str):
-        return value
+def _number(value: Any) -> str:
     if value is None or value != value:
         return MISSING
     return f"{value:.6g}" if isinstance(value, float | np.floating) else str(int(value))

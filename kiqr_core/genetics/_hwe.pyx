@@ -98,14 +98,13 @@ cdef double tail(const Hets* hets, int64_t mode, int step, double limit, double 
 cdef double mass_below(const Hets* hets, double limit, double tie) noexcept nogil:
     """The total of the probabilities no greater than exp(limit), in units of exp(limit)."""
     cdef int64_t mode = mode_of(hets)
-    cdef double peak, height = log_probability(hets, mode) - limit
+    cdef double peak, sides, height = log_probability(hets, mode) - limit
     if height <= tie:
         return exp(-limit)
     if height < NEAR_MODE:  # most variants: a few steps, where the tails would take hundreds
         peak = exp(height)
-        return (
-            exp(-limit) - peak - centre(hets, mode, 2, peak, tie) - centre(hets, mode, -2, peak, tie)
-        )
+        sides = centre(hets, mode, 2, peak, tie) + centre(hets, mode, -2, peak, tie)
+        return exp(-limit) - peak - sides
     return tail(hets, mode, 2, limit, tie) + tail(hets, mode, -2, limit, tie)
 
 

@@ -35,7 +35,6 @@ SPELLINGS = {
     "spaces": lambda text: ("  " + text.replace("\t", "   ").replace("\n", " \n")).encode(),
     "blank lines": lambda text: ("\n" + text.replace("\n", "\n \t\n")).encode(),
     "extra columns": lambda text: text.replace("\n", "\t0.25\tx\n").encode(),
-    "some extra columns": lambda text: text.replace("\n", "\t0.25\n", 1).encode(),
     "comment": lambda text: ("# made on the first day of May\n" + text).encode(),
 }
 
@@ -73,6 +72,8 @@ def test_chunks_may_end_anywhere(tmp_path, monkeypatch, line_end):
     "content",
     [
         b"1 rs1 81000000 A G\n",
+        b"1\trs1\t\t81000000\tA\tG\n",
+        b"1\trs1\t81000000\tA\tG\t\n",
         b"1 rs1 0 8.1e+07 A G\n",
         b'"1" "rs1" 0 81000000.0 "A" "G"\n',
         b"CHR SNP CM BP A1 A2\n1 rs1 0 81000000 A G\n",
@@ -93,6 +94,8 @@ def test_other_layouts_of_variants(tmp_path, content):
         (b"1 rs1 0 100 A G\n1 rs 2 0 3 A G\n", "line 2: its 7 columns"),
         (b"1 rs 1 0 100 A G\n", "line 1: its 7 columns"),
         (b"1 rs1 100 A G\n1 rs2 0 200 A G\n", "line 2: its 6 columns"),
+        (b"1\t\t0\t100\tA\tG\n", "line 1: its 5 columns"),
+        (b"1 rs1 0 100 A G\n1 at 85 88 um 0 200 A G\n", "line 2: .*not the 6 of the first row"),
         (b"1 rs1 0 100 A\n", "line 1: its 5 columns"),
         (b"\n1 rs1 0 NA A G\n", "line 2: the position in column 4 is 'NA'"),
         (b"1 rs1 0 1.5 A G\n", "'1.5', not a whole number"),
@@ -119,6 +122,7 @@ def test_a_bad_bim_is_refused(tmp_path, content, message):
         (b"FID IID PAT MAT SEX PHENO\nf ann 0 0 2 21\n", ("f", "ann", 2, True, "21")),
         (b"f ann 0 0 2\t21\t1\t2\t3\t4\t5\n", ("f", "ann", 2, True, "21")),
         (b"#IID\tBMI\tSITE\nann\t21\tNew York\n", ("0", "ann", 0, True, "21")),
+        (b"f ann 0.0 0.0 2.0 21\n", ("f", "ann", 2, True, "21")),
         (b'"f" "ann" NA NA 2 21\n', ("f", "ann", 2, True, "21")),
         ("f ann\xa0b 0 0 2 21\n".encode(), ("f", "ann\xa0b", 2, True, "21")),
     ],
@@ -143,9 +147,14 @@ def test_a_bad_fam_is_refused(tmp_path, content, message):
         samples_in(tmp_path / "g.fam", content)
 
 
+def test_a_ragged_fam_is_read_with_a_warning(tmp_path, caplog):
+    assert samples_in(tmp_path / "g.fam", FAM.replace("\n", "\t0.25\n", 1).encode()) == SAMPLES
+    assert "7 columns on line 1 and 6 on line 2" in caplog.text
+
+
 def test_chromosome_names():
-    written = "chr1 01 CHR22 23 chrx 24 25 26 M chrM 27 0 chr1a chrUn_gl0001 chromosome_1"
-    expected = "1 1 22 X X Y XY MT MT MT PAR1 0 1A chrUn_gl0001 chromosome_1"
+    written = "chr1 01 1.0 CHR22 23 chrx 24 25 26 M chrM 27 0 chr1a chrUn_gl0001 chromosome_1"
+    expected = "1 1 1 22 X X Y XY MT MT MT PAR1 0 1A chrUn_gl0001 chromosome_1"
     assert [normalise(name) for name in written.split()] == expected.split()
     assert [normalise(name, 29) for name in ("23", "29", "30", "31")] == ["23", "29", "X", "Y"]
 

@@ -158,6 +158,15 @@ def test_a_pgen_reads_as_its_bed_from_many_threads(eur, tmp_path, caplog, modifi
     assert not caplog.records
 
 
+@pytest.mark.parametrize("kept", [slice(-9), slice(4, None)])
+def test_a_damaged_compressed_pvar_is_refused(bed, tmp_path, kept):
+    plink2("--bfile", bed.with_suffix(""), "--make-pgen", "vzs", "--out", tmp_path / "z")
+    path = tmp_path / "z.pvar.zst"
+    path.write_bytes(path.read_bytes()[kept])
+    with pytest.raises(InputError, match=r"z\.pvar\.zst is cut short or damaged"):
+        open_genotypes(pfiles=[path])
+
+
 @pytest.mark.parametrize("n_samples", range(1, 10))
 def test_a_pgen_of_any_width(tmp_path, n_samples):
     dosages = random_dosages(40, n_samples, missing=0.2)
