@@ -101,9 +101,7 @@ def _fits(results: Results) -> list[str]:
         if tuning:
             sentences.append(f"{tuning} ({'; '.join(_chosen(fit, len(fits)) for fit in fits)}).")
     if any(fit.lambda_ for fit in results.fits):
-        sentences.append(
-            f"λ refers to standardised genotypes and a trait scaled to a robust SD of {WORKING_SD:g}."
-        )
+        sentences.append(f"λ is for standardised SNPs and a robust residual SD of {WORKING_SD:g}.")
     if summary.adjustments(results):
         sentences.append("Covariates were not penalised.")
     return [

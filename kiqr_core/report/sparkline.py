@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from kiqr_core.report.results import Profile
 
-WIDTH, HEIGHT = 96, 34
+WIDTH, HEIGHT = 84, 34
 _MARGIN = 2
 
 

@@ -45,7 +45,7 @@ def findings(results: Results, fit: Fit) -> str:
     if results.prior and not fit.prior_kind:
         sentences.append("This fit left out the prior.")
     elif results.prior and fit.zeta == 0:
-        sentences.append("The prior was given no weight (ζ = 0).")
+        sentences.append("The prior had no weight in this selection (ζ = 0).")
     return " ".join(sentences)
 
 

@@ -6,7 +6,12 @@ from pathlib import Path
 from kiqr_core.formats.tsv import write_tsv
 from kiqr_core.report.results import Locus, Results, Selection
 
-COLUMNS = ["LOCUS", "CHROM", "POS", "ID", "A1", "A2", "A1_FREQ", "TAU", "BETA", "BETA_REFIT", "SE", "CI_LOW", "CI_HIGH", "P_COND", "P_SUPPORT", "SUPPORTED", "IN_PRIOR", "PRIOR_SNPS", "SNPS", "LEAD", "BETA_MEAN", "MEAN_CI_LOW", "MEAN_CI_HIGH", "GENE", "GENE_DISTANCE", "KNOWN_TRAITS", "KNOWN_PUBMED"]
+COLUMNS = (
+    *("LOCUS", "CHROM", "POS", "ID", "A1", "A2", "A1_FREQ", "TAU"),
+    *("BETA", "BETA_REFIT", "SE", "CI_LOW", "CI_HIGH", "P_COND", "P_SUPPORT", "SUPPORTED"),
+    *("IN_PRIOR", "PRIOR_SNPS", "SNPS", "LEAD", "BETA_MEAN", "MEAN_CI_LOW", "MEAN_CI_HIGH"),
+    *("GENE", "GENE_DISTANCE", "KNOWN_TRAITS", "KNOWN_PUBMED"),
+)
 
 # A spreadsheet strips quotes from a cell before it looks for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", '"')

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PLURALS = {"person": "people", "locus": "loci"}
+_ORDINALS: dict[float, str] = {1: "st", 2: "nd", 3: "rd"}
 MISSING = "–"
 
 
@@ -27,7 +28,7 @@ def quantile(tau: float) -> str:
     percent = round(100 * tau, 8)
     if percent == 50:
         return "median"
-    suffix = "th" if 10 < percent < 14 else {1: "st", 2: "nd", 3: "rd"}.get(percent % 10, "th")
+    suffix = "th" if 10 < percent < 14 else _ORDINALS.get(percent % 10, "th")
     return f"{percent:g}{suffix} percentile"
 
 

@@ -14,7 +14,7 @@ from kiqr_core.report.figures import style
 from kiqr_core.report.results import Components, Fit, Tuning
 
 _SCORES = LinearSegmentedColormap.from_list("scores", ["#0b3150", style.BLUE, "#8fc1e3", "#edf3f8"])
-_CHOSEN = {"marker": "*", "ms": 14, "mfc": style.VERMILLION, "mec": "white", "mew": 0.8}
+_CHOSEN: style.Look = {"marker": "*", "ms": 14, "mfc": style.VERMILLION, "mec": "white", "mew": 0.8}
 
 
 def principal_components(components: Components) -> Figure:
@@ -72,7 +72,7 @@ def _surface(axes: Axes, tried: Tuning, criterion: str) -> None:
     """A strip for each ζ, since each has its own path of λ."""
     scores = _distinct(tried.score)
     # The square root spends the colours on the scores near the best.
-    colours = ScalarMappable(PowerNorm(0.5, scores[0], scores[-1]), _SCORES)
+    norm = PowerNorm(0.5, scores[0], scores[-1])
     on_path = tried.zeta < 1
     lambdas, zetas = _distinct(tried.lambda_[on_path]), _distinct(tried.zeta)
     half_height = 0.46 * np.diff(zetas).min()
@@ -87,12 +87,13 @@ def _surface(axes: Axes, tried: Tuning, criterion: str) -> None:
         # ζ = 1 is the prior step's own model, whatever λ is.
         rows, edges = strips.get(zeta, (np.flatnonzero(tried.zeta == zeta)[:1], span))
         heights = [zeta - half_height, zeta + half_height]
-        axes.pcolormesh(edges, heights, tried.score[None, rows], cmap=_SCORES, norm=colours.norm)
+        axes.pcolormesh(edges, heights, tried.score[None, rows], cmap=_SCORES, norm=norm)
     middle = np.sqrt(lambdas[0] * lambdas[-1])
     _mark_models(axes, np.where(on_path, tried.lambda_, middle), tried.zeta, tried)
     _lambda_axis(axes)
     axes.set(xlim=span, ylabel="Weight of the prior ζ", yticks=zetas)
     key = axes.inset_axes((1.03, 0, 0.035, 1))
+    colours = ScalarMappable(norm, _SCORES)
     bar = axes.figure.colorbar(colours, cax=key, label=f"{criterion} (lower is better)")
     bar.locator = MaxNLocator(5)
     bar.outline.set_visible(False)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,13 +17,11 @@ from kiqr_core.report.results import Locus
 LOCI_PER_SHEET = 20
 
 _COLUMNS = 5
-_PANEL_HEIGHT, _TOP, _BOTTOM, _LEFT = 1.62, 0.3, 0.3, 0.3  # inches
+_PANEL_HEIGHT, _TOP, _BOTTOM, _LEFT = 1.5, 0.3, 0.42, 0.3  # inches
 _BAND = "#c9e0f0"
 _MEAN_X = 1.1
-_CURVE = {"color": style.BLUE, "lw": 1.3}
-_MEAN = {"color": style.INK, "marker": "s", "ms": 3.5, "lw": 0.9}
-_SUPPORTED = {"marker": "^", "ms": 7.5, "mfc": style.VERMILLION, "mec": "white", "mew": 0.5}
-_SELECTED = {"marker": "^", "ms": 6, "mfc": "white", "mec": style.VERMILLION, "mew": 1.0}
+_CURVE: style.Look = {"color": style.BLUE, "lw": 1.3}
+_MEAN: style.Look = {"color": style.INK, "marker": "s", "ms": 3.5, "lw": 0.9}
 
 
 def effects(loci: Sequence[Locus], trait: str) -> Figure:
@@ -35,17 +34,19 @@ def effects(loci: Sequence[Locus], trait: str) -> Figure:
     for number, locus in enumerate(loci):
         row, column = divmod(number, _COLUMNS)
         left = indent + column * width + 0.42
-        bottom = height - _TOP - (row + 1) * _PANEL_HEIGHT + 0.22
-        box = np.array([left, bottom, width - 0.55, _PANEL_HEIGHT - 0.62])
-        _panel(figure.add_axes(tuple(box / np.tile(figure.get_size_inches(), 2))), locus)
+        bottom = height - _TOP - (row + 1) * _PANEL_HEIGHT + 0.1
+        box = np.array([left, bottom, width - 0.55, _PANEL_HEIGHT - 0.52])
+        axes = figure.add_axes(tuple(box / np.tile(figure.get_size_inches(), 2)))
+        axes.tick_params(labelbottom=number + _COLUMNS >= len(loci))
+        _panel(axes, locus)
     name = style.shorten(trait, 4 + 12 * n_rows)
     figure.supylabel(f"Effect on {name} per allele", x=(indent - 0.2) / style.PAGE_WIDTH, size=9)
     figure.supxlabel("Quantile τ", y=0.08 / height, size=9)
-    handles = [
+    handles: list[Any] = [
         (Patch(color=_BAND, lw=0), Line2D([], [], **_CURVE)),
         Line2D([], [], **_MEAN),
-        Line2D([], [], ls="", **_SUPPORTED),
-        Line2D([], [], ls="", **_SELECTED),
+        Line2D([], [], **style.SUPPORTED),
+        Line2D([], [], **style.SELECTED),
     ]
     labels = ["On the quantile, 95% interval", "On the mean", "Supported at τ", "Selected only"]
     figure.legend(handles, labels, loc="upper center", ncols=4, borderaxespad=0.1)
@@ -62,7 +63,7 @@ def _panel(axes: Axes, locus: Locus) -> None:
     axes.plot([_MEAN_X] * 3, [mean.low, mean.beta, mean.high], markevery=[1], **_MEAN)
     axes.plot(taus, beta, **_CURVE)
     for tau in {selection.tau for selection in locus.selections}:
-        mark = _SUPPORTED if locus.at(tau)[0].supported else _SELECTED
+        mark = style.SUPPORTED if locus.at(tau)[0].supported else style.SELECTED
         axes.plot(tau, quantiles[tau].beta, **mark)
     if np.isnan(beta).all():
         axes.text(0.5, 0.7, "not estimable", transform=axes.transAxes, ha="center", size=8)
@@ -71,9 +72,11 @@ def _panel(axes: Axes, locus: Locus) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
     axes.tick_params(labelsize=7, length=2, pad=2)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_label_coords(0, 0)  # there is no label, but finding room for one is slow
     lead = locus.lead
     place = lead.name if locus.gene else f"{lead.chrom}:{lead.pos:,}"
     detail = f"{style.shorten(place, 16)}, allele {style.shorten(lead.a1, 4)}"
     name = style.shorten(locus.label, 17)
-    axes.text(0, 1.19, name, transform=axes.transAxes, size=8.5, weight="bold")
-    axes.text(0, 1.05, detail, transform=axes.transAxes, size=7, color=style.MUTED)
+    axes.text(0, 1.2, name, transform=axes.transAxes, size=8.5, weight="bold")
+    axes.text(0, 1.06, detail, transform=axes.transAxes, size=7, color=style.MUTED)

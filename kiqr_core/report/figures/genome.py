@@ -22,7 +22,16 @@ _LINEAR_UP_TO = 10
 _COMPRESS_BEYOND = 50
 _LABEL_LENGTH = 13
 _LABEL_SPACING = 0.024  # of the axis
-_CHARACTER_WIDTH = 0.0078  # of the axis, in a chromosome's name
+_CHARACTER_WIDTH = 0.0068  # of the axis, in a chromosome's name
+_PRIOR: style.Look = {
+    "marker": "o",
+    "ms": 4.6,
+    "mfc": style.BLUE,
+    "mec": "white",
+    "mew": 0.4,
+    "ls": "",
+}
+_TIE: style.Look = {"color": style.GREYS[0], "lw": 0.4, "clip_on": False, "zorder": 2}
 _LAST_CHROMOSOMES = ("X", "Y", "XY", "MT")
 
 
@@ -137,18 +146,18 @@ def _mark_snps(axes: Axes, results: Results, x: Floats, y: Floats) -> None:
     supported = sorted({s.snp.row for s in selections if s.supported})
     others = sorted({s.snp.row for s in selections}.difference(supported))
     prior = results.prior.rows.tolist() if results.prior else []
-    dot = (4.6, 0.4) if len(prior) <= _SPARSE_PRIOR else (2.0, 0.0)
-    marks = (
-        (supported, "Selected and supported", "^", 7.5, style.VERMILLION, "white", 0.5, 5),
-        (others, "Selected only", "^", 6.0, "white", style.VERMILLION, 1.0, 4),
-        (prior, "Prior SNP", "o", dot[0], style.BLUE, "white", dot[1], 3),
+    both = sorted({*supported, *others}.intersection(prior))
+    dot = _PRIOR if len(prior) <= _SPARSE_PRIOR else _PRIOR | {"ms": 2.0, "mew": 0}
+    layers = (
+        (prior, "Prior SNP", dot | {"rasterized": len(prior) > _SPARSE_PRIOR}),
+        (others, "Selected only", style.SELECTED),
+        (supported, "Selected and supported", style.SUPPORTED),
+        (both, None, _PRIOR | {"ms": 2.8, "mew": 0.3}),  # a dot inside its triangle
     )
-    for rows, label, marker, size, face, edge, edge_width, layer in marks:
+    for rows, label, look in layers:
         if rows:
             shown = np.array(rows)[style.visible_points(axes, x[rows], y[rows])]
-            (line,) = axes.plot(x[shown], y[shown], marker, label=label, zorder=layer)
-            line.set(ms=size, mfc=face, mec=edge, mew=edge_width, clip_on=False)
-            line.set_rasterized(len(rows) > _SPARSE_PRIOR)
+            axes.plot(x[shown], y[shown], label=label, clip_on=False, zorder=3, **look)
 
 
 def _label_loci(axes: Axes, loci: list[Locus], x: Floats, y: Floats) -> None:
@@ -158,9 +167,8 @@ def _label_loci(axes: Axes, loci: list[Locus], x: Floats, y: Floats) -> None:
     top = axes.get_ylim()[1]
     above = axes.get_xaxis_transform()
     for locus, row, place in zip(loci, rows, spread(x[rows], _LABEL_SPACING), strict=True):
-        tie = {"color": style.GREYS[0], "lw": 0.4, "clip_on": False, "zorder": 2}
-        axes.plot([x[row], x[row]], [y[row], top], **tie)
-        axes.plot([x[row], place], [1, 1.04], transform=above, **tie)
+        axes.plot([x[row], x[row]], [y[row], top], **_TIE)
+        axes.plot([x[row], place], [1, 1.04], transform=above, **_TIE)
         text = axes.text(
             place, 1.045, style.shorten(locus.label, _LABEL_LENGTH), transform=above, size=7.5
         )
@@ -173,11 +181,11 @@ def _name_chromosomes(axes: Axes, genome: GenomeAxis) -> None:
     places, names, taken = [], [], -np.inf
     for centre, name in zip(genome.centres, genome.names, strict=True):
         name = style.shorten(name, 14)
-        half_width = _CHARACTER_WIDTH * (len(name) + 0.5) / 2
+        half_width = _CHARACTER_WIDTH * (len(name) + 0.3) / 2
         if centre - half_width >= taken:
             places.append(centre)
             names.append(name)
             taken = centre + half_width
     axes.set_xticks(places, names)
-    axes.tick_params(axis="x", length=0, pad=5)
+    axes.tick_params(axis="x", length=0, pad=5, labelsize=7)
     axes.set_xlabel("Chromosome")

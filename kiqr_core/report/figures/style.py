@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -22,6 +23,17 @@ GREYS = ("#a3adba", "#cdd3db")
 FAINT = "#e6eaef"
 BLUE = "#0072b2"
 VERMILLION = "#d55e00"
+
+Look = dict[str, Any]
+SUPPORTED: Look = {
+    "marker": "^",
+    "ms": 8.5,
+    "mfc": VERMILLION,
+    "mec": "white",
+    "mew": 0.5,
+    "ls": "",
+}
+SELECTED: Look = {"marker": "^", "ms": 6.3, "mfc": "white", "mec": VERMILLION, "mew": 1.0, "ls": ""}
 
 PAGE_WIDTH = 10.0  # inches
 DPI = 300
@@ -38,6 +50,7 @@ _STYLE = {
     "axes.spines.right": False,
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # or every axes is measured to find room for a title
     "xtick.color": MUTED,
     "ytick.color": MUTED,
     "xtick.labelsize": 8,
@@ -47,7 +60,6 @@ _STYLE = {
     "legend.frameon": False,
     "legend.fontsize": 8.5,
     "legend.handletextpad": 0.5,
-    "pdf.fonttype": 42,  # journals ask for embedded TrueType
 }
 
 
@@ -84,7 +96,7 @@ def panels(
 def save(figure: Figure, stem: Path) -> bytes:
     """Write the figure as PNG and PDF, and return the PNG."""
     png = stem.with_name(f"{stem.name}.png")
-    figure.savefig(png, dpi=DPI)
+    figure.savefig(png, dpi=DPI, pil_kwargs={"compress_level": 3})
     figure.savefig(png.with_suffix(".pdf"), dpi=DPI, metadata={"CreationDate": None})
     return png.read_bytes()
 
@@ -94,7 +106,7 @@ def visible_points(axes: Axes, x: Floats, y: Floats) -> Ints:
 
     Millions of opaque markers look the same as these few. The axes' limits must be set already.
     """
-    columns, rows = (axes.bbox.size / axes.figure.dpi * _CELLS_PER_INCH).astype(int)
+    columns, rows = (np.array(axes.bbox.size) / axes.figure.dpi * _CELLS_PER_INCH).astype(int)
     fraction = (axes.transScale + axes.transLimits).transform(np.column_stack([x, y]))
     cell = np.clip(fraction[:, 0] * columns, 0, columns - 1).astype(np.int64) * rows
     cell += np.clip(fraction[:, 1] * rows, 0, rows - 1).astype(np.int64)

@@ -1,0 +1,120 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import report_results as made
+
+from kiqr_core.report import methods, summary, words
+from kiqr_core.report.filters import attrition
+from kiqr_core.report.results import Estimate, Profile
+from kiqr_core.report.sparkline import sparkline
+
+
+def test_findings_count_each_tau_on_its_own():
+    results = made.results()
+    assert [summary.findings(results, fit) for fit in results.fits] == [
+        "The model selected 2 SNPs in 2 loci. Both are supported and match the prior. "
+        "Their leads are rs10 (in FTO) and rs31 (near MC4R).",
+        "The model selected 3 SNPs in 3 loci. Of these loci, 2 are supported: 1 matches the prior "
+        "and 1 is new. Their leads are rs10 (in FTO) and rs2 (near TMEM18).",
+    ]
+
+
+def test_unsupported_selections_are_called_leads():
+    results = made.results()
+    text = summary.findings(replace(results, loci=results.loci[3:]), made.fit(0.8, n_selected=1))
+    assert text.startswith("The model selected 1 SNP in 1 locus. None is supported")
+
+
+def test_nothing_is_called_new_without_prior_snps():
+    results = made.results()
+    predictions = replace(results.prior, kind="predictions", rows=np.empty(0, int))
+    for prior in (None, predictions):
+        text = summary.findings(replace(results, prior=prior), results.fits[1])
+        assert "2 are supported. Their" in text
+
+
+@pytest.mark.parametrize(
+    ("changes", "present", "absent"),
+    [
+        ({}, "We chose ζ and λ by a quantile Bayesian information criterion", "fixed"),
+        ({"criterion": "hbic"}, "HBIC", "QBIC"),
+        ({"criterion": "cv", "folds": 7}, "minimum check loss in 7-fold", "QBIC"),
+        ({"criterion": "cv-1se", "folds": 5}, "one-standard-error rule in 5-fold", "minimum"),
+        ({"fixed": ("ζ",), "zeta": 0.3}, "and fixed ζ in advance (ζ = 0.3, λ = ", "chose ζ"),
+        ({"fixed": ("ζ", "λ")}, "We fixed ζ and λ in advance", "QBIC"),
+        ({"method": "trad-qr", "zeta": 0.0}, "(Trad-QR). We chose λ by", "ζ"),
+        ({"method": "gwas-qr", "zeta": None, "lambda_": None}, "(GWAS-QR)", "QBIC"),
+        ({"prior_kind": None, "zeta": 0.0}, "no prior (Trad-QR). We chose λ by", "ζ"),
+        ({"prior_kind": "effects"}, "after calibrating", "Trad-QR"),
+        ({"prior_kind": "effects", "calibrated": False}, "SCAD penalty λ. We", "calibrating"),
+        ({"fdr": 0.05}, "false discovery rate of 5%", "10%"),
+    ],
+)
+def test_methods_follow_the_fit(changes, present, absent):
+    text = methods.paragraph(made.results(fits=(made.fit(0.8, **changes),)))
+    assert present in text
+    assert absent not in text
+
+
+def test_methods_keep_differently_made_fits_apart():
+    fits = (made.fit(0.2), made.fit(0.5, method="trad-qr", fdr=0.05), made.fit(0.8))
+    text = methods.paragraph(made.results(fits=fits))
+    assert "At τ = 0.2 and 0.8, SNPs were selected by knowledge" in text
+    assert "At τ = 0.5, SNPs were selected by quantile regression" in text
+    assert "10% at τ = 0.2, 5% at τ = 0.5 and 10% at τ = 0.8" in text
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"sources": ("a", "b")}, "5×10⁻⁸ in each of a and b."),
+        ({"sources": ("a", "b"), "require_all": False}, "in any of a and b."),
+        ({"p_threshold": None}, "the 3 SNPs of giant.txt that passed"),
+        ({"kind": "effects"}, "effects of 3 SNPs in giant.txt."),
+        ({"kind": "predictions"}, "the trait from giant.txt."),
+    ],
+)
+def test_methods_follow_the_prior(changes, expected):
+    results = made.results()
+    assert expected in methods.paragraph(replace(results, prior=replace(results.prior, **changes)))
+
+
+def test_a_filter_that_is_switched_off_is_not_claimed():
+    options = {"chr": [], "maf": 0.0, "hwe": 1e-6, "geno": 0.05}
+    steps = attrition(100, {"chr": 4, "geno": 0, "hwe": 6, "maf": 0}, options)
+    assert steps.removed == {
+        "outside the autosomes": 4,
+        "with a missing-call rate above 0.05": 0,
+        "with an exact Hardy–Weinberg P below 1×10⁻⁶": 6,
+    }
+    assert steps.n_left == 90
+
+
+@pytest.mark.parametrize(
+    ("tau", "name"),
+    [(0.01, "1st"), (0.12, "12th"), (0.22, "22nd"), (0.975, "97.5th"), (0.07, "7th")],
+)
+def test_percentiles_are_ordinals(tau, name):
+    assert words.quantile(tau) == f"{name} percentile"
+
+
+@pytest.mark.parametrize(
+    ("value", "typical", "text"),
+    [
+        (-0.5432, 0.6, "−0.54"),
+        (0.00543, 0.006, "0.0054"),
+        (5432.1, 6000, "5,432"),
+        (5.4e-9, 6e-9, "5.4e−09"),
+    ],
+)
+def test_effects_keep_their_digits_in_any_unit(value, typical, text):
+    assert words.effect(value, typical) == text
+
+
+def test_a_sparkline_puts_larger_effects_higher_and_skips_what_is_unknown():
+    quantiles = {0.1: Estimate(0, -1, 1), 0.5: Estimate(1, np.nan, np.nan), 0.9: Estimate(3, 2, 4)}
+    line = sparkline(Profile(quantiles, Estimate(2, 1, 3)))
+    assert line.curve == "0,26.0 42,20.0 84,8.0"
+    assert line.band == "0,32.0 84,14.0 84,2.0 0,20.0"
+    assert (line.zero, line.mean) == (26, 14)
