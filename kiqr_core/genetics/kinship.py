@@ -88,7 +88,7 @@ def _count_heterozygous(genotypes: Genotypes, threads: int) -> Floats:
     def count(block: slice) -> Floats:
         packed = genotypes.packed(block)
         # Keep the code for one copy, 10, and turn the others into that for none, 11.
-        codes: Bytes = 0xAA | (~((packed >> 1) & ~packed) & 0x55)
+        codes = np.uint8(0xAA) | packed | ~(packed >> np.uint8(1))
         ones = np.ones((len(codes), 1))
         return CountMatrix(codes, genotypes.n_samples, ones[:, 0]).by_person(ones)[:, 0]
 

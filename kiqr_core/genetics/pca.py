@@ -18,7 +18,7 @@ from kiqr_core.resources import require_memory
 Product = Callable[[Floats], Floats]
 
 MOST_FOR_DENSE = 500  # people for whom a full eigendecomposition is the quickest
-MOST_FOR_GRAM = 5000  # people for whom the matrix is formed
+MOST_FOR_GRAM = 4000  # people for whom the matrix is formed
 GRAM_TOLERANCE = 1e-5
 MAX_PASSES, PASS_TOLERANCE = 20, 1e-4
 CACHE_BYTES = 768 << 20

@@ -85,7 +85,7 @@ class Standardised:
         """(g - μ)² = μ² + (1 - 2μ) g + h, where h is 2 for two copies and else 0."""
         counts, mean, weight = self._counts(block), self._mean[block], self._weight[block]
         packed = self._genotypes.packed(block)
-        packed |= (packed >> 1) & 0x55  # one copy becomes none
+        packed |= (packed >> np.uint8(1)) & np.uint8(0x55)  # one copy becomes none
         cancelling = mean**2 - mean  # the h that brings a missing call, with g = μ, to 0
         homozygous = CountMatrix(packed, self._genotypes.n_samples, cancelling)
         linear = counts.by_person((weight * (1 - 2 * mean))[:, None])

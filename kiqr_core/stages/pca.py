@@ -50,8 +50,8 @@ def ensure_pcs(run: RunDirectory, options: StageOptions, count: int) -> Finished
         run.require("qc")
         with run.locked("pca", wait=True):
             if not _has_pcs(run, count):
-                common = {"threads": options.threads, "seed": options.seed, "quiet": options.quiet}
-                _write_stage(run, PcaOptions(out=run.path, pcs=count, **common))
+                threads, seed = options.threads, options.seed
+                _write_stage(run, PcaOptions(out=run.path, pcs=count, threads=threads, seed=seed))
     return run.require("pca")
 
 

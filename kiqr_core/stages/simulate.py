@@ -26,8 +26,8 @@ from kiqr_core.stages.options.simulate import SimulateOptions
 log = logging.getLogger(__name__)
 
 CONFIG = "kiqr.yaml"
-FILES = (CONFIG, "cohort.bed", "cohort.bim", "cohort.fam")
-FILES += ("pheno.tsv", "giant.txt", "neale.tsv", "truth.tsv")
+FILES = [CONFIG, "cohort.bed", "cohort.bim", "cohort.fam"]
+FILES += ["pheno.tsv", "giant.txt", "neale.tsv", "truth.tsv"]
 BYTES_PER_VARIANT, BYTES_PER_PERSON = 700, 1_200  # of memory, mostly for the tables' text
 CONFIG_BODY = """\
 qc:

@@ -19,8 +19,8 @@ MAX_STEP_BP = 2_500
 MAX_BLOCK_BP = MAX_BLOCK_VARIANTS * MAX_STEP_BP  # no LD reaches further
 
 # Human autosomes, in megabases.
-CHROMOSOME_MB = (249, 243, 198, 191, 181, 171, 159, 146, 141, 136, 135)
-CHROMOSOME_MB += (134, 115, 107, 103, 90, 81, 78, 59, 63, 48, 51)
+CHROMOSOME_MB = [249, 243, 198, 191, 181, 171, 159, 146, 141, 136, 135]
+CHROMOSOME_MB += [134, 115, 107, 103, 90, 81, 78, 59, 63, 48, 51]
 # Transitions are the common kind; A/T and C/G pairs look the same on both strands.
 ALLELE_PAIRS = ("AG", "GA", "CT", "TC") * 4 + ("AC", "CA", "GT", "TG", "AT", "CG")
 
