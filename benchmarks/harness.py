@@ -69,6 +69,12 @@ def kiqr(*arguments: object, repeats: int = 1) -> Usage:
     return measure([sys.executable, "-m", "kiqr_cli", *arguments], repeats=repeats)
 
 
+def run_stage(stage: str, cohort: Path, threads: int, repeats: int = 1, *flags: object) -> Usage:
+    """One stage on a simulated cohort, with its own config, into cohort/run."""
+    places = ("--config", cohort / "kiqr.yaml", "--out", cohort / "run")
+    return kiqr(stage, *places, "--threads", threads, *flags, repeats=repeats)
+
+
 def plink2(*arguments: object, threads: int, blas_threads: int = 1, repeats: int = 1) -> Usage:
     command = [require("plink2", "plink2"), "--threads", threads, *arguments]
     return measure(command, {"OPENBLAS_NUM_THREADS": str(blas_threads)}, repeats)

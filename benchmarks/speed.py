@@ -1,0 +1,53 @@
+"""kiqr beside PLINK 2 and R's conquer, on a simulated cohort of the paper's size.
+
+Every time is that of whole processes, on the same data and threads, and each peer gets the
+quickest of its settings. The run fails if the answers disagree.
+"""
+
+import argparse
+from pathlib import Path
+
+from benchmarks import speed_genotypes, speed_solver
+from benchmarks.harness import (
+    USAGE_COLUMNS,
+    Checks,
+    kiqr,
+    machine,
+    print_table,
+    simulated,
+    workspace,
+)
+from kiqr_core.resources import default_threads
+
+SECTIONS = ("genotypes", "solver", "estimator", "startup")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", action="append", choices=SECTIONS, help="repeatable")
+    parser.add_argument("--samples", type=int, default=1964)
+    parser.add_argument("--variants", type=int, default=500_568)
+    parser.add_argument("--threads", type=int, default=default_threads())
+    parser.add_argument("--repeats", type=int, default=3, help="runs of kiqr; the median counts")
+    parser.add_argument("--peer-repeats", type=int, default=1, help="the same, for each peer")
+    parser.add_argument("--work", type=Path, help="keep the cohort here, to use it again")
+    args = parser.parse_args()
+    sections, checks = args.only or SECTIONS, Checks()
+    runs = {"threads": args.threads, "repeats": args.repeats}
+
+    print(f"{args.samples:,} people, {args.variants:,} variants; {machine(args.threads)}\n")
+    with workspace(args.work) as work:
+        for section, module in (("genotypes", speed_genotypes), ("solver", speed_solver)):
+            if section in sections:
+                cohort = simulated(work, args.samples, args.variants)
+                module.compare(cohort, checks, peer_repeats=args.peer_repeats, **runs)
+    if "estimator" in sections:
+        speed_solver.time_estimator(args.repeats)
+    if "startup" in sections:
+        usage = kiqr("--help", repeats=3 * args.repeats)
+        print_table("Start-up", ["Command", *USAGE_COLUMNS], [["`kiqr --help`", *usage.cells()]])
+    checks.finish()
+
+
+if __name__ == "__main__":
+    main()
