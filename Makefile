@@ -5,7 +5,7 @@ PIP := -m pip install --quiet --disable-pip-version-check
 KERNEL_SOURCES := setup.py $(shell find kiqr_core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 SNAKEMAKE := .venv-snakemake/bin
 
-.PHONY: example install dev test test-cluster test-install lint bench reference clean
+.PHONY: example install dev test test-cluster test-install lint bench reference bytecode clean
 .NOTPARALLEL:
 
 example: install
@@ -16,7 +16,7 @@ install: .venv/installed .venv/compiled
 
 dev: .venv/installed-dev .venv/compiled
 
-test: dev
+test: dev bytecode
 	$(BIN)/python -m pytest -q -n auto
 
 test-cluster: dev $(SNAKEMAKE)/snakemake
@@ -30,12 +30,16 @@ lint: dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: dev
+bench: dev bytecode
 	$(BIN)/python -m benchmarks.speed
 
 # Rewrites the option tables of docs/reference.md from the declared options.
 reference: install
 	$(BIN)/python tests/support/option_tables.py
+
+# As an installed copy has it. Under PYTHONDONTWRITEBYTECODE each command would compile it anew.
+bytecode: install
+	$(BIN)/python -m compileall -q kiqr_core kiqr_cli
 
 clean:
 	rm -rf .venv .venv-snakemake build kiqr.egg-info

@@ -1,5 +1,7 @@
 """The entry point: prepare the process, run a command, and end with a message and an exit code."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -25,6 +27,9 @@ class Stopped(BaseException):
 def main() -> None:
     # Stages spread their own work. BLAS reads these when NumPy loads, and starts no pool.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    # The collector would spend some percent of a short stage on modules that are never garbage.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # as nohup sets it
             signal.signal(number, _stop)
