@@ -58,7 +58,14 @@ def align_sources(options: PriorOptions, cohort: Cohort) -> dict[str, Source]:
 def _studies(options: PriorOptions) -> Iterator[Study]:
     mappings = [parse_mapping(text) for text in options.columns or ("auto",)]
     if options.snps:
-        yield read_snp_list(options.snps, mappings[0])
+        study = read_snp_list(options.snps, mappings[0])
+        if np.mean(study.log10p < -np.log10(0.05)) > 0.5:
+            logger.warning(
+                "%s: most rows have p > 0.05, yet --snps takes them all. To take only the "
+                "significant ones, give the file as --sumstats.",
+                options.snps,
+            )
+        yield study
         return
     headers = _headers(options.files, mappings)
     for header in headers:  # all of them, before the first long read

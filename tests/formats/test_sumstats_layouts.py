@@ -1,9 +1,9 @@
 import math
 
 import pytest
+from support.sumstats import LAYOUTS, read, significant_rows, study_text, write
 
 from kiqr_core.errors import InputError
-from support.sumstats import LAYOUTS, read, significant_rows, study_text, write
 
 WITHOUT_POSITIONS = {"giant 2015", "gcta", "metal"}
 WITHOUT_FREQUENCIES = {"metal z", "plink 1", "plink 2", "vcf 1.1"}

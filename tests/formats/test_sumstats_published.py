@@ -5,7 +5,6 @@ import gzip
 import numpy as np
 import pandas as pd
 import pytest
-
 from support.sumstats import read, significant_rows
 
 # file: rows, then the columns of the effect allele, the effect and p

@@ -10,13 +10,13 @@ import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.sumstats import read, significant_rows, study_text, write
 
 from kiqr_core.errors import InputError
 from kiqr_core.formats import arrow
 from kiqr_core.formats.limits import MAX_LINE_CHARACTERS
 from kiqr_core.formats.sumstats import scanning
 from kiqr_core.formats.sumstats.reader import parse, read_snp_list
-from support.sumstats import read, significant_rows, study_text, write
 
 CLEAN = study_text("locke")
 HEADER, *ROWS = CLEAN.splitlines(keepends=True)
@@ -55,6 +55,7 @@ SAVED_AS = {
     "quoted spaces": QUOTED.replace("\t", " "),
     "a stray quote": CLEAN.replace("A GENE", '5" UTR'),
     "padded cells": CLEAN.replace("\t", " \t\xa0"),
+    "grouped digits": CLEAN.replace("1500", "1,500").replace("81000000", "81.000.000"),
     "typeset minus": CLEAN.replace("-", "−"),
     "title and blank rows": f"Table 2: SNP hits, p < 5e-8\n\t\t\n{HEADER}\n" + "\t\t\n".join(ROWS),
     "comments": f"# SNP P\n{HEADER}#rs9\n" + "".join(ROWS) + "# end\n",
@@ -139,11 +140,11 @@ def test_p_values_agree_with_decimal_arithmetic(tmp_path_factory, digits, expone
         (table("-3", column="LOG10P"), r"line 2: LOG10P is '-3'.* 0 or more.* log10_p=LOG10P"),
         (CLEAN.replace("-0.25", "big"), "line 4: b is 'big', which is not a number"),
         (CLEAN.replace("-0.25", "inf"), "line 4: b is 'inf'"),
-        (CLEAN.replace("1500", "1,500"), "line 2: position is '1,500', which is not a position"),
+        (CLEAN.replace("1500", "15,00"), "line 2: position is '15,00', which is not a position"),
         ("SNP A1 OR P\nrs1 A -0.2 1e-9\n", "line 2: OR is '-0.2', which is not a ratio"),
-        ("SNP A1 BETA P N\nrs1 A  1e-9 0.5\n", "line 2 has 4 fields where 5 are expected"),
-        (CLEAN.replace("A GENE", "A\tGENE"), "line 2 has 13 fields where 12 are expected"),
-        ("SNP\tP\tN\nrs1\t0.5\t9\nrs2\t1.2e-1", "line 3 has 2 fields.* cut short"),
+        ("SNP A1 BETA P N\nrs1 A  1e-9 0.5\n", "line 2 has 4 field.* where 5 are expected"),
+        (CLEAN.replace("A GENE", "A\tGENE"), "line 2 has 13 field.* where 12 are expected"),
+        ("SNP\tP\tN\nrs1\t0.5\t9\nrs2\t1.2e-1", "line 3 has 2 field.* cut short"),
         (HEADER, "line 1: no rows follow"),
         (study_text("regenie").replace("ADD", "DOM"), "no row has ADD"),
         ("", "it is empty"),

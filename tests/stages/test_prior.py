@@ -3,15 +3,15 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from support.cli import kiqr
+from support.filesets import write_bed
+from support.peers import plink2
+from support.sumstats import LAYOUTS, STUDY, study_text, write
 
 from kiqr_core import run_prior, run_qc, run_screen
 from kiqr_core.errors import InputError
 from kiqr_core.stages.prior import load_prior
 from kiqr_core.stages.rundir import RunDirectory
-from support.cli import kiqr
-from support.filesets import write_bed
-from support.peers import plink2
-from support.sumstats import LAYOUTS, STUDY, study_text, write
 
 COHORT = [  # chrom, pos, id, A1, A2, A1's frequency
     (1, 1500, "rs11", "A", "G", 0.2),
@@ -134,6 +134,17 @@ def test_a_list_gives_a_set_without_effects(out, file):
     prior = table(out, "prior.tsv")
     assert list(prior["ID"]) == ["rs11", "rs22", "rs13"]
     assert set(prior["BETA"]) == set(prior["P"]) == {"NA"}
+
+
+def test_a_whole_study_given_as_a_list_is_taken_with_a_warning(out, file):
+    run_prior(out=out, snps=file("SNP P\nrs11 0.3\nrs12 0.9\nrs13 1e-9\n"))
+    assert finished(out).counts["prior"] == 3
+    assert "give the file as --sumstats" in finished(out).warnings[0]
+
+
+def test_a_tab_inside_an_id_does_not_break_the_table(out, file):
+    run_prior(out=out, sumstats=file("SNP,P\nrs11,1e-9\nrs\t12,1e-9\n"))
+    assert list(table(out, "alignment.tsv")["ID"]) == ["rs11", "rs 12"]
 
 
 def test_sources_are_intersected_unless_any_will_do(out, file):

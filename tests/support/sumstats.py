@@ -140,6 +140,12 @@ LAYOUTS = {
         "SNP|CHR|BP|GENPOS|ALLELE1|ALLELE0|A1FREQ|P_LINREG|BETA|SE|P_BOLT_LMM_INF",
         "{id}|{chr}|{pos}|0.4|{ea}|{oa}|{freq}|0.5|{beta}|{se}|{p}",
     ),
+    "gemma": (
+        "GEMMA",
+        "\t",
+        "chr|rs|ps|n_miss|allele1|allele0|af|beta|se|logl_H1|p_wald",
+        "{chr}|{id}|{pos}|0|{ea}|{oa}|{freq}|{beta}|{se}|-1500|{p}",
+    ),
     "saige": (
         "SAIGE",
         "\t",

@@ -10,8 +10,8 @@ from kiqr_core.arrays import Bools, Ints
 from kiqr_core.formats import arrow
 from kiqr_core.formats.variants import Variants
 
-_PLACE = r"(?i)^(?P<chrom>chr[0-9a-z]+|[0-9]{1,2}[a-z]?|[XY]|XY|MT?)[:_-](?P<pos>[0-9]{1,10})"
 _END = r"(?:$|[:_-])"
+_PLACE = r"(?i)^(?P<chrom>chr[0-9a-z]+|[0-9]{1,2}[a-z]?|XY?|Y|MT?)[:_-](?P<pos>[0-9]{1,10})" + _END
 _ALLELE = r"[ACGT]+|<\w+>"
 _ALLELES = (
     r"(?i)^(?:rs[0-9]+(?:[:_][0-9]+)?|\w+?[:_-][0-9]+)[:_-]"
@@ -41,12 +41,12 @@ def names_in(ids: pa.StringArray) -> Names:
 
 
 def is_place(ids: pa.StringArray) -> Bools:
-    return arrow.to_numpy(pc.match_substring_regex(ids, _PLACE + _END))
+    return arrow.to_numpy(pc.match_substring_regex(ids, _PLACE))
 
 
 def places_in(ids: pa.StringArray) -> list[pa.StringArray]:
     """The chromosome and the position in each ID, empty where it has none."""
-    return _groups(ids, _PLACE + _END)
+    return _groups(ids, _PLACE)
 
 
 def alleles_in(ids: pa.StringArray) -> list[pa.StringArray]:
@@ -55,15 +55,15 @@ def alleles_in(ids: pa.StringArray) -> list[pa.StringArray]:
 
 
 def labels(variants: Variants) -> pa.StringArray:
-    """Each variant's ID or, where it has none, its place and alleles as `1:123:A2:A1`."""
-    nothing = blanks(len(variants))
-    unnamed = pc.equal(variants.id, nothing)
-    if not unnamed.true_count:
-        return variants.id
-    pos = pa.Array.from_buffers(pa.int64(), len(variants), [None, pa.py_buffer(variants.pos)])
-    parts = variants.chrom, pos.cast(pa.string()), variants.a2, variants.a1
-    place = pc.ascii_rtrim(pc.binary_join_element_wise(*parts, arrow.strings([":"])[0]), ":")
-    return pc.if_else(unnamed, place, variants.id)
+    """Table cells: each variant's ID or, failing that, its place and alleles as `1:123:G:A`."""
+    text = variants.id
+    unnamed = pc.equal(text, blanks(len(text)))
+    if unnamed.true_count:
+        pos = pa.Array.from_buffers(pa.int64(), len(text), [None, pa.py_buffer(variants.pos)])
+        parts = variants.chrom, pos.cast(pa.string()), variants.a2, variants.a1
+        place = pc.ascii_rtrim(pc.binary_join_element_wise(*parts, arrow.strings([":"])[0]), ":")
+        text = pc.if_else(unnamed, place, text)
+    return pc.replace_substring_regex(text, "[\t\r]", " ") if _holds(text, b"\t\r") else text
 
 
 def _groups(ids: pa.StringArray, pattern: str) -> list[pa.StringArray]:

@@ -183,6 +183,12 @@ LAYOUTS = (
         "freq=A1FREQ p=P_BOLT_LMM|P_BOLT_LMM_INF|P_LINREG",
     ),
     Layout(
+        "GEMMA",
+        "rs ps allele1 allele0",
+        "id=rs chrom=chr pos=ps effect_allele=allele1 other_allele=allele0 beta=beta se=se "
+        "freq=af p=p_wald|p_lrt|p_score",
+    ),
+    Layout(
         "PLINK 2",
         "ID A1 OBS_CT",
         "id=ID chrom=CHROM pos=POS effect_allele=A1 other_allele=OMITTED|AX|REF|ALT beta=BETA "

@@ -25,6 +25,7 @@ from kiqr_core.formats.variants import Variants
 logger = logging.getLogger(__name__)
 
 _LEAST_DOUBLE_LOG10P = -math.log10(5e-324)
+_GROUPING = "[,.' \u00a0\u202f]"
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def read_snp_list(path: Path, mapping: Mapping[str, str]) -> Study:
     column, unknown = arrow.strings(ids), np.full(len(ids), np.nan)
     chrom, pos = places_in(column)
     first, second = map(pc.ascii_upper, alleles_in(column))
-    variants = _assemble(chrom, parse(pos, False), column, second, first, {})
+    variants = _assemble(chrom, parse(pos, decimal_comma=False), column, second, first, {})
     everything = np.full(len(ids), True)
     return Study("list of IDs", len(ids), variants, everything, unknown, unknown, unknown, {})
 
@@ -120,9 +121,9 @@ class _Cells:
             first = _filled(first, other)
         return first
 
-    def numbers(self, role: str, decimal_comma: bool = True) -> Floats:
+    def numbers(self, role: str) -> Floats:
         """NaN where missing, and infinity for what is not a number."""
-        return parse(self.text(role), decimal_comma and allows_decimal_comma(self.header))
+        return parse(self.text(role), allows_decimal_comma(self.header))
 
     def checked(self, role: str, values: Floats, valid: Bools, expected: str) -> Floats:
         faults = np.flatnonzero(~valid & ~np.isnan(values) & self.block.significant)
@@ -139,11 +140,11 @@ class _Cells:
 def _variants(cells: _Cells) -> tuple[Variants, Bools]:
     """The variants, and for which of them A1 is known to be the effect allele."""
     layout, ids = cells.header.columns.layout, cells.text("id")
-    chrom, pos = cells.text("chrom"), cells.numbers("pos", decimal_comma=False)
-    pos = cells.checked("pos", pos, (pos == np.floor(pos)) & (abs(pos) < 2**40), "a position")
+    chrom, pos = cells.text("chrom"), _positions(cells)
     if np.isnan(pos).any() or _is_blank(chrom).any():
         id_chrom, id_pos = places_in(ids)
-        chrom, pos = _filled(chrom, id_chrom), np.where(np.isnan(pos), parse(id_pos, False), pos)
+        chrom = _filled(chrom, id_chrom)
+        pos = np.where(np.isnan(pos), parse(id_pos, decimal_comma=False), pos)
 
     effect, other = pc.ascii_upper(cells.text("effect_allele")), blanks(len(ids))
     oriented = ~_is_blank(effect) & cells.header.columns.knows_effect_allele
@@ -158,6 +159,16 @@ def _variants(cells: _Cells) -> tuple[Variants, Bools]:
     if layout.alleles_in_id and not cells.columns("effect_allele"):
         oriented = ~_is_blank(effect)
     return _assemble(chrom, pos, ids, effect, other, layout.chromosomes), oriented
+
+
+def _positions(cells: _Cells) -> Floats:
+    text = cells.text("pos")
+    pos = parse(text, decimal_comma=False)
+    if np.isinf(pos).any():  # tables in papers write 52,361,075
+        grouped = pc.match_substring_regex(text, rf"^[0-9]{{1,3}}({_GROUPING}[0-9]{{3}})+$")
+        digits = pc.if_else(grouped, pc.replace_substring_regex(text, _GROUPING, ""), text)
+        pos = np.where(np.isinf(pos), parse(digits, decimal_comma=False), pos)
+    return cells.checked("pos", pos, (pos == np.floor(pos)) & (abs(pos) < 2**40), "a position")
 
 
 def _assemble(

@@ -166,13 +166,13 @@ def _joined(blocks: list[Block]) -> Block:
     )
 
 
-def _bad_line(header: Header, line: int, fault: str, found: int | bytes) -> InputError:
+def _bad_line(header: Header, line: int, found: int | bytes) -> InputError:
     place = f"{header.path}, line {line}"
     if isinstance(found, int):
         return InputError(
-            f"{place} has {found} fields where {len(header.names)} are expected. If it is the last "
-            "line, the file was cut short: fetch it again. Otherwise mend the line, writing NA for "
-            "an empty cell."
+            f"{place} has {found} field(s) where {len(header.names)} are expected. If it is the "
+            "last line, the file may be cut short: fetch it again. Otherwise mend or remove the "
+            "line, writing NA for an empty cell."
         )
     role = header.columns.p_role or "p"
     name = header.columns.roles[role][0]
