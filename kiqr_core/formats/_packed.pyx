@@ -8,6 +8,8 @@ cdef extern from "_packed.h" nogil:
     bint kiqr_use_avx2()
     void compact_portable(const uint8_t*, size_t, const uint64_t*, const uint8_t*, uint8_t*)
     void compact_bmi2(const uint8_t*, size_t, const uint64_t*, const uint8_t*, uint8_t*)
+    void pack_portable(const int8_t*, size_t, uint8_t*)
+    void pack_avx2(const int8_t*, size_t, uint8_t*)
 
 cdef enum:
     ALL_MISSING = 0x55
@@ -77,23 +79,14 @@ def pick_rows(
 
 def pack_counts(const int8_t[:, ::1] counts, uint8_t[:, ::1] out):
     """Pack copies of A1 given as 0, 1, 2, or -9 for missing. Padding is left undefined."""
-    cdef Py_ssize_t i, j, size, n_samples = counts.shape[1]
-    cdef uint64_t word, low = 0x0101010101010101
+    cdef Py_ssize_t j
+    cdef bint vector = kiqr_use_avx2()
     with nogil:
         for j in range(counts.shape[0]):
-            for i in range(0, n_samples, 8):
-                word, size = 0, n_samples - i
-                if size >= 8:
-                    memcpy(&word, &counts[j, i], 8)
-                else:
-                    memcpy(&word, &counts[j, i], size)
-                # In each byte the low bits 00, 01, 10, 11 (of -9) become 11, 10, 00, 01.
-                word = ~word & low << 1 | ~(word ^ word >> 1) & low
-                word |= word >> 6
-                word |= word >> 12
-                out[j, i // 4] = <uint8_t> word
-                if size > 4:
-                    out[j, i // 4 + 1] = <uint8_t> (word >> 32)
+            if vector:
+                pack_avx2(&counts[j, 0], counts.shape[1], &out[j, 0])
+            else:
+                pack_portable(&counts[j, 0], counts.shape[1], &out[j, 0])
 
 
 def decode(const uint8_t[:, ::1] packed, float[:, ::1] out):

@@ -93,15 +93,6 @@ def _number(value: Any) -> str:
 
 def read_tsv(path: Path, columns: Mapping[str, type]) -> dict[str, Any]:
     """Read the named columns: `str` as a list, in which NA stays text; numbers as arrays."""
-    table = read_tsv_arrow(path, columns)
-    return {
-        name: table[name].to_pylist() if kind is str else table[name]
-        for name, kind in columns.items()
-    }
-
-
-def read_tsv_arrow(path: Path, columns: Mapping[str, type]) -> dict[str, Any]:
-    """As `read_tsv`, but text stays in Arrow arrays: for tables of millions of rows."""
     from pyarrow import csv
 
     types = {str: pa.string(), float: pa.float64(), int: pa.int64()}
@@ -125,5 +116,5 @@ def read_tsv_arrow(path: Path, columns: Mapping[str, type]) -> dict[str, Any]:
 
 def _values(column: pa.ChunkedArray, kind: type) -> Any:
     if kind is str:
-        return pa.concat_arrays([arrow.strings([]), *column.chunks])
+        return column.to_pylist()
     return np.concatenate([np.empty(0, kind), *map(arrow.to_numpy, column.chunks)])

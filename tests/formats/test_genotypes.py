@@ -167,8 +167,10 @@ def test_a_damaged_compressed_pvar_is_refused(bed, tmp_path, kept):
         open_genotypes(pfiles=[path])
 
 
-@pytest.mark.parametrize("n_samples", range(1, 10))
-def test_a_pgen_of_any_width(tmp_path, n_samples):
+@pytest.mark.parametrize("portable", ["0", "1"])
+@pytest.mark.parametrize("n_samples", [1, 2, 31, 32, 33, 70])
+def test_a_pgen_of_any_width(tmp_path, monkeypatch, n_samples, portable):
+    monkeypatch.setenv("KIQR_PORTABLE", portable)
     dosages = random_dosages(40, n_samples, missing=0.2)
     prefix = write_bed(tmp_path / "g", dosages)
     plink2("--bfile", prefix, "--make-pgen", "--out", prefix)
