@@ -16,6 +16,7 @@ logger = logging.getLogger(__name__)
 
 SPACES = " "  # any run of spaces and tabs
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", SPACES: "spaces"}
+_SHEET_ROWS = 2**20
 _BLANK = re.compile(r'[\s;,"]*')
 
 
@@ -93,7 +94,9 @@ def _workbook_lines(path: Path) -> Generator[str, None, None]:
             if len(book.worksheets) > 1:
                 logger.info("%s has several sheets: reading the first, %r.", path, sheet.title)
             sheet.reset_dimensions()  # some writers record a wrong extent, which would hide rows
-            for values in sheet.iter_rows(values_only=True):
+            for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                if number > _SHEET_ROWS:
+                    raise ValueError("it has more rows than a sheet can")
                 yield "\t".join(map(_cell_text, values)) + "\t"
         except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
             raise InputError(

@@ -5,6 +5,7 @@ import re
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -17,10 +18,14 @@ logger = logging.getLogger(__name__)
 NOBODY = -1
 _SEVERAL = -2
 _WHOLE_NUMBER = re.compile(r"([0-9]+)(?:\.0)?")
+# As R and NumPy write them, in full. A spreadsheet's 1.23457E+11 has lost digits.
+_EXPONENTIAL = re.compile(r"[1-9](?:\.[0-9]{1,18})?e\+(?:0[0-9]|1[0-4])")
 
 
-def as_spreadsheet_saves(text: str) -> str:
-    """An ID after a program has taken it for a number: 007 and 7.0 become 7."""
+def as_number(text: str) -> str:
+    """One spelling for an ID that a program may have taken for a number: 007, 7.0 and 7e+00."""
+    if "e+" in text and _EXPONENTIAL.fullmatch(text) and float(text).is_integer():
+        return str(int(float(text)))
     if text[:1] != "0" and text[-2:] != ".0":
         return text
     number = _WHOLE_NUMBER.fullmatch(text)
@@ -32,10 +37,10 @@ class Roster:
 
     def __init__(self, samples: Samples) -> None:
         self._samples = samples
-        self._iids = set(map(as_spreadsheet_saves, samples.iid))
+        self._iids = set(map(as_number, samples.iid))
 
     def has_iid(self, cell: str) -> bool:
-        return as_spreadsheet_saves(cell) in self._iids
+        return as_number(cell) in self._iids
 
     def has_fid(self, cell: str) -> bool:
         return cell in self._fids
@@ -81,16 +86,22 @@ def match_rows(
             f"{_examples(fid, iid, samples)} Make the IDs agree, and name their columns FID and "
             "IID in a header."
         )
+    matched, possible = np.count_nonzero(people >= 0), min(len(iid), len(samples))
+    if 2 * matched < possible:
+        logger.warning(
+            "%s: only %d of its %d rows are of the %d genotyped people. Check that the IDs agree.",
+            *(path, matched, len(iid), len(samples)),
+        )
     return people
 
 
 def _match(path: Path, ours: list[list[str]], theirs: list[list[str]]) -> Ints:
-    """Match on ID columns: as text, or as numbers if one side has plainly lost all its zeros."""
+    """Match on ID columns: as text, or as numbers if all of one side are plain numbers already."""
     exact = _look_up(_keys(ours), _keys(theirs))
     if (exact != NOBODY).all():
         return exact
     plain_ours, plain_theirs = (
-        [list(map(as_spreadsheet_saves, column)) for column in side] for side in (ours, theirs)
+        [list(map(as_number, column)) for column in side] for side in (ours, theirs)
     )
     if (plain_ours == ours) == (plain_theirs == theirs):
         return exact
@@ -100,8 +111,8 @@ def _match(path: Path, ours: list[list[str]], theirs: list[list[str]]) -> Ints:
     loose = _look_up(_keys(plain_ours), _keys(plain_theirs))
     if gained := np.count_nonzero(loose != exact):
         logger.warning(
-            "%s: %d IDs match the genotypes' only as numbers (007 as 7), as after a spreadsheet "
-            "has dropped their zeros. They were matched that way.",
+            "%s: %d IDs match the genotypes' only as numbers (007 as 7, 1e+05 as 100000), as "
+            "after a spreadsheet or R has rewritten them. They were matched that way.",
             path,
             gained,
         )
@@ -109,6 +120,11 @@ def _match(path: Path, ours: list[list[str]], theirs: list[list[str]]) -> Ints:
 
 
 def _keys(columns: list[list[str]]) -> Sequence[Hashable]:
+    """Accents are composed, since macOS and Windows write the same letter differently."""
+    columns = [
+        column if "".join(column).isascii() else [normalize("NFC", text) for text in column]
+        for column in columns
+    ]
     return columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
 
 

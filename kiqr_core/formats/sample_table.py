@@ -69,7 +69,7 @@ def read_sample_table(
         if not head:
             raise InputError(f"{path} is empty. Give a table with one row for each person.")
         if layout.header is None:
-            layout = _number_columns(layout, unnamed)
+            layout = _without_header(path, layout, unnamed, is_list=choose is None)
         chosen = _positions(path, layout, choose) if choose else []
         wanted = [layout.iid, *chosen, *([] if layout.fid is None else [layout.fid])]
         lines: list[int] = []
@@ -145,7 +145,16 @@ def _take_head(rows: Iterator[Row]) -> list[Row]:
     return head
 
 
-def _number_columns(layout: Layout, prefix: str) -> Layout:
+def _without_header(path: Path, layout: Layout, prefix: str, is_list: bool) -> Layout:
+    """Number the columns. Numeric FIDs of strangers can pass for IIDs, so a list never guesses."""
+    if is_list and len(layout.names) > 1:
+        layout = replace(layout, fid=0, iid=1)
+    elif layout.fid is None and len(layout.names) > 2:
+        logger.warning(
+            "%s has no header, and its first column was taken as IID, not as FID. A header "
+            "would settle it.",
+            path,
+        )
     ids = layout.iid + 1
     numbered = [f"{prefix}{number + 1}" for number in range(len(layout.names) - ids)]
     return replace(layout, names=[""] * ids + numbered)

@@ -15,6 +15,7 @@ _IID_NAMES = (
     *("sampleid", "individualid", "participantid", "subjectid", "personid", "sample"),
 )
 _ROWS_COMPARED = 50
+_LINES_JOINED = 5
 
 
 @dataclass(frozen=True)
@@ -47,20 +48,29 @@ def is_comment(text: str, roster: Roster) -> bool:
     return not (is_missing(first) or roster.has_iid(first) or roster.has_fid(first))
 
 
-def _cells(row: Row, separator: str) -> list[str]:
-    return [cell.strip() for cell in split(row.text, separator) or []]
+def _cells(text: str, separator: str) -> list[str]:
+    return [cell.strip() for cell in split(text, separator) or []]
 
 
 def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
 
 
-def _body(rows: list[Row], separator: str, roster: Roster) -> list[list[str]]:
-    return [_cells(row, separator) for row in rows if not is_comment(row.text, roster)]
-
-
-def _header_names(row: Row, separator: str) -> list[str]:
-    return _trimmed(_cells(row._replace(text=re.sub(r"^#+ *", "", row.text)), separator))
+def _cut(rows: list[Row], separator: str, roster: Roster) -> list[tuple[Row, list[str]]]:
+    """Each row with its cells; no comments, and a quoted cell of several lines made whole."""
+    found, at = [], 0
+    while at < len(rows):
+        row, cells, taken = rows[at], [], 1
+        for length in range(1, _LINES_JOINED + 1):
+            if cells := _cells(" ".join(part.text for part in rows[at : at + length]), separator):
+                taken = length
+                break
+        if is_comment(row.text, roster):
+            taken = 1
+        else:
+            found.append((row, cells))
+        at += taken
+    return found
 
 
 def _find(keys: list[str], wanted: tuple[str, ...]) -> int | None:
@@ -74,26 +84,43 @@ def _by_id_names(head: list[Row], roster: Roster, separators: list[str]) -> Layo
         if not re.search("id|sample", row.text, re.IGNORECASE):
             continue
         for separator in separators:
-            names = _header_names(row, separator)
-            keys = [re.sub(r"[\W_]", "", name.lower()) for name in names]
-            iid = _find(keys, _IID_NAMES)
-            if iid is None or roster.has_iid(names[iid]):
+            layout = _as_header(row, separator, roster)
+            if layout is None:
                 continue
-            body = _body(head[at + 1 : at + 1 + _ROWS_COMPARED], separator, roster)
-            layout = Layout(separator, row, names, iid, _find(keys, _FID_NAMES))
+            below = _cut(head[at + 1 : at + 1 + _ROWS_COMPARED], separator, roster)
+            body = [cells for _, cells in below]
             layout = _allow_for_row_names(layout, body, roster)
             misfits = sum(not layout.fits(cells) for cells in body)
-            plain_header = 0 in (layout.iid, layout.fid) and not row.text.startswith("# ")
-            if plain_header or (2 * misfits <= len(body) and _heads_ids(layout, body, roster)):
-                found.append(((-misfits, not any(map(looks_numeric, names)), at), layout))
-                confirmed |= not misfits and _known(body[:1], layout.iid, roster) > 0
+            fitting = 2 * misfits <= len(body)
+            uncommented = not row.text.startswith("# ")
+            plain = uncommented and _starts_with_ids(layout)
+            if plain or (fitting and _heads_ids(layout, body, roster)):
+                wordy = not any(map(looks_numeric, layout.names))
+                found.append(((fitting, wordy, uncommented, -misfits, at), layout))
+                if below and below[0][0] is head[at + 1] and layout.fits(body[0]):
+                    confirmed |= roster.has_iid(body[0][layout.iid])
         if confirmed or len(found) > _ROWS_COMPARED:
             break
     return max(found, key=lambda entry: entry[0])[1] if found else None
 
 
+def _as_header(row: Row, separator: str, roster: Roster) -> Layout | None:
+    names = _trimmed(_cells(re.sub(r"^#+ *", "", row.text), separator))
+    keys = [re.sub(r"[\W_]", "", name.lower()) for name in names]
+    iid = _find(keys, _IID_NAMES)
+    if iid is None or any(map(roster.has_iid, names[: iid + 1])):
+        return None  # a person's row can have a cell such as "sample"
+    return Layout(separator, row, names, iid, _find(keys, _FID_NAMES))
+
+
+def _starts_with_ids(layout: Layout) -> bool:
+    """Such a line is the header even if no row fits it, which is then an error to report."""
+    first = next(at for at, name in enumerate(layout.names) if name)
+    return first in (layout.iid, layout.fid)
+
+
 def _heads_ids(layout: Layout, body: list[list[str]], roster: Roster) -> bool:
-    """False for a title, or a row of data with a cell such as "sample", above IDs elsewhere."""
+    """False for a title that names an ID, above rows that have theirs in another column."""
     return bool(body) and (
         _known(body, layout.iid, roster) > 0
         or not any(_known(body, column, roster) for column in (0, 1))
@@ -102,6 +129,8 @@ def _heads_ids(layout: Layout, body: list[list[str]], roster: Roster) -> bool:
 
 def _allow_for_row_names(layout: Layout, body: list[list[str]], roster: Roster) -> Layout:
     """R's write.table starts each row, but not the header, with a row name."""
+    if not layout.names[0]:
+        return layout
     shifted = replace(
         layout,
         names=["", *layout.names],
@@ -122,20 +151,19 @@ def _known(body: list[list[str]], column: int, roster: Roster) -> int:
 
 def _by_content(head: list[Row], roster: Roster, separators: list[str]) -> Layout:
     """No line names an ID column: the file starts with FID and IID, as in PLINK 1, or with IID."""
-    rows = [row for row in head if not is_comment(row.text, roster)]
+    cut = {separator: _cut(head, separator, roster) for separator in separators}
 
     def evidence(separator: str) -> tuple[int, bool]:
-        body = _body(rows, separator, roster)
+        people = _usual_people([cells for _, cells in cut[separator]], roster)
         return (
-            sum(any(map(roster.has_iid, cells[:2])) for cells in body if _is_clean(cells[:2])),
-            separator == SPACES or all(separator in row.text for row in rows[-2:]),
+            sum(roster.has_iid(cell) for cells in people for cell in cells[:2]),
+            separator == SPACES or all(separator in row.text for row, _ in cut[separator][-2:]),
         )
 
     separator = max(separators, key=evidence)
-    body = _body(rows, separator, roster)
-    people = [cells for cells in body if any(map(roster.has_iid, cells[:2]))] or body
-    usual = Counter(map(len, people)).most_common(1)[0][0] if people else 1
-    width = max([1, *(len(_trimmed(cells)) for cells in people if len(cells) == usual)])
+    rows, body = [row for row, _ in cut[separator]], [cells for _, cells in cut[separator]]
+    people = _usual_people(body, roster)
+    width = max([1, *(len(_trimmed(cells)) for cells in people)])
     if width == 1 or _starts_with_iid(people, roster):
         layout = Layout(separator, None, [""] * width, iid=0, fid=None)
     else:
@@ -143,9 +171,12 @@ def _by_content(head: list[Row], roster: Roster, separators: list[str]) -> Layou
     return _allow_for_header(layout, rows, body, roster)
 
 
-def _is_clean(cells: list[str]) -> bool:
-    """Whether cells hold no other separator, as they would in `FID IID<tab>value`."""
-    return not any(" " in cell or "\t" in cell for cell in cells)
+def _usual_people(body: list[list[str]], roster: Roster) -> list[list[str]]:
+    """The rows of known people that have the commonest number of cells."""
+    people = [cells for cells in body if any(map(roster.has_iid, cells[:2]))] or body
+    widths = Counter(map(len, people))
+    usual = max(widths, key=widths.__getitem__, default=0)
+    return [cells for cells in people if len(cells) == usual]
 
 
 def _starts_with_iid(body: list[list[str]], roster: Roster) -> bool:
@@ -159,19 +190,20 @@ def _allow_for_header(
 ) -> Layout:
     """Take as the header a row of words that stands right above rows with numbers."""
     width = len(layout.names)
+    full = sum(len(_trimmed(cells)) == width for cells in body)
     for at, cells in enumerate(body[:-1]):
         if len(cells) > layout.iid and roster.has_iid(cells[layout.iid]):
             break
         names = _trimmed(cells)
-        if len(names) == width - 1:  # the IDs are R's row names
-            names = ["", *names]
+        if len(cells) == width - 1 and 2 * full > len(body) - at - 1:
+            names = ["", *names]  # the IDs are R's row names
         values = names[layout.iid + 1 :]
-        below = body[at + 1]
+        below = body[at + 1][layout.iid + 1 : width]
         if (
             len(names) == width
             and not any(looks_numeric(name) or is_missing(name) for name in values)
-            and layout.fits(below)
-            and any(looks_numeric(cell) or is_missing(cell) for cell in below[layout.iid + 1 :])
+            and layout.fits(body[at + 1])
+            and any(looks_numeric(cell) or is_missing(cell) for cell in below)
             and values
         ):
             return replace(layout, header=rows[at], names=names)

@@ -41,18 +41,22 @@ SAME = {
     "decimal commas in quotes": 'IID,BMI\na,"21,5"\nb,""\nc,30\n',
     "quoted": '"IID" "note" "BMI"\n"a" "x y" 21.5\n"b" "" NA\n"c" "5\'10""" 30\n',
     "a cell of several lines": 'IID,note,BMI\na,"one,\n\ntwo\n",21.5\nb,,\nc,5" tall,30\n',
+    "several lines, row names": ',IID,x,BMI\n1,a,"one\ntwo",21.5\n2,c,ID,30\n',
     "blank rows": "\nIID,BMI\n\na,21.5\n,\n  \nb,NA\nc,30\n\n",
     "trailing separators": "IID,BMI,,\na,21.5,,\nb,,,\nc,30,,\n",
     "trailing in the rows alone": "IID\tBMI\na\t21.5\t\nb\t\t\nc\t30\t\n",
     "title": "BMI by ID\nexported 2024\nFID IID BMI\nFa a 21.5\nFb b NA\nFc c 30\n",
     "padded title": "Cohort,,\nFID,IID,BMI\nFa,a,21.5\nFb,b,\nFc,c,30\n",
     "comments": "# ID means IID\n#IID BMI\na 21.5\n#b 99\nc 30\n",
+    "a comment as wide": "# see IID BMI2\n#FID IID BMI\nFa a 21.5\nFc c 30\n",
     "footer": "IID,age,BMI\na,1,21.5\nc,2,30\nTotal: two people\n",
     "write.table": '"FID" "IID" "BMI"\n"1" "Fa" "a" 21.5\n"2" "Fb" "b" NA\n"3" "Fc" "c" 30\n',
     "write.csv": '"","IID","BMI"\n"1","a",21.5\n"2","b",NA\n"3","c",30\n',
     "IDs as row names": '"BMI"\n"a" 21.5\n"b" NA\n"c" 30\n',
     "IDs as row names, csv": '"","BMI"\n"a",21.5\n"b",NA\n"c",30\n',
     "unusual ID name": "patient,BMI\na,21.5\nb,\nc,30\n",
+    "unusual name, title": "Visit 1; v2\nwho;x;BMI;\na;1;21.5;\nc;2;30;\n",
+    "unusual name, spaces": "who\tx\tBMI\t\na\tSt Ives\t21.5\t\nc\tLeeds\t30\t\n",
     "ID not first": "BMI,eid\n21.5,a\n#N/A,b\n30,c\n",
     "another order, others, absentees": "IID BMI\nc 30\nz 99\na 21.5\n",
     "another case": "IID bmi\na 21.5\nc 3e1\n",
@@ -114,6 +118,8 @@ REFUSED = {
     "ditto marks": ('IID,x,BMI\na,",1\nb,y,2\nc,",3\n', "line 2: a cell opens with a quote"),
     "sorted header": ("a 1\nIID BMI\nb 2\n", "line 1: a person's row stands above the header"),
     "joined unlike": ("IID BMI x\na 1 2\nIID x BMI\nb 3 4\n", "line 3 is a second header"),
+    "a stray cell": ("who;BMI;age;\na;21;18;\nb;15;56;.\n", "no column 'BMI'"),
+    "shifted row": (",IID,BMI,\n1,a,21,\n2,,b,15,\n", "line 3 has 5 cells"),
     "no such column": ("IID BMI2 age\na 1 2\n", "no column 'BMI'.*Did you mean 'BMI2'"),
     "two cases": ("IID bmi Bmi\na 1 2\n", "2 columns could be 'BMI'"),
     "a name twice": ("IID BMI BMI\na 1 2\n", "2 columns could be 'BMI'"),
@@ -167,6 +173,21 @@ def test_lost_zeros_are_restored_only_where_unambiguous(table, caplog):
         read_numeric_column(table("IID x\n7 1\n"), people(["07", "007"]), "x")
 
 
+def test_ids_that_r_or_pandas_rewrote_as_numbers(table):
+    numbered = people(["99999", "100000", "1200000", "123457000000"])
+    path = table("IID x\n99999.0 1\n1e+05 2\n1.2e+06 3\n1.23457E+11 4\n")
+    assert_array_equal(read_numeric_column(path, numbered, "x"), [1, 2, 3, NAN])
+
+
+def test_accents_match_however_they_are_composed(table):
+    assert listed_samples(table("a\nZoe\u0308\n"), people(["a", "Zo\u00eb"])).all()
+
+
+def test_few_matches_draw_a_warning(table, caplog):
+    read_numeric_column(table("IID x\na 1\nB 2\nC 3\n"), ABC, "x")
+    assert "only 1 of its 3 rows" in caplog.text
+
+
 def test_iid_alone_must_be_unique(table, caplog):
     families = people(["1", "1", "2"], fid=["A", "B", "B"])
     path = table("FID IID x\nB 1 5\nA 1 4\nC 2 6\n")
@@ -203,6 +224,11 @@ def test_lists(table, text):
 def test_an_empty_list_names_nobody(table):
     assert not listed_samples(table(""), ABC).any()
     assert not listed_samples(table("#FID IID\n"), ABC).any()
+
+
+def test_a_strangers_fid_in_a_list_is_not_taken_for_an_iid(table):
+    with pytest.raises(InputError, match="none of its 1 rows"):
+        listed_samples(table("2 9001\n"), people("123"))
 
 
 def test_numeric_ids_without_a_header(table):
