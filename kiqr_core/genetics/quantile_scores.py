@@ -6,6 +6,7 @@ import numpy as np
 
 from kiqr_core.arrays import Floats
 from kiqr_core.quantile.inference import Submodels
+from kiqr_core.quantile.procedure import check_estimable
 
 
 def quantile_scores(covariates: Floats, y: Floats, tau: float) -> tuple[Floats, float]:
@@ -14,6 +15,7 @@ def quantile_scores(covariates: Floats, y: Floats, tau: float) -> tuple[Floats, 
     A SNP's slope on the scores, times the sparsity, is one Newton step from zero toward its
     effect on the quantile.
     """
+    check_estimable(y, tau, covariates.shape[1])
     null = Submodels(covariates, y, tau)
     scores = null.scores(np.arange(covariates.shape[1]))
     return scores, sparsity(null.y - null.solver.fitted(), tau) / null.gain

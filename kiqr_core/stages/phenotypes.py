@@ -10,6 +10,7 @@ from kiqr_core.errors import InputError
 from kiqr_core.formats.columns import Column
 from kiqr_core.formats.genotypes import Genotypes
 from kiqr_core.formats.sample_table import find_name, read_column, read_sample_table
+from kiqr_core.formats.text import read_lines
 from kiqr_core.genetics.covariates import UNNAMED, Covariate
 from kiqr_core.genetics.design import complete_cases
 from kiqr_core.stages.options.screen import ScreenOptions
@@ -61,8 +62,9 @@ def _trait_column(options: ScreenOptions, everything: Genotypes) -> Column:
     samples = everything.samples
     if options.pheno:
         return read_column(options.pheno, samples, options.trait, "Choose one with --trait.")
-    path = next(path for path in everything.files if path.suffix in (".fam", ".psam"))
-    return Column(path, "PHENO1", samples.phenotype, np.arange(1, len(samples) + 1))
+    _, _, path, *_ = everything.files  # the first fileset's .fam or .psam
+    filled = [number for number, line in enumerate(read_lines(path), 1) if line.strip()]
+    return Column(path, "PHENO1", samples.phenotype, np.array(filled[-len(samples) :]))
 
 
 def _covariate_columns(options: ScreenOptions, everything: Genotypes, trait: str) -> list[Column]:

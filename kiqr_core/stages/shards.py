@@ -74,7 +74,7 @@ def find_shards(run: RunDirectory, asked: ScreenOptions) -> tuple[list[Finished]
 
 def _readable_shards(run: RunDirectory) -> list[Finished]:
     """The latest first."""
-    shards = []
+    shards: list[Finished] = []
     for name in run.names("shards/*"):
         with suppress(DamagedManifest):
             shards += filter(None, [run.peek(name)])

@@ -167,6 +167,7 @@ REFUSED = {
     "unused category": ({"x": AGE}, {"categorical": "z"}, "--categorical names 'z'"),
     "tau for the mean": ({}, {"tau": 0.8}, "Add --test quantile"),
     "quantile without tau": ({}, {"test": "quantile"}, "--tau 0.8"),
+    "nobody beyond": ({}, {"test": "quantile", "tau": 0.999}, "beyond the quantile"),
     "percent": ({}, {"test": "quantile", "tau": 80}, "Did you mean 0.8"),
     "names without a file": ({}, {"covar_names": "age"}, "--covar, which is not given"),
     "trait without a file": ({}, {"pheno": None}, "--pheno, which is not given"),
