@@ -64,10 +64,12 @@ def _screen(results: Results) -> str:
         test = f"a quantile rank-score test at τ = {screen.tau:g}"
     adjusted = f"adjusting for {listing(terms)}" if terms else "with no covariates"
     kept = "all" if screen.n_kept >= screen.n_tested else f"the {screen.n_kept:,} strongest"
+    n_prior = max(fit.n_prior_candidates for fit in results.fits)
+    also = f", along with {count(n_prior, 'SNP')} of the prior" if n_prior else ""
     return (
         f"In the {count(results.n_people, 'person')} with complete data, each variant was tested "
         f"for association with {results.trait} by {test}, {adjusted}, and {kept} were kept as "
-        f"candidates{', along with the prior SNPs' if results.has_prior_snps else ''}."
+        f"candidates{also}."
     )
 
 

@@ -18,7 +18,7 @@ from kiqr_core.version import __version__
 
 # These bound the page's size and the time to draw it, however much a fit selects.
 MOST_PANELS = 5 * effects.LOCI_PER_SHEET
-MOST_ROWS = 1000
+MOST_ROWS = 500
 MOST_TRAITS = 30
 
 

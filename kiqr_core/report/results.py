@@ -116,6 +116,7 @@ class Fit:
     fdr: float
     folds: int | None
     n_candidates: int
+    n_prior_candidates: int
     n_selected: int
     n_supported: int
     tuning: Tuning

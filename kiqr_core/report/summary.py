@@ -59,7 +59,10 @@ def target_rate(results: Results) -> str:
 def _support(results: Results, supported: list[Locus], n_loci: int) -> list[str]:
     n = len(supported)
     if not n:
-        return ["None is supported: treat them as leads at most, since noise alone yields several."]
+        verdict = agree(
+            n_loci, "It is not supported, so it is a lead", "None is supported, so they are leads"
+        )
+        return [f"{verdict} at most: noise alone yields several."]
     text = f"Of these loci, {n:,} {agree(n, 'is', 'are')} supported"
     if n == n_loci:
         text = agree(n, "It is supported", "Both are supported" if n == 2 else "All are supported")
@@ -73,7 +76,11 @@ def _support(results: Results, supported: list[Locus], n_loci: int) -> list[str]
             new = f"{n - old:,} {agree(n - old, 'is', 'are')} new"
             text += f": {old:,} {agree(old, 'matches', 'match')} the prior and {new}"
     names = listing(_name(locus) for locus in supported[:_NAMED_LOCI])
-    opening = "The strongest are" if n > _NAMED_LOCI else agree(n, "Its lead is", "Their leads are")
+    opening = (
+        "The strongest are"
+        if n > _NAMED_LOCI
+        else agree(n, "Its lead SNP is", "Their lead SNPs are")
+    )
     return [f"{text}.", f"{opening} {names}."]
 
 

@@ -77,6 +77,7 @@ def fit(stage: Finished) -> Fit:
         fdr=details["fdr"],
         folds=details["folds"],
         n_candidates=counts["candidates"],
+        n_prior_candidates=counts["prior"],
         n_selected=counts["selected"],
         n_supported=counts["supported"],
         tuning=Tuning(zeta, lambda_, score, converged == 1, chosen == 1),

@@ -3,7 +3,9 @@ import pytest
 import statsmodels.api as sm
 from support.filesets import random_dosages, write_bed
 
+from kiqr_core.errors import InputError
 from kiqr_core.formats.genotypes import open_genotypes
+from kiqr_core.quantile.inference import refit
 from kiqr_core.report.profiles import effect_profiles, least_squares
 
 
@@ -46,3 +48,17 @@ def test_more_leads_than_people_can_bear_are_fitted_in_groups(tmp_path):
     profiles = effect_profiles(genotypes, np.arange(70), y, np.empty((60, 0)), [0.5], threads=1)
     assert len(profiles) == 70
     assert profiles[65].mean.beta == pytest.approx(5, abs=1)
+
+
+def test_a_quantile_that_does_not_converge_leaves_a_gap(tmp_path, monkeypatch, caplog):
+    def failing_in_the_tail(design, y, tau):
+        if tau == 0.9:
+            raise InputError("It did not converge.")
+        return refit(design, y, tau)
+
+    monkeypatch.setattr("kiqr_core.report.profiles.refit", failing_in_the_tail)
+    genotypes = open_genotypes([write_bed(tmp_path / "x", random_dosages(1, 100))])
+    y = np.random.default_rng(1).normal(size=100)
+    (profile,) = effect_profiles(genotypes, np.array([0]), y, np.empty((100, 0)), [], threads=1)
+    assert [tau for tau, found in profile.quantiles.items() if np.isnan(found.beta)] == [0.9]
+    assert "τ = 0.9 are left out" in caplog.text

@@ -14,16 +14,16 @@ def test_findings_count_each_tau_on_its_own():
     results = made.results()
     assert [summary.findings(results, fit) for fit in results.fits] == [
         "The model selected 2 SNPs in 2 loci. Both are supported and match the prior. "
-        "Their leads are rs10 (in FTO) and rs31 (near MC4R).",
+        "Their lead SNPs are rs10 (in FTO) and rs31 (near MC4R).",
         "The model selected 3 SNPs in 3 loci. Of these loci, 2 are supported: 1 matches the prior "
-        "and 1 is new. Their leads are rs10 (in FTO) and rs2 (near TMEM18).",
+        "and 1 is new. Their lead SNPs are rs10 (in FTO) and rs2 (near TMEM18).",
     ]
 
 
 def test_unsupported_selections_are_called_leads():
     results = made.results()
     text = summary.findings(replace(results, loci=results.loci[3:]), made.fit(0.8, n_selected=1))
-    assert text.startswith("The model selected 1 SNP in 1 locus. None is supported")
+    assert text.startswith("The model selected 1 SNP in 1 locus. It is not supported")
 
 
 def test_nothing_is_called_new_without_prior_snps():

@@ -43,7 +43,7 @@ def fit(tau, zetas=(0.0, 0.5), **changes):
     best = score.argmin()
     tuning = r.Tuning(zeta, lambda_, score, np.ones(len(score), bool), score == score[best])
     made = r.Fit(
-        tau, "kiqr", "qbic", "set", zeta[best], lambda_[best], 0.1, None, 420, 3, 2, tuning
+        tau, "kiqr", "qbic", "set", zeta[best], lambda_[best], 0.1, None, 420, 3, 3, 2, tuning
     )
     return replace(made, **changes)
 

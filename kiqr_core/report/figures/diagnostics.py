@@ -35,8 +35,10 @@ def principal_components(components: Components) -> Figure:
         panels[0].set(xlabel=names[0], ylabel="People")
     numbers = np.arange(1, len(components.eigenvalues) + 1)
     scree.bar(numbers, components.eigenvalues, width=0.65, color=style.GREYS[0])
-    scree.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    scree.set(xlabel="Principal component", ylabel="Eigenvalue", xlim=(0.4, numbers[-1] + 0.6))
+    scree.set_xticks(numbers[:: 1 + len(numbers) // 11])
+    scree.set(
+        xlabel="Principal component", ylabel="Eigenvalue", xlim=(0.4, max(numbers[-1], 5) + 0.6)
+    )
     return figure
 
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from kiqr_core.report.figures import style
 from kiqr_core.report.results import Locus
@@ -20,13 +21,16 @@ _COLUMNS = 5
 _PANEL_HEIGHT, _TOP, _BOTTOM, _LEFT = 1.5, 0.3, 0.42, 0.3  # inches
 _BAND = "#c9e0f0"
 _MEAN_X = 1.1
+_TITLE: style.Look = {"size": 8.5, "weight": "bold"}
+_SUBTITLE: style.Look = {"size": 7, "color": style.MUTED}
 _CURVE: style.Look = {"color": style.BLUE, "lw": 1.3}
 _MEAN: style.Look = {"color": style.INK, "marker": "s", "ms": 3.5, "lw": 0.9}
 
 
 def effects(loci: Sequence[Locus], trait: str) -> Figure:
     n_rows = math.ceil(len(loci) / _COLUMNS)
-    height = _TOP + n_rows * _PANEL_HEIGHT + _BOTTOM
+    row_height = _PANEL_HEIGHT if n_rows > 1 else 1.35 * _PANEL_HEIGHT
+    height = _TOP + n_rows * row_height + _BOTTOM
     figure = Figure(figsize=(style.PAGE_WIDTH, height))
     # Placed by hand: a layout engine would take longer than all the drawing.
     width = (style.PAGE_WIDTH - _LEFT) / min(max(len(loci), 3), _COLUMNS)
@@ -34,12 +38,12 @@ def effects(loci: Sequence[Locus], trait: str) -> Figure:
     for number, locus in enumerate(loci):
         row, column = divmod(number, _COLUMNS)
         left = indent + column * width + 0.42
-        bottom = height - _TOP - (row + 1) * _PANEL_HEIGHT + 0.1
-        box = np.array([left, bottom, width - 0.55, _PANEL_HEIGHT - 0.52])
+        bottom = height - _TOP - (row + 1) * row_height + 0.1
+        box = np.array([left, bottom, width - 0.55, row_height - 0.52])
         axes = figure.add_axes(tuple(box / np.tile(figure.get_size_inches(), 2)))
         axes.tick_params(labelbottom=number + _COLUMNS >= len(loci))
         _panel(axes, locus)
-    name = style.shorten(trait, 4 + 12 * n_rows)
+    name = style.shorten(trait, 12 * n_rows)
     figure.supylabel(f"Effect on {name} per allele", x=(indent - 0.2) / style.PAGE_WIDTH, size=9)
     figure.supxlabel("Quantile τ", y=0.08 / height, size=9)
     handles: list[Any] = [
@@ -78,5 +82,6 @@ def _panel(axes: Axes, locus: Locus) -> None:
     place = lead.name if locus.gene else f"{lead.chrom}:{lead.pos:,}"
     detail = f"{style.shorten(place, 16)}, allele {style.shorten(lead.a1, 4)}"
     name = style.shorten(locus.label, 17)
-    axes.text(0, 1.2, name, transform=axes.transAxes, size=8.5, weight="bold")
-    axes.text(0, 1.06, detail, transform=axes.transAxes, size=7, color=style.MUTED)
+    for text, inches, look in ((name, 0.2, _TITLE), (detail, 0.06, _SUBTITLE)):
+        lift = ScaledTranslation(0, inches, axes.figure.dpi_scale_trans)
+        axes.text(0, 1, text, transform=axes.transAxes + lift, **look)

@@ -57,7 +57,7 @@ def genome_axis(screen: Screen) -> GenomeAxis:
     np.minimum.at(first, rank, pos)
     np.maximum.at(last, rank, pos)
     spans = last - first
-    gap = max(spans.sum(), 1.0) * min(0.006, 0.15 / len(order))
+    gap = max(spans.sum(), 1.0) * min(0.009, 0.22 / len(order))
     starts = np.cumsum(spans + gap) - spans
     total = starts[-1] + spans[-1] + gap
     names = [screen.chrom_names[code] for code in order]

@@ -19,7 +19,7 @@ from kiqr_core.arrays import Floats, Ints
 
 INK = "#1c2530"
 MUTED = "#5b6675"
-GREYS = ("#a3adba", "#cdd3db")
+GREYS = ("#97a2b1", "#c2c9d3")
 FAINT = "#e6eaef"
 BLUE = "#0072b2"
 VERMILLION = "#d55e00"
