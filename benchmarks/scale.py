@@ -105,7 +105,9 @@ def _print_estimate(results: dict[str, dict[str, Usage]], sizes: dict[str, Size]
         "These are extrapolations, not measurements. qc, pca and screen are taken to grow with "
         "people × variants, prior with variants, and fit with people, as measured but at least in "
         f"proportion. The .bed, {BIOBANK[0] * BIOBANK[1] / 4e9:.0f} GB, is taken to be read as "
-        "fast as from memory; from a disk, add the time to read it once for each pass."
+        "fast as from memory; from a disk, add the time to read it once for each pass. "
+        "Start-up is scaled with the rest, which overstates qc and screen; pca is understated, as "
+        "its pruned variants would no longer stay in memory between passes."
     )
 
 

@@ -93,25 +93,34 @@ def _read_problem(folder: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _check_paths(folder: Path, checks: Checks) -> None:
-    """The fits differ, so both are judged by the exact objective.
+    """SCAD has many local minima, so the two programs need not find the same one.
 
-    conquer smooths the loss more widely, and walks the path upwards: SCAD leaves large effects
-    unpenalised, so it keeps SNPs that entered at the smallest λ.
+    kiqr starts each λ from the lasso. conquer walks the path upwards and keeps most SNPs that
+    entered at the smallest λ. So kiqr's fits are held to the optimality conditions, over every
+    column, and the objectives are only shown.
     """
+    from kiqr_core.quantile.loss import GAMMA
+
     X, y, lambdas = _read_problem(folder)
+    lam = lambdas[:, None]
     fits = [
         np.fromfile(folder / f"{name}.bin").reshape(LAMBDAS, -1) for name in ("kiqr", "conquer")
     ]
-    fitted = [fit[:, :1] + fit[:, 1:] @ X.T for fit in fits]
+    residuals = [y - fit[:, :1] - fit[:, 1:] @ X.T for fit in fits]
     ours, theirs = (
-        _check_loss(y - values) + _scad(fit[:, 1:], lambdas[:, None])
-        for fit, values in zip(fits, fitted, strict=True)
+        _check_loss(left) + _scad(fit[:, 1:], lam)
+        for fit, left in zip(fits, residuals, strict=True)
     )
-    ratio = ours / theirs
+    coef = fits[0][:, 1:]
+    pull = (np.clip(residuals[0] / GAMMA, -1, 1) / 2 + TAU - 0.5) @ X / len(y)
+    slope = np.clip((SCAD_A * lam - np.abs(coef)) / (SCAD_A - 1), 0, lam)
+    excess = np.where(coef == 0, np.abs(pull) - lam, np.abs(pull - slope * np.sign(coef)))
+    worst = np.max(excess / lam)
     checks.add(
-        "At no λ is kiqr's penalised check loss more than 1% above conquer's",
-        f"ratio {ratio.min():.3f} to {ratio.max():.3f}",
-        ratio.max() < 1.01,
+        "Each of kiqr's fits meets SCAD's optimality conditions, to 1% of λ",
+        f"{worst:.1e}; its objective is {np.min(ours / theirs):.2f} to "
+        f"{np.max(ours / theirs):.2f} times conquer's",
+        worst < 0.01,
     )
     selected = [fit[:, 1:] != 0 for fit in fits]
     middle = LAMBDAS // 2
