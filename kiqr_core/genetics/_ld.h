@@ -1,7 +1,7 @@
 /* LD pruning on bit planes.
  *
  * A genotype is x = +1, 0 or -1 (two, one or no copies of A1), and 0 when missing. A variant is
- * three planes of `words` 64-bit words: x is not 0; x is negative, where it is not 0; x is called. */
+ * three planes of bits: x is not 0; x is negative, where it is not 0; x is called. */
 #include <math.h>
 #include <stdint.h>
 
@@ -110,7 +110,8 @@ KIQR_INLINE int ld_sweep(const ld_job *job, const int64_t *alive, int64_t count,
         job->cleared[i] = stop - 1 - i;
         for (; b < count; b++) {
             const ld_variant *x = variants[a], *y = variants[b];
-            if (job->removed[alive[b]] || !ld_conflict(job, x, y, dot(x, y, words), words)) continue;
+            if (job->removed[alive[b]]) continue;
+            if (!ld_conflict(job, x, y, dot(x, y, words), words)) continue;
             job->removed[x->maf * LD_TIE < y->maf ? i : alive[b]] = 1;
             job->cleared[i] = alive[b] - i;
             found = 1;

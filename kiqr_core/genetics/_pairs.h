@@ -50,7 +50,8 @@ static void pairs_arrange(const uint8_t *packed, int64_t rows, int64_t stride, u
 /* Copy panels as [group of rows][nibble][person], each nibble as the offset of its scores. */
 static void pairs_arrange_rows(const uint8_t *panels, int64_t people, int depth, uint8_t *rows) {
     for (int64_t person = 0; person < people; person += PAIRS_ROWS) {
-        const uint8_t *from = panels + person / PAIRS_PANEL * PAIRS_PANEL_BYTES + person % PAIRS_PANEL;
+        int64_t panel = person / PAIRS_PANEL;
+        const uint8_t *from = panels + panel * PAIRS_PANEL_BYTES + person % PAIRS_PANEL;
         for (int at = 0; at < depth; at++) {
             uint32_t nibbles;
             memcpy(&nibbles, from + at * PAIRS_PANEL, PAIRS_ROWS);
@@ -100,8 +101,10 @@ KIQR_AVX2 static void pairs_tile_avx2(const pairs_table *table, const uint8_t *l
         for (int row = 0; row < PAIRS_ROWS; row++)
             for (int half = 0; half < 2; half++) {
                 __m256i bytes = (__m256i)narrow[row][half], *sums = wide[row][half];
-                sums[0] = _mm256_add_epi16(done ? sums[0] : zero, _mm256_unpacklo_epi8(bytes, zero));
-                sums[1] = _mm256_add_epi16(done ? sums[1] : zero, _mm256_unpackhi_epi8(bytes, zero));
+                __m256i low = _mm256_unpacklo_epi8(bytes, zero);
+                __m256i high = _mm256_unpackhi_epi8(bytes, zero);
+                sums[0] = done ? _mm256_add_epi16(sums[0], low) : low;
+                sums[1] = done ? _mm256_add_epi16(sums[1], high) : high;
             }
         done = stop;
     } while (done < depth);

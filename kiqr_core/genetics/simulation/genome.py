@@ -46,7 +46,7 @@ class Genome:
 
     @property
     def well_typed(self) -> Bools:
-        """Common and well called: these pass the default QC with room to spare."""
+        """Common and well called: of the default filters, only HWE can remove one."""
         common = np.abs(self.a1_freq - 0.5) < 0.32
         return common & (self.missing_rate < 0.01) & ~self.drops_heterozygotes
 
