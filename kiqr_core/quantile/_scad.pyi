@@ -2,5 +2,10 @@ from kiqr_core.arrays import Floats
 from kiqr_core.quantile._solver import Solver
 
 def fit_scad(
-    lasso: Solver, scad: Solver, lasso_weights: Floats, lam: float, tolerance: float, max_steps: int
+    lasso: Solver,
+    scad: Solver,
+    lasso_weights: Floats,
+    share: float,
+    tolerance: float,
+    max_steps: int,
 ) -> tuple[Solver, bool]: ...

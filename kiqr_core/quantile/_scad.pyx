@@ -9,14 +9,17 @@ cdef double SETTLED = 1e-3  # the largest change in a weight, as a share of the 
 cdef int MAX_ROUNDS = 200
 
 
-cdef inline double slope_share(double coef, double lam) noexcept nogil:
+cdef inline double relative_slope(double coef, double lam) noexcept nogil:
     """SCAD's slope over the lasso's: 1 up to |coef| = lam, falling to 0 at SCAD_A * lam."""
     return min(max((SCAD_A - fabs(coef) / lam) / (SCAD_A - 1), 0.0), 1.0)
 
 
-def fit_scad(Solver lasso, Solver scad, const double[::1] lasso_weights, double lam,
+def fit_scad(Solver lasso, Solver scad, const double[::1] lasso_weights, double share,
              double tolerance, long long max_steps):
-    """Solve the lasso, then reweight. Returns the solver that holds the fit, and if it converged."""
+    """Solve the lasso, whose weights are share * lam, then reweight.
+
+    Returns the solver that holds the fit, and whether every step converged.
+    """
     cdef double[::1] weights = lasso_weights.copy(), following = lasso_weights.copy()
     cdef bint converged, reweighted = False
     cdef int rounds = 0
@@ -26,9 +29,9 @@ def fit_scad(Solver lasso, Solver scad, const double[::1] lasso_weights, double 
         while converged:
             following[:] = lasso_weights
             if reweighted:
-                _lower(scad, following, lam)
+                _lower(scad, following, share)
             else:
-                _lower(lasso, following, lam)
+                _lower(lasso, following, share)
             if not _differ(following, weights, lasso_weights):
                 break
             weights[:] = following
@@ -38,10 +41,12 @@ def fit_scad(Solver lasso, Solver scad, const double[::1] lasso_weights, double 
     return scad if reweighted else lasso, converged
 
 
-cdef void _lower(Solver solver, double[::1] weights, double lam) noexcept nogil:
-    cdef Py_ssize_t a
+cdef void _lower(Solver solver, double[::1] weights, double share) noexcept nogil:
+    cdef Py_ssize_t a, j
     for a in range(1, solver.size):
-        weights[solver.member[a]] *= slope_share(solver.coef[a], lam)
+        j = solver.member[a]
+        if weights[j] > 0:
+            weights[j] *= relative_slope(solver.coef[a], weights[j] / share)
 
 
 cdef bint _differ(const double[::1] new, const double[::1] old,

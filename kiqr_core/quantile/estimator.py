@@ -77,10 +77,8 @@ class KIQR:
         if self.criterion.startswith("cv") and self.method != "gwas-qr":
             splits = split_rows(len(y), _count(self.folds, "folds", 2), self.seed)
             folds = [_fold(design, skip, y, prior, *split) for split in splits]
-        data = Data(Columns(design), skip, y, prior)
-        findings = analyse(
-            data, settings, method=self.method, fdr=self.fdr, n_tested=n_tested, folds=folds
-        )
+        data = Data(Columns(design), skip, y, prior, n_tested - X.shape[1])
+        findings = analyse(data, settings, method=self.method, fdr=self.fdr, folds=folds)
         self._keep(findings, skip, means, names)
         return self
 

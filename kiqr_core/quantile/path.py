@@ -15,12 +15,13 @@ from kiqr_core.quantile.solver import MAX_STEPS, TOLERANCE, Solution
 
 @dataclass(frozen=True)
 class Problem:
-    """`penalty` multiplies λ for each column: 0 leaves it free, 1 penalises, `inf` keeps it out."""
+    """For each column, a `penalty` (0 free, 1 penalised, `inf` left out) and its least λ."""
 
     columns: Columns
     y: Floats
     tau: float
     penalty: Floats
+    floors: Floats
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,9 @@ class ScadPath:
         return float(steepest + 10 * TOLERANCE) / (1 - self.zeta)
 
     def fit(self, lam: float) -> Fit:
-        problem = self.problem
-        weights = (1 - self.zeta) * lam * problem.penalty
-        solver, converged = fit_scad(self._lasso, self._scad, weights, lam, TOLERANCE, MAX_STEPS)
+        problem, share = self.problem, 1 - self.zeta
+        weights = share * np.maximum(lam, problem.floors) * problem.penalty
+        solver, converged = fit_scad(self._lasso, self._scad, weights, share, TOLERANCE, MAX_STEPS)
         loss = check_loss(problem.y - solver.fitted(), problem.tau)
         return Fit(self.zeta, lam, *solver.solution(), loss, converged)
 
@@ -65,7 +66,7 @@ class ScadPath:
 def scad_path(X: Floats, y: Floats, tau: float, lambdas: Iterable[float]) -> list[Solution]:
     """Plain SCAD quantile regression at each λ, penalising the standardised columns."""
     columns = Columns(X)
-    path = ScadPath(Problem(columns, y, tau, np.ones(len(columns))))
+    path = ScadPath(Problem(columns, y, tau, np.ones(len(columns)), np.zeros(len(columns))))
     return [
         Solution(*columns.unscale(fit.intercept, fit.support, fit.values), fit.converged)
         for fit in map(path.fit, lambdas)

@@ -49,10 +49,8 @@ def analyse(
     *,
     method: Method,
     fdr: float,
-    n_tested: int,
     folds: Sequence[Fold] = (),
 ) -> Findings:
-    """`n_tested` is the number of columns that there were before any screen."""
     if method in ("trad-qr", "gwas-qr"):
         data = replace(data, prior=None)
     if method == "gwas-qr":
@@ -73,7 +71,7 @@ def analyse(
         unpenalised.coef[skip:],
         unpenalised.se[skip:],
         conditional_p(X, data.y, settings.tau, skip),
-        find_support(data, selected, settings.tau, fdr, n_tested),
+        find_support(data, selected, settings.tau, fdr),
     )
 
 

@@ -15,7 +15,7 @@ from kiqr_core.quantile.loss import WORKING_SD, check_loss, robust_sd
 from kiqr_core.quantile.path import Fit, Problem, ScadPath
 from kiqr_core.quantile.priors import Prior, free_limit, prune
 from kiqr_core.quantile.solver import solve
-from kiqr_core.quantile.tuning import Criterion, Judge, Point, search, size_limit
+from kiqr_core.quantile.tuning import Criterion, Judge, Point, noise_floor, search, size_limit
 
 logger = logging.getLogger(__name__)
 
@@ -32,6 +32,15 @@ class Data:
     n_covariates: int
     y: Floats
     prior: Prior | None = None
+    n_screened_out: int = 0  # columns that a screen on the same y has already discarded
+
+    @property
+    def n_candidates(self) -> int:
+        return len(self.columns) - self.n_covariates
+
+    @property
+    def n_tested(self) -> int:
+        return self.n_candidates + self.n_screened_out
 
     @property
     def covariates(self) -> Floats:
@@ -106,12 +115,12 @@ def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Select
     """Run KIQR. Folds are given exactly when the criterion is cross-validation."""
     scale = Scale.of(data)
     parts = [data, *(fold.train for fold in folds)]
-    problems = [_problem(part, scale, settings.tau) for part in parts]
+    problems = [_problem(part, scale, settings) for part in parts]
     judge = Judge(
         settings.criterion,
         data.columns.n_rows,
         data.n_covariates,
-        len(data.columns) - data.n_covariates,
+        data.n_candidates,
         [partial(_held_out_losses, fold, scale, settings.tau) for fold in folds],
     )
     zetas = _zetas(data.prior, settings)
@@ -124,7 +133,10 @@ def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Select
             targets, prior_point = _fit_prior_score(parts, problems, judge, scale, settings)
 
     def along(zeta: float) -> list[Point]:
-        paths = [ScadPath(*pair, zeta) for pair in zip(problems, targets, strict=True)]
+        paths = [
+            ScadPath(_at_zeta(problem, part.prior, zeta, settings.lam), target, zeta)
+            for part, problem, target in zip(parts, problems, targets, strict=True)
+        ]
         return search(paths, judge, settings.lam)
 
     label = f"Fitting at τ = {settings.tau:g}"
@@ -152,7 +164,7 @@ def _zetas(prior: Prior | None, settings: Settings) -> tuple[float, ...]:
     return (settings.zeta,) if settings.zeta < 1 else ()
 
 
-def _problem(data: Data, scale: Scale, tau: float) -> Problem:
+def _problem(data: Data, scale: Scale, settings: Settings) -> Problem:
     """Of identical columns only one may enter: a covariate first, then a prior column."""
     everything = np.arange(len(data.columns))
     covariates = everything[: data.n_covariates]
@@ -160,14 +172,30 @@ def _problem(data: Data, scale: Scale, tau: float) -> Problem:
     preference = np.concatenate([favoured, np.setdiff1d(everything, favoured)])
     penalty = np.where(everything < data.n_covariates, 0.0, 1.0)
     penalty[data.columns.repeats(preference) | data.columns.constant] = np.inf
-    return Problem(data.columns, scale.apply(data.y), tau, penalty)
+    floors = np.zeros(len(penalty))
+    if data.n_screened_out and not settings.criterion.startswith("cv"):
+        floors[:] = noise_floor(data.columns.n_rows, data.n_tested, settings.tau)
+    return Problem(data.columns, scale.apply(data.y), settings.tau, penalty, floors)
+
+
+def _at_zeta(problem: Problem, prior: Prior | None, zeta: float, lam: float | None) -> Problem:
+    """Prior columns did not come through the screen, so where the prior counts they have no floor.
+
+    Elsewhere the floor only ends the path, and a fixed λ may go below it.
+    """
+    floors = problem.floors.copy()
+    if zeta > 0 and prior is not None and len(prior.columns):
+        floors[prior.columns] = 0
+    elif lam is not None:
+        floors[:] = 0
+    return replace(problem, floors=floors)
 
 
 def _fit_prior_set(
     parts: Sequence[Data], problems: Sequence[Problem], judge: Judge, settings: Settings
 ) -> tuple[list[Floats], Point]:
     """SCAD with the prior columns unpenalised. Each fold makes its own prediction."""
-    paths = []
+    paths, lam = [], settings.lam if settings.zeta == 1 else None
     for part, problem in zip(parts, problems, strict=True):
         assert part.prior is not None
         usable = part.prior.columns[problem.penalty[part.prior.columns] == 1]
@@ -181,8 +209,8 @@ def _fit_prior_set(
             )
         penalty = problem.penalty.copy()
         penalty[free] = 0
-        paths.append(ScadPath(replace(problem, penalty=penalty)))
-    points = search(paths, judge, settings.lam if settings.zeta == 1 else None)
+        paths.append(ScadPath(_at_zeta(replace(problem, penalty=penalty), None, 0, lam)))
+    points = search(paths, judge, lam)
     _warn_of_failures(points, "prior step")
     best = judge.choose(points)
     targets = [

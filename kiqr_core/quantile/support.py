@@ -27,14 +27,14 @@ class Support:
     proxy_for: Ints
 
 
-def find_support(data: Data, selected: Ints, tau: float, fdr: float, n_tested: int) -> Support:
+def find_support(data: Data, selected: Ints, tau: float, fdr: float) -> Support:
     prior = data.prior.columns if data.prior else np.zeros(0, np.intp)
     proxy_for = _tagged(data, selected, prior)
     # A proxy may be represented by its prior column. Testing the proxy itself at the prior's
     # weight would not allow for its having been picked from among the neighbours.
     owners = np.concatenate([np.arange(len(selected)), np.flatnonzero(proxy_for >= 0)])
     tested = np.concatenate([selected, proxy_for[proxy_for >= 0]])
-    weights = _multiplicities(np.isin(tested, prior), len(prior), n_tested)
+    weights = _multiplicities(np.isin(tested, prior), len(prior), data.n_tested)
 
     tests = _Tests(data, tested, tau)
     members = _step_down(tests, _step_up(tests, owners, weights, fdr), weights, fdr)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import log, sqrt
+from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
@@ -83,6 +84,16 @@ def size_limit(n_rows: int) -> int:
     return int(n_rows / log(n_rows))
 
 
+def noise_floor(n_rows: int, n_tested: int, tau: float) -> float:
+    """The λ that about log n columns of pure noise exceed, out of `n_tested`.
+
+    A screen keeps the columns that fit this very y. After one, QBIC goes on rewarding noise long
+    before the fit interpolates, so screened columns are never penalised by less than this.
+    """
+    z = -NormalDist().inv_cdf(min(log(n_rows) / n_tested, 1) / 2)
+    return z * sqrt(tau * (1 - tau) / n_rows)
+
+
 def search(paths: Sequence[ScadPath], judge: Judge, lam: float | None = None) -> list[Point]:
     """Score one λ, or walk down from the largest. `paths` is the full data's, then the folds'."""
 
@@ -94,9 +105,17 @@ def search(paths: Sequence[ScadPath], judge: Judge, lam: float | None = None) ->
 
     if lam is not None:
         return [point(lam)]
-    largest = paths[0].largest_lambda()
-    points = (point(largest * LAMBDA_RATIO**step) for step in range(MAX_LAMBDAS))
-    return _until_hopeless(points, paths[0].problem)
+    return _until_hopeless(map(point, _lambdas(paths[0])), paths[0].problem)
+
+
+def _lambdas(path: ScadPath) -> Iterator[float]:
+    lam, floors = path.largest_lambda(), path.problem.floors[path.problem.penalty == 1]
+    floor = float(floors.min()) if len(floors) else np.inf
+    for _ in range(MAX_LAMBDAS):
+        yield lam
+        if lam <= floor:
+            return
+        lam = max(lam * LAMBDA_RATIO, floor)
 
 
 def _until_hopeless(points: Iterator[Point], problem: Problem) -> list[Point]:
@@ -104,7 +123,7 @@ def _until_hopeless(points: Iterator[Point], problem: Problem) -> list[Point]:
     limit, available = size_limit(problem.columns.n_rows), np.count_nonzero(penalised)
     best = next(points)
     kept = [best]
-    for point in points if available else ():
+    for point in points:
         chosen = np.count_nonzero(penalised[point.fit.support])
         if chosen > limit:
             break

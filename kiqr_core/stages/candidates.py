@@ -84,7 +84,8 @@ def gather(analysis: Analysis, top: Ints, knowledge: Knowledge | None, people: I
             coef = np.zeros(len(columns))
             coef[members] = knowledge.effects
         prior = Prior(members, None if knowledge.score is None else knowledge.score[people], coef)
-    data = Data(columns, skip, analysis.design.y[people], prior)
+    screened_out = max(analysis.n_tested - len(variants), 0)
+    data = Data(columns, skip, analysis.design.y[people], prior, screened_out)
     return Candidates(data, variants, coded.levels, coded.a1_freq)
 
 

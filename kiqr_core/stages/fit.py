@@ -101,7 +101,6 @@ def _fit(
         ),
         method=options.method,
         fdr=options.fdr,
-        n_tested=max(analysis.n_tested, len(candidates.variants)),
         folds=[make_fold(analysis, knowledge, *split, threads) for split in splits],
     )
 
