@@ -1,5 +1,6 @@
 """Reading a YAML config into checked values, with the line of each mistake."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -82,9 +83,14 @@ class _Reader:
         except InputError as error:
             raise self._error(node, str(error)) from None
         if spec.kind is Path:
-            folder = self._path.parent
-            value = tuple(folder / path for path in value) if spec.repeatable else folder / value
+            value = tuple(map(self._beside, value)) if spec.repeatable else self._beside(value)
         return {} if value == () else {spec.name: value}
+
+    def _beside(self, path: Path) -> Path:
+        """`configs/../data` is shown as `data`, unless a link makes them different places."""
+        joined = self._path.parent / path
+        tidy = os.path.normpath(joined)
+        return Path(tidy) if os.path.realpath(tidy) == os.path.realpath(joined) else joined
 
     def _document(self) -> yaml.Node | None:
         try:

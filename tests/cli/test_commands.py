@@ -97,8 +97,12 @@ def test_a_terminal_gets_progress_bars_and_its_cursor_back(study):
     assert shown.rindex(b"\x1b[?25h") > shown.rindex(b"\x1b[?25l")
 
 
-def test_run_does_only_what_changed(study):
-    assert stages_run() == ["fit/tau0.8", "report"]
+def test_run_does_only_what_changed_and_needs_no_home(study, monkeypatch):
+    with monkeypatch.context() as homeless:
+        homeless.setenv("HOME", os.devnull)
+        for name in ("XDG_CONFIG_HOME", "XDG_CACHE_HOME", "MPLCONFIGDIR", "DISPLAY"):
+            homeless.delenv(name, raising=False)
+        assert stages_run() == ["fit/tau0.8", "report"]
     assert stages_run("--threads", 2) == []
     edit_config("tau: 0.8", "tau: [0.8, 0.5]")
     assert stages_run("--until", "fit") == ["fit/tau0.5"]

@@ -37,6 +37,14 @@ def test_paths_are_relative_to_the_file(load, tmp_path, encoding):
     assert (qc.out, qc.bfile) == (tmp_path / "é", (tmp_path / "a", Path("/data/b")))
 
 
+def test_a_parent_folder_is_that_of_the_real_config(tmp_path):
+    (tmp_path / "real/configs").mkdir(parents=True)
+    (tmp_path / "real/configs/a.yaml").write_text("out: ../run")
+    (tmp_path / "link").symlink_to("real/configs")
+    assert Config.load(tmp_path / "real/configs/a.yaml").common["out"] == tmp_path / "real/run"
+    assert Config.load(tmp_path / "link/a.yaml").common["out"].resolve() == tmp_path / "real/run"
+
+
 @pytest.mark.parametrize("name", ["007", "no", "1e5", "2024-01-01", "1:30"])
 def test_text_stays_text(load, name):
     assert load(f"screen: {{pheno: p, trait: {name}}}").options("screen", {}).trait == name
