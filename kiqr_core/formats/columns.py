@@ -16,6 +16,8 @@ logger = logging.getLogger(__name__)
 PLINK_MISSING = -9
 _MISSING = frozenset(("", ".", "na", "nan", "-nan", "n/a", "#n/a", "<na>", "null"))
 _NUMBER = re.compile(r"[-+−]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+_AS_PYTHON = str.maketrans(",−_", ".-?")  # `float` would take 1_0 for ten
+_ZERO_DECIMALS = re.compile(r"(?<=[0-9])[.,]0*$")
 _THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -33,14 +35,17 @@ def same_value(one: str, other: str) -> bool:
 
 
 def _number(cell: str) -> float:
-    return float(cell.replace(",", ".").replace("−", "-"))
+    try:
+        return float(cell)
+    except ValueError:
+        return math.nan
 
 
 def _canonical(cell: str) -> str | None:
     """One spelling for each value, so that 1 and 1.0 are the same category. None if missing."""
     if is_missing(cell):
         return None
-    return re.sub(r"[.,]0*$", "", cell).replace("−", "-") if looks_numeric(cell) else cell
+    return _ZERO_DECIMALS.sub("", cell).replace("−", "-") if looks_numeric(cell) else cell
 
 
 @dataclass(frozen=True)
@@ -57,25 +62,26 @@ class Column:
 
     def is_text(self) -> bool:
         """Whether there are words and no numbers. A mixture is a numeric column with a fault."""
-        values = {_canonical(cell) for cell in set(self.cells)} - {None, str(PLINK_MISSING)}
-        return bool(values) and not any(looks_numeric(value) for value in values if value)
+        values = filter(None, map(_canonical, self.cells))
+        numeric = (looks_numeric(value) for value in values if value != str(PLINK_MISSING))
+        return not (next(numeric, True) or any(numeric))
 
     def numbers(self, keep_minus_nine: bool = False, advice: str = "") -> Floats:
         """The values, NaN where missing. `advice` ends the refusal of a cell that is no number."""
-        values = np.full(len(self.cells), np.nan)
-        faults = []
-        for at, cell in enumerate(self.cells):
-            if _NUMBER.fullmatch(cell) and math.isfinite(value := _number(cell)):
-                values[at] = value
-            elif not is_missing(cell):
-                faults.append(at)
+        text = "".join(self.cells)
+        respelt = any(mark in text for mark in ",−_")
+        cells = [cell.translate(_AS_PYTHON) for cell in self.cells] if respelt else self.cells
+        values = np.fromiter(map(_number, cells), np.float64, len(cells))
+        unread = np.flatnonzero(~np.isfinite(values)).tolist()
+        faults = [at for at in unread if not is_missing(self.cells[at])]
         if faults:
             others = f" (nor are {len(faults) - 1:,} other cells)" if len(faults) > 1 else ""
             raise self.error(
                 faults,
                 f"is not a finite number{others}. Correct it, or write NA for missing.{advice}",
             )
-        self._check_decimal_marks()
+        if "," in text:
+            self._check_decimal_marks()
         if not keep_minus_nine:
             self._blank_minus_nine(values)
         self._log_missing(int(np.isnan(values).sum()))
@@ -100,8 +106,6 @@ class Column:
 
     def _check_decimal_marks(self) -> None:
         commas = [at for at, cell in enumerate(self.cells) if "," in cell]
-        if not commas:
-            return
         fix = "Write every number with a decimal point and no thousands separator."
         points = [at for at, cell in enumerate(self.cells) if "." in cell and cell != "."]
         if points:
