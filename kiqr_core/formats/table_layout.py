@@ -138,10 +138,12 @@ def _allow_for_row_names(layout: Layout, body: list[list[str]], roster: Roster) 
         fid=None if layout.fid is None else layout.fid + 1,
     )
     wider = [cells for cells in body if shifted.fits(cells)]
-    if 2 * len(wider) <= len(body) or all(map(layout.fits, wider)):
+    overflowing = sum(not layout.fits(cells) for cells in wider)
+    if 2 * len(wider) <= len(body) or not overflowing:
         return layout
-    # A header that lacks its last name looks the same, but then the IDs have not moved.
-    moved = 2 * _known(wider, shifted.iid, roster) >= _known(wider, layout.iid, roster)
+    # A lacking name or a stray cell looks the same, but then the IDs have not moved.
+    there, here = _known(wider, shifted.iid, roster), _known(wider, layout.iid, roster)
+    moved = there > here or (2 * overflowing > len(body) and 2 * there >= here)
     return shifted if moved else layout
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from kiqr_core.errors import InputError
 from kiqr_core.formats.limits import MAX_LINE_CHARACTERS, MAX_LINES_IN_CELL
-from kiqr_core.formats.rows import SEPARATORS, Row, split
+from kiqr_core.formats.rows import SEPARATORS, SPACES, Row, split
 from kiqr_core.formats.sample_ids import Roster
 from kiqr_core.formats.table_layout import Layout, is_comment
 
@@ -89,8 +89,7 @@ def _join_lines(
     """Read on until a quoted cell closes, but never over another person's row."""
     text = row.text
     for following in islice(rows, MAX_LINES_IN_CELL):
-        bare = split(following.text.replace('"', "'"), layout.separator) or []
-        if len(bare) >= len(layout.names) and _names_someone(following, layout, roster):
+        if _starts_a_row(following, layout, roster):
             break
         text += " " + following.text
         if len(text) > MAX_LINE_CHARACTERS:
@@ -101,3 +100,12 @@ def _join_lines(
         f'{path}, line {row.number}: a cell opens with a quote (") that does not close. '
         "Close it or remove it."
     )
+
+
+def _starts_a_row(row: Row, layout: Layout, roster: Roster) -> bool:
+    """Whether a line has a known IID in its place, with no quote left open or closed before it."""
+    cells = row.text.split(None if layout.separator == SPACES else layout.separator)
+    if len(cells) < min(layout.iid + 2, len(layout.names)):
+        return False
+    balanced = not any(cell.count('"') % 2 for cell in cells[: layout.iid + 1])
+    return balanced and roster.has_iid(cells[layout.iid].strip('" '))
