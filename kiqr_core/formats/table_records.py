@@ -36,7 +36,7 @@ def records(
             _check_second_header(path, row, cells, layout, roster)
         if layout.fits(cells):
             yield row.number, cells
-        elif _names_someone(row, layout, roster):
+        elif _names_someone(row, len(cells), layout, roster):
             raise InputError(
                 f"{path}, line {row.number} has {len(cells)} cells where {width} are expected "
                 f"(separated by {SEPARATORS[layout.separator]}, {layout.describe()}). Give every "
@@ -75,9 +75,10 @@ def _check_second_header(
         )
 
 
-def _names_someone(row: Row, layout: Layout, roster: Roster) -> bool:
+def _names_someone(row: Row, n_cells: int, layout: Layout, roster: Roster) -> bool:
     """Whether a row that cannot be cut properly has a known ID about where the IID belongs."""
-    leading = layout.iid + 1
+    pushed_right = layout.header is not None and n_cells == len(layout.names) + 1
+    leading = layout.iid + 1 + pushed_right
     words = re.split(r"[\s;,]+", row.text.strip(), maxsplit=leading)[:leading]
     cells = row.text.split(layout.separator, leading)[:leading]
     return any(roster.has_iid(word.strip('" ')) for word in words + cells)

@@ -122,6 +122,7 @@ REFUSED = {
     "shifted row": (",IID,BMI,\n1,a,21,\n2,,b,15,\n", "line 3 has 5 cells"),
     "open quote": ('IID,x,BMI\na,"y,1\nb,"two\nlines",2\n', "line 2: a cell opens with a quote"),
     "one row too wide": ("FID;IID;BMI;\na;a;1;\nb;b;b;2;\nc;c;3;\n", "line 3 has 5 cells"),
+    "one row name": ("IID BMI\n1 a 21\nb 22\n", "line 2 has 3 cells"),
     "no such column": ("IID BMI2 age\na 1 2\n", "no column 'BMI'.*Did you mean 'BMI2'"),
     "two cases": ("IID bmi Bmi\na 1 2\n", "2 columns could be 'BMI'"),
     "a name twice": ("IID BMI BMI\na 1 2\n", "2 columns could be 'BMI'"),
