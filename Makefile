@@ -58,7 +58,7 @@ $(BIN)/pip:
 	touch $@ .venv/installed .venv/compiled
 
 .venv/compiled: $(KERNEL_SOURCES)
-	$(BIN)/python $(PIP) 'cython>=3.0' 'setuptools>=69'
+	$(BIN)/python $(PIP) 'cython>=3.1' 'setuptools>=69'
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@
 

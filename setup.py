@@ -8,6 +8,8 @@ from setuptools import Extension, setup
 
 PACKAGE = Path("kiqr_core")
 CHECK_BOUNDS = bool(os.environ.get("KIQR_CHECK_BOUNDS"))
+# Cython's memoryview support is most of a small kernel's C. Sharing it cuts the build to a third.
+SHARED = "kiqr_core._cython_runtime"
 
 
 def extension(source: Path) -> Extension:
@@ -22,7 +24,11 @@ def extension(source: Path) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(PACKAGE.rglob("*.pyx"))],
+        [
+            Extension(SHARED, [], extra_compile_args=["-O2", "-g0"]),
+            *map(extension, sorted(PACKAGE.rglob("*.pyx"))),
+        ],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/cython",
         compiler_directives={
             "language_level": 3,
