@@ -65,7 +65,7 @@ def draw_prior(
 
 
 def best_proxy(cohort: Cohort, variant: int) -> int:
-    """The other well-typed SNP of the block that is in the strongest LD; itself if there is none."""
+    """The other well-typed SNP of the block in the strongest LD; itself if there is none."""
     genome = cohort.genome
     block = np.flatnonzero((genome.block == genome.block[variant]) & genome.well_typed)
     if len(block) == 1:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from kiqr_core.errors import InputError
-from kiqr_core.stages.options.spec import Option, StageOptions, declared
+from kiqr_core.stages.options.spec import Option, StageOptions, declared, opposite
 
 CONFIG_HELP = "A YAML config. Flags beat it.  [default: kiqr.yaml, if there is one]"
 _METAVARS = {int: "N", float: "X", str: "TEXT", Path: "FILE"}
@@ -42,7 +42,7 @@ def _annotation(spec: Option) -> Any:
     """Values arrive as text, so that a flag and a config key are parsed by the same code."""
     flag = f"--{spec.key}"
     if spec.kind is bool:
-        return Annotated[bool | None, typer.Option(f"{flag}/{opposite(spec)}", help=spec.help)]
+        return Annotated[bool | None, typer.Option(f"{flag}/{opposite(spec.key)}", help=spec.help)]
     default = f"  [default: {shown}]" if (shown := shown_default(spec)) else ""
     details = typer.Option(
         flag,
@@ -59,10 +59,6 @@ def _parse(spec: Option, value: Any) -> Any:
     if len(set(value)) > 1 and spec.name not in declared(StageOptions):
         raise InputError(f"--{spec.key} takes one value, but got {' and '.join(value)}. Keep one.")
     return spec.parse(value[-1])
-
-
-def opposite(switch: Option) -> str:
-    return f"--{switch.key[3:]}" if switch.key.startswith("no-") else f"--no-{switch.key}"
 
 
 def metavar(spec: Option) -> str:

@@ -19,6 +19,7 @@ def status_text(out: Path, config: Config, flags: dict[str, Any]) -> str:
     width = max(map(len, names))
     lines = [f"Run directory: {out}" + ("" if out.is_dir() else " (there is no such folder)")]
     commands: dict[str, None] = {}
+    source = run.require("screen").options["from_"] if run.is_current("screen") else None
     for name in names:
         if stale := run.staleness(name):
             state = f"stale    {stale.reason}"
@@ -29,11 +30,18 @@ def status_text(out: Path, config: Config, flags: dict[str, Any]) -> str:
                 state += f"; {count} warning{'s' * (count > 1)} in log.txt"
             if name in wanted and not finished.made_with(wanted[name]):
                 state += f"; {config.path} now asks for other options"
+        elif source and name in ("qc", "pca"):
+            state = f"in {source}"
         else:
             state = "not run"
         lines.append(f"  {name:<{width}}  {state}")
     if commands:
         lines += ["", "To bring it up to date:", *(f"  {command}" for command in commands)]
+        if config.path:
+            lines.append(
+                f"These repeat the options that each stage was given, and {config.path} can add "
+                "others. To follow the config alone, use `kiqr run`."
+            )
     return "\n".join(lines)
 
 

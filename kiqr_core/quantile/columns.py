@@ -29,11 +29,15 @@ class Columns:
         coded_centre = np.einsum("jl,jl->j", self._levels, shares)
         self._dense -= dense_centre[:, None]
         self._levels -= coded_centre[:, None]
-        dense_variance = np.einsum("ji,ji->j", self._dense, self._dense) / self.n_rows
+        largest = np.abs(self._dense).max(axis=1, keepdims=True, initial=1e-300)
+        relative = self._dense / largest  # squares that neither overflow nor vanish
+        dense_spread = largest[:, 0] * np.sqrt(
+            np.einsum("ji,ji->j", relative, relative) / self.n_rows
+        )
         coded_variance = np.einsum("jl,jl->j", self._levels**2, shares)
 
         self.centre: Floats = np.concatenate([dense_centre, coded_centre])
-        spread = np.sqrt(np.concatenate([dense_variance, coded_variance]))
+        spread = np.concatenate([dense_spread, np.sqrt(coded_variance)])
         self.constant: Bools = spread <= _CONSTANT * np.abs(self.centre)
         self.scale: Floats = np.where(self.constant, 1.0, spread)
         gain = np.where(self.constant, 0.0, 1 / self.scale)[:, None]

@@ -12,12 +12,16 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.quantile import arguments, validation
 from kiqr_core.quantile.columns import Columns
-from kiqr_core.quantile.loss import check_loss
+from kiqr_core.quantile.data import Data, Fold, Settings, split_rows
+from kiqr_core.quantile.loss import check_losses
 from kiqr_core.quantile.priors import Prior
 from kiqr_core.quantile.procedure import Findings, Method, analyse, check_estimable
-from kiqr_core.quantile.selection import Data, Fold, Settings, split_rows
 from kiqr_core.quantile.tuning import Criterion
 from kiqr_core.resources import default_threads
+
+
+class NotFitted(InputError, AttributeError):
+    """Both a ValueError and an AttributeError, as scikit-learn's is."""
 
 
 @dataclass(eq=False)
@@ -65,6 +69,7 @@ class KIQR:
         if not X.size:
             raise InputError(f"X is empty: its shape is {X.shape}.")
         y = validation.vector(y, "y", len(X))
+        covariate_names = arguments.column_names(covariates)
         covariates = arguments.covariate_matrix(covariates, len(X))
         n_tested = _count(X.shape[1] if n_tested is None else n_tested, "n_tested", X.shape[1])
         means = arguments.column_means(X)
@@ -80,17 +85,22 @@ class KIQR:
         data = Data(Columns(design), skip, y, prior, n_tested - X.shape[1])
         findings = analyse(data, settings, method=self.method, fdr=self.fdr, folds=folds)
         self._keep(findings, skip, means, names)
+        self._covariate_names = covariate_names
         return self
 
     def predict(self, X: Any, covariates: Any = None) -> Floats:
         """The fitted `tau`-quantile of each row."""
         if not hasattr(self, "coef_"):
-            raise InputError("This KIQR is not fitted yet: call fit first.")
+            raise NotFitted("This KIQR is not fitted yet: call fit first.")
         names, X = arguments.column_names(X), arguments.predictors(X)
         if X.shape[1] != self.n_features_in_:
             raise InputError(f"X has {X.shape[1]} columns, but the fit had {self.n_features_in_}.")
-        if names and names != list(getattr(self, "feature_names_in_", names)):
-            raise InputError("X has other column names than in the fit, or another order.")
+        for argument, now, then in (
+            ("X", names, list(getattr(self, "feature_names_in_", ()))),
+            ("covariates", arguments.column_names(covariates), self._covariate_names),
+        ):
+            if now and then and now != then:
+                raise InputError(f"{argument} has other columns than in the fit, or another order.")
         covariates = arguments.covariate_matrix(covariates, len(X))
         if covariates.shape[1] != len(self.covariate_coef_):
             raise InputError(
@@ -104,7 +114,7 @@ class KIQR:
         """Minus the mean check loss, so that higher is better."""
         predicted = self.predict(X, covariates)
         residuals = validation.vector(y, "y", len(predicted)) - predicted
-        return -check_loss(residuals, self.tau) / len(predicted)
+        return -float(check_losses(residuals, self.tau).mean())
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -121,7 +131,7 @@ class KIQR:
         return Tags(
             estimator_type="regressor",
             target_tags=TargetTags(required=True),
-            regressor_tags=RegressorTags(),
+            regressor_tags=RegressorTags(poor_score=True),
             input_tags=InputTags(allow_nan=True),
         )
 
@@ -182,7 +192,7 @@ def _prior(
         return Prior(skip + np.array(list(dict.fromkeys(listed)), np.intp)) if listed else None
     if coef is not None:
         coef = np.pad(arguments.prior_coefficients(coef, names, n_columns), (skip, 0))
-        return Prior(np.flatnonzero(coef), design @ coef, coef)
+        return Prior(np.flatnonzero(coef), design @ coef, coef, sums_effects=True)
     if prediction is not None:
         return Prior(score=validation.vector(prediction, "prior_prediction", len(design)))
     return None

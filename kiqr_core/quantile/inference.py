@@ -14,7 +14,8 @@ from kiqr_core.quantile.loss import WORKING_SD, robust_sd
 from kiqr_core.quantile.solver import MAX_STEPS
 
 Z_95 = NormalDist().inv_cdf(0.975)
-REDUNDANT = 1e-8  # a column with less than this share of its variance left adds nothing
+REDUNDANT = 1e-6  # a column with less than this share of its variance left adds nothing
+RIDGE = 1e-10  # keeps a Gram matrix with redundant columns invertible
 _SHARP_GAMMA = 1e-5  # so narrow that the fit and its scores are those of the linear program
 _TOLERANCE = 1e-8
 _LEFT_OUT = 2.0  # no gradient reaches this weight
@@ -28,22 +29,29 @@ class Refit:
 
 
 class Submodels:
-    """Quantile regressions of y on subsets of the columns of X, each starting from the last."""
+    """Quantile regressions of y on subsets of the columns of X, each starting from the last.
 
-    def __init__(self, X: Floats, y: Floats, tau: float):
+    Of the first `n_covariates` columns, any that earlier ones explain is always left out.
+    """
+
+    def __init__(self, X: Floats, y: Floats, tau: float, n_covariates: int):
         self.columns, self.tau = Columns(X), tau
         self.values = self.columns.take(np.arange(len(self.columns)))
+        self.redundant = redundant(self.values[:n_covariates])
         self.centre, self.gain = float(np.median(y)), WORKING_SD / (robust_sd(y) or 1.0)
         self.y = (y - self.centre) * self.gain
-        self.solver = Solver(self.columns.store, self.y, tau, _SHARP_GAMMA)
+        self.solver = self._cold_solver()
 
     def fit(self, members: Ints) -> None:
         weights = np.full(len(self.columns), _LEFT_OUT)
-        weights[members] = 0
+        weights[np.setdiff1d(members, self.redundant)] = 0
+        if self.solver.minimise(weights, _TOLERANCE, MAX_STEPS):
+            return
+        self.solver = self._cold_solver()
         if not self.solver.minimise(weights, _TOLERANCE, MAX_STEPS):
             raise InputError(
                 f"The unpenalised quantile regression on {len(members)} columns did not converge. "
-                "Look for extreme values in the trait and for nearly identical covariates."
+                "Look for extreme values in the covariates, and for nearly identical ones."
             )
 
     def scores(self, members: Ints) -> Floats:
@@ -51,17 +59,32 @@ class Submodels:
         self.fit(members)
         return self.solver.current_scores()
 
+    def residuals(self) -> Floats:
+        """Those of the last fit, in the units of y; exactly zero for the rows that it interpolates."""
+        residuals = self.y - self.solver.fitted()
+        return np.where(np.abs(residuals) > 2 * _SHARP_GAMMA, residuals, 0.0) / self.gain
+
+    def _cold_solver(self) -> Solver:
+        return Solver(self.columns.store, self.y, self.tau, _SHARP_GAMMA)
+
     def residualise(self, members: Ints) -> Floats:
         """Each of the `members`, with the others projected out."""
         values = self.values[members]
         gram = values @ values.T / self.columns.n_rows
-        inverse = np.linalg.inv(gram + 0.01 * REDUNDANT * np.eye(len(members)))
+        inverse = np.linalg.inv(gram + RIDGE * np.eye(len(members)))
         return inverse @ values / np.diag(inverse)[:, None]
+
+
+def fit_all(X: Floats, y: Floats, tau: float) -> Submodels:
+    """The regression on every column that earlier ones do not explain."""
+    model = Submodels(X, y, tau, X.shape[1])
+    model.fit(np.arange(X.shape[1]))
+    return model
 
 
 def rank_scores(covariates: Floats, y: Floats, tau: float) -> Floats:
     """τ above the fitted quantile, τ − 1 below it, and the dual solution on it."""
-    return Submodels(covariates, y, tau).scores(np.arange(covariates.shape[1]))
+    return fit_all(covariates, y, tau).solver.current_scores()
 
 
 def rank_statistics(residualised: Floats, scores: Floats, tau: float) -> Floats:
@@ -77,7 +100,7 @@ def chi2_tail(statistics: Floats) -> Floats:
 
 def conditional_p(X: Floats, y: Floats, tau: float, n_covariates: int) -> Floats:
     """The rank-score test of each column after the covariates, given all the other columns."""
-    models, everything = Submodels(X, y, tau), np.arange(X.shape[1])
+    models, everything = Submodels(X, y, tau, n_covariates), np.arange(X.shape[1])
     residualised = models.residualise(everything)
     statistics = [
         rank_statistics(residualised[[j]], models.scores(np.delete(everything, j)), tau)[0]
@@ -91,11 +114,10 @@ def refit(X: Floats, y: Floats, tau: float) -> Refit:
 
     A column that earlier ones explain gets NaN.
     """
-    models = Submodels(X, y, tau)
-    members = independent(models.values)
-    models.fit(members)
+    models = fit_all(X, y, tau)
+    members = np.delete(np.arange(X.shape[1]), models.redundant)
     intercept, coef = models.columns.unscale(*models.solver.solution())
-    density = _local_density(models.y - models.solver.fitted(), tau)
+    density = _local_density(models.residuals() * models.gain, tau)
     design = np.vstack([np.ones(len(y)), models.values[members]])
     influence = np.linalg.pinv((design * density) @ design.T, hermitian=True) @ design
     se = np.full(len(coef), np.nan)
@@ -108,23 +130,30 @@ def refit(X: Floats, y: Floats, tau: float) -> Refit:
     )
 
 
-def independent(values: Floats) -> Ints:
-    """The standardised rows of `values` that earlier rows do not explain."""
+def redundant(values: Floats) -> Ints:
+    """The standardised rows of `values` that earlier rows explain."""
     left = values @ values.T / values.shape[1]
-    kept = []
+    explained = []
     for j in range(len(left)):
         if left[j, j] > REDUNDANT:
-            kept.append(j)
             left[j:, j:] -= np.outer(left[j:, j], left[j, j:] / left[j, j])
-    return np.array(kept, np.intp)
+        else:
+            explained.append(j)
+    return np.array(explained, np.intp)
+
+
+def hall_sheather(n_rows: int, tau: float) -> float:
+    """The half-width, in quantile levels, over which to estimate the density at `tau`."""
+    normal = NormalDist()
+    z = normal.inv_cdf(tau)
+    shape = 1.5 * normal.pdf(z) ** 2 / (2 * z**2 + 1)
+    return (Z_95**2 * shape / n_rows) ** (1 / 3)
 
 
 def _local_density(residuals: Floats, tau: float) -> Floats:
     """A Gaussian kernel at each residual, with Hall and Sheather's bandwidth."""
     normal = NormalDist()
-    z = normal.inv_cdf(tau)
-    span = (Z_95**2 * 1.5 * normal.pdf(z) ** 2 / (2 * z**2 + 1) / len(residuals)) ** (1 / 3)
-    span = min(span, 0.9 * tau, 0.9 * (1 - tau))
+    span = min(hall_sheather(len(residuals), tau), 0.9 * tau, 0.9 * (1 - tau))
     width = normal.inv_cdf(tau + span) - normal.inv_cdf(tau - span)
     width *= max(robust_sd(residuals), _SHARP_GAMMA)
     return np.exp(-0.5 * (residuals / width) ** 2) / (width * sqrt(2 * np.pi))

@@ -1,25 +1,39 @@
 """The check loss, and the scale on which it is smoothed."""
 
+from itertools import pairwise
+from statistics import NormalDist
+
 import numpy as np
 
 from kiqr_core.arrays import Floats
 
 GAMMA = 0.01
 # SCAD compares coefficients with lambda, and gamma is in the trait's units too, so the unit would
-# change the answer. Every fit therefore sees a trait with this robust SD, about that of BMI.
-WORKING_SD = 5.0
-_SD_PER_MAD = 1.4826
-_SD_PER_MEAN_DEVIATION = 1.2533
+# change the answer. Every fit therefore sees a trait with this robust SD. Selection is poor near 1
+# and changes little from 5 to 10.
+WORKING_SD = 7.0
+# An outlier hardly moves a quantile fit, but its loss would drown every gain that tuning weighs.
+# So in tuning, a residual counts for at most this many robust SDs.
+OUTLYING_SDS = 10
+_LEVELS = (0.5, 0.9, 0.99, 0.999)
 
 
-def check_loss(residuals: Floats, tau: float) -> float:
-    """The sum of u * (tau - 1{u < 0})."""
-    return float(tau * residuals.sum() - np.minimum(residuals, 0).sum())
+def check_losses(residuals: Floats, tau: float) -> Floats:
+    """u * (tau - 1{u < 0}) for each residual."""
+    return np.maximum(tau * residuals, (tau - 1) * residuals)
+
+
+def tuning_losses(residuals: Floats, tau: float) -> Floats:
+    """The check losses by which fits are compared; the residuals are on the working scale."""
+    bound = OUTLYING_SDS * WORKING_SD
+    return check_losses(np.minimum(np.maximum(residuals, -bound), bound), tau)
 
 
 def robust_sd(values: Floats) -> float:
-    """The SD by the median absolute deviation; by the mean one when half the values nearly tie."""
+    """The SD by the median absolute deviation, or by a higher quantile if most values nearly tie."""
     deviations = np.abs(values - np.median(values))
-    by_median = _SD_PER_MAD * np.median(deviations)
-    by_mean = _SD_PER_MEAN_DEVIATION * deviations.mean()
-    return float(by_median if by_median > 0.1 * by_mean else by_mean)
+    quantiles = [*np.quantile(deviations, _LEVELS), deviations.max()]
+    for level, (quantile, following) in zip(_LEVELS, pairwise(quantiles), strict=True):
+        if quantile > 0.01 * following:
+            return float(quantile / NormalDist().inv_cdf((1 + level) / 2))
+    return float(values.std())

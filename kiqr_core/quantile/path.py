@@ -9,7 +9,7 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.quantile._scad import fit_scad
 from kiqr_core.quantile._solver import Solver
 from kiqr_core.quantile.columns import Columns
-from kiqr_core.quantile.loss import GAMMA, check_loss
+from kiqr_core.quantile.loss import GAMMA, tuning_losses
 from kiqr_core.quantile.solver import MAX_STEPS, TOLERANCE, Solution
 
 
@@ -59,7 +59,7 @@ class ScadPath:
         problem, share = self.problem, 1 - self.zeta
         weights = share * np.maximum(lam, problem.floors) * problem.penalty
         solver, converged = fit_scad(self._lasso, self._scad, weights, share, TOLERANCE, MAX_STEPS)
-        loss = check_loss(problem.y - solver.fitted(), problem.tau)
+        loss = float(tuning_losses(problem.y - solver.fitted(), problem.tau).sum())
         return Fit(self.zeta, lam, *solver.solution(), loss, converged)
 
 

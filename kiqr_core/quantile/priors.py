@@ -21,6 +21,7 @@ class Prior:
     columns: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
     score: Floats | None = None
     coef: Floats | None = None
+    sums_effects: bool = False  # the score is not a prediction of the trait, only a part of one
 
 
 def free_limit(n_rows: int, tau: float) -> int:

@@ -9,16 +9,17 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
+from kiqr_core.quantile.data import Data, Fold, Settings
 from kiqr_core.quantile.inference import (
     REDUNDANT,
     Refit,
-    Submodels,
     chi2_tail,
     conditional_p,
+    rank_scores,
     refit,
 )
 from kiqr_core.quantile.priors import free_limit
-from kiqr_core.quantile.selection import GRID_COLUMNS, Data, Fold, Selection, Settings, select
+from kiqr_core.quantile.selection import GRID_COLUMNS, Selection, select
 from kiqr_core.quantile.support import Support, find_support
 
 logger = logging.getLogger(__name__)
@@ -77,7 +78,7 @@ def analyse(
 
 def check_estimable(y: Floats, tau: float, n_covariates: int) -> None:
     """Refuse a quantile that the data cannot estimate, and warn of one that it barely can."""
-    n, beyond = len(y), len(y) * min(tau, 1 - tau)
+    n, beyond = len(y), round(len(y) * min(tau, 1 - tau), 9)
     if len(np.unique(y)) < 3:
         raise InputError("y has fewer than three values; quantile regression needs a continuous y.")
     if beyond < _FEWEST_BEYOND:
@@ -113,7 +114,7 @@ def _refit(data: Data, selected: Ints, tau: float) -> tuple[Refit, Floats]:
 def _marginal_selection(data: Data, tau: float) -> Selection:
     """GWAS-QR: each column's own rank-score test at 5e-8, then a joint fit of those that pass."""
     columns, covariates = data.columns, data.covariates
-    scores = Submodels(covariates, data.y, tau).scores(np.arange(data.n_covariates))
+    scores = rank_scores(covariates, data.y, tau)
     left = np.full(len(columns), float(columns.n_rows))
     for direction in np.linalg.svd(covariates, full_matrices=False)[0].T:
         left -= columns.store.products(np.ascontiguousarray(direction)) ** 2

@@ -10,9 +10,9 @@ from statistics import NormalDist
 import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.quantile.inference import REDUNDANT, Submodels, chi2_tail, rank_statistics
+from kiqr_core.quantile.data import Data
+from kiqr_core.quantile.inference import REDUNDANT, RIDGE, Submodels, chi2_tail, rank_statistics
 from kiqr_core.quantile.saddlepoint import score_p
-from kiqr_core.quantile.selection import Data
 
 PROXY_R2 = 0.5
 AT_QUANTILE = 0.05  # however strong the association, the test at τ itself must reach this level
@@ -100,9 +100,8 @@ class _Tests:
         self.tau, self.offset = tau, data.n_covariates
         self.covariates = np.arange(data.n_covariates)
         values = data.columns.take(np.concatenate([self.covariates, tested]))
-        self.models = Submodels(values.T, data.y, tau)
-        adjusted = self._project(np.zeros(0, np.intp), self.models.y[None])[0]
-        self.normal_scores = _normal_scores(adjusted)
+        self.models = Submodels(values.T, data.y, tau, data.n_covariates)
+        self.normal_scores = _normal_scores(data.adjusted_y * self.models.gain)
 
     def given(self, members: Ints, others: Ints) -> Floats:
         x, shifts, scores = self._evidence(members, others)
@@ -130,7 +129,7 @@ class _Tests:
 
     def _project(self, members: Ints, rows: Floats) -> Floats:
         basis = self.models.values[self._model(members)]
-        gram = basis @ basis.T + 0.01 * REDUNDANT * rows.shape[1] * np.eye(len(basis))
+        gram = basis @ basis.T + RIDGE * rows.shape[1] * np.eye(len(basis))
         rows = rows - rows.mean(axis=1, keepdims=True)
         return rows - np.linalg.solve(gram, basis @ rows.T).T @ basis
 

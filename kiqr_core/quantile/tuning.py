@@ -1,9 +1,9 @@
 """Scoring the fits along a path, and choosing among them."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from math import log, sqrt
-from statistics import NormalDist
+from math import isclose, log, sqrt
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,8 @@ import numpy as np
 from kiqr_core.arrays import Floats
 from kiqr_core.errors import InputError
 from kiqr_core.quantile.path import Fit, Problem, ScadPath
+
+logger = logging.getLogger(__name__)
 
 Criterion = Literal["qbic", "hbic", "cv", "cv-1se"]
 
@@ -84,16 +86,6 @@ def size_limit(n_rows: int) -> int:
     return int(n_rows / log(n_rows))
 
 
-def noise_floor(n_rows: int, n_tested: int, tau: float) -> float:
-    """The λ that about log n columns of pure noise exceed, out of `n_tested`.
-
-    A screen keeps the columns that fit this very y. After one, QBIC goes on rewarding noise long
-    before the fit interpolates, so screened columns are never penalised by less than this.
-    """
-    z = -NormalDist().inv_cdf(min(log(n_rows) / n_tested, 1) / 2)
-    return z * sqrt(tau * (1 - tau) / n_rows)
-
-
 def search(paths: Sequence[ScadPath], judge: Judge, lam: float | None = None) -> list[Point]:
     """Score one λ, or walk down from the largest. `paths` is the full data's, then the folds'."""
 
@@ -127,9 +119,18 @@ def _until_hopeless(points: Iterator[Point], problem: Problem) -> list[Point]:
         chosen = np.count_nonzero(penalised[point.fit.support])
         if chosen > limit:
             break
+        exhausted = chosen == available and isclose(point.fit.loss, kept[-1].fit.loss, rel_tol=_TIE)
         kept.append(point)
         if point.score < best.score - _TIE:
             best = point
-        elif chosen == available or point.size - best.size > max(PATIENCE, best.size // 2):
+        elif exhausted or point.size - best.size > max(PATIENCE, best.size // 2):
             break
     return kept
+
+
+def warn_of_failures(points: Sequence[Point], step: str) -> None:
+    if failed := sum(not point.converged for point in points):
+        logger.warning(
+            "%d of the %d fits of the %s did not converge, and none of those could be chosen.",
+            *(failed, len(points), step),
+        )

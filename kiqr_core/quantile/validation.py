@@ -9,7 +9,13 @@ from kiqr_core.errors import InputError
 
 
 def numbers(value: Any, name: str) -> Floats:
+    if hasattr(value, "toarray"):
+        raise InputError(f"{name} is sparse, which is not supported. Pass {name}.toarray().")
+    if getattr(getattr(value, "dtype", None), "kind", None) == "c":
+        raise InputError(f"{name} must hold real numbers. Complex data not supported.")
     try:
+        if hasattr(value, "iloc"):  # pandas, whose own missing value is not NaN
+            value = value.astype(np.float64)
         return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers only: {error}") from None

@@ -104,6 +104,11 @@ def _fits(results: Results) -> list[str]:
             sentences.append(f"{tuning} ({'; '.join(_chosen(fit, len(fits)) for fit in fits)}).")
     if any(fit.lambda_ for fit in results.fits):
         sentences.append(f"λ is for standardised SNPs and a robust residual SD of {WORKING_SD:g}.")
+    if results.screen.n_kept < results.screen.n_tested and any(map(_has_floor, results.fits)):
+        sentences.append(
+            "For SNPs from the screen, λ was not lowered past the value that log n of all the SNPs "
+            "tested would exceed by chance."
+        )
     if summary.adjustments(results):
         sentences.append("Covariates were not penalised.")
     return [
@@ -114,6 +119,10 @@ def _fits(results: Results) -> list[str]:
         "that P value, weighted by the number of SNPs that it was picked from before the screen, "
         f"met a target false discovery rate of {summary.target_rate(results)}.",
     ]
+
+
+def _has_floor(fit: Fit) -> bool:
+    return "λ" in fit.tuned and not fit.criterion.startswith("cv")
 
 
 def _method(fit: Fit) -> str:

@@ -11,9 +11,9 @@ from kiqr_core.genetics.association import linear_association, strongest
 from kiqr_core.genetics.coded import read_coded
 from kiqr_core.genetics.scores import weighted_sum
 from kiqr_core.quantile.columns import Columns
+from kiqr_core.quantile.data import Data, Fold
 from kiqr_core.quantile.inference import rank_scores
 from kiqr_core.quantile.priors import Prior
-from kiqr_core.quantile.selection import Data, Fold
 from kiqr_core.stages.analysis import Analysis
 from kiqr_core.stages.prior import PriorRecord
 
@@ -83,7 +83,8 @@ def gather(analysis: Analysis, top: Ints, knowledge: Knowledge | None, people: I
         if knowledge.effects is not None:
             coef = np.zeros(len(columns))
             coef[members] = knowledge.effects
-        prior = Prior(members, None if knowledge.score is None else knowledge.score[people], coef)
+        score = None if knowledge.score is None else knowledge.score[people]
+        prior = Prior(members, score, coef, sums_effects=len(members) > 0)
     screened_out = max(analysis.n_tested - len(variants), 0)
     data = Data(columns, skip, analysis.design.y[people], prior, screened_out)
     return Candidates(data, variants, coded.levels, coded.a1_freq)

@@ -9,9 +9,10 @@ import numpy as np
 from kiqr_core.arrays import Floats
 from kiqr_core.errors import InputError
 from kiqr_core.formats.tsv import MISSING, write_tsv
+from kiqr_core.quantile.data import Settings, split_rows
 from kiqr_core.quantile.inference import Z_95
 from kiqr_core.quantile.procedure import Findings, analyse, check_estimable
-from kiqr_core.quantile.selection import Settings, memory_needed, split_rows
+from kiqr_core.quantile.selection import memory_needed
 from kiqr_core.resources import require_memory
 from kiqr_core.stages.analysis import Analysis, load_analysis
 from kiqr_core.stages.candidates import (

@@ -10,7 +10,7 @@ from typing import Any
 
 from kiqr_core.errors import InputError
 from kiqr_core.stages.fingerprints import hash_text
-from kiqr_core.stages.options.spec import StageOptions, declared, key_of
+from kiqr_core.stages.options.spec import StageOptions, declared, key_of, opposite
 from kiqr_core.version import __version__
 
 FORMAT = 1
@@ -98,7 +98,7 @@ class Finished:
         )
 
     def command(self) -> str:
-        """The command line that runs this stage again as it was run."""
+        """The command line that runs this stage again with the options that it was given."""
         options = self.options
         words = _command_words(self.name)
         for name in self.manifest["given"]:
@@ -106,7 +106,7 @@ class Finished:
             if name in NO_BEARING_ON_RESULTS or flag in words[2::2]:
                 continue
             if isinstance(value, bool):
-                words += [flag] if value else []
+                words.append(flag if value else opposite(key_of(name)))
                 continue
             for item in value if isinstance(value, list) else [value]:
                 words += [flag, _shorten(item) if name in self.manifest["path_options"] else item]

@@ -41,6 +41,13 @@ def run(options: PredictOptions) -> None:
         # Sorting crossed quantiles can only bring them nearer to the truth (Chernozhukov,
         # Fernández-Val and Galichon, 2010).
         complete = ~np.isnan(quantiles).any(axis=0)
+        if not complete.any():
+            raise InputError(
+                f"{options.covar} gives nobody a usable value of every covariate of the fit. "
+                "Code its columns as they were coded for `kiqr screen`."
+            )
+        if not complete.all():
+            logger.warning("%d people lack a usable covariate, and get NA.", (~complete).sum())
         crossed = np.count_nonzero((np.diff(quantiles, axis=0) < 0).any(axis=0))
         quantiles = np.where(complete, np.sort(quantiles, axis=0), np.nan)
         columns = {f"Q{model.tau!r}": row for model, row in zip(models, quantiles, strict=True)}

@@ -48,6 +48,7 @@ class PriorRecord:
 def run(options: PriorOptions) -> None:
     directory = RunDirectory(options.out)
     qc = cohort_stage(directory)
+    _refuse_own_results(directory, options)
     with directory.writing("prior", options) as stage:
         stage.use(qc)
         for path in options.files:
@@ -70,6 +71,16 @@ def run(options: PriorOptions) -> None:
         stage.details["sources"] = [_summary(name, source) for name, source in sources.items()]
         if sources:
             logger.info("The prior has %s SNPs.", f"{len(prior.index):,}")
+
+
+def _refuse_own_results(directory: RunDirectory, options: PriorOptions) -> None:
+    folders = [(directory.path / name).resolve() for name in ("screen", "fit", "report", "predict")]
+    for path in options.files:
+        if any(path.resolve().is_relative_to(folder) for folder in folders):
+            raise InputError(
+                f"{path} is a result of this run. A prior must be independent of the cohort, or "
+                "noise will be reported as supported. Give the results of another study."
+            )
 
 
 def load_prior(prior: Finished) -> PriorRecord:

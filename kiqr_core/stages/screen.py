@@ -16,6 +16,7 @@ from kiqr_core.genetics.association import (
     strongest,
 )
 from kiqr_core.genetics.design import Design, build_design
+from kiqr_core.quantile.loss import OUTLYING_SDS, robust_sd
 from kiqr_core.resources import require_memory
 from kiqr_core.stages import shards
 from kiqr_core.stages.analysis import save_analysis
@@ -53,6 +54,7 @@ def run(options: ScreenOptions) -> None:
         stage.counts.update(phenotypes.counts())
         people = np.flatnonzero(phenotypes.complete)
         genotypes = cohort.genotypes.select(samples=people)
+        _warn_of_outliers(design, genotypes)
 
         if options.shard:
             part = genotypes.select(shards.variants_of(options.shard, genotypes.n_variants))
@@ -64,6 +66,18 @@ def run(options: ScreenOptions) -> None:
         _summarise(stage, association, len(candidates))
         _write_table(stage, genotypes, association, candidates, options.threads)
         save_analysis(stage, people, design, candidates, association.log10p)
+
+
+def _warn_of_outliers(design: Design, genotypes: Genotypes) -> None:
+    distance = np.abs(design.y - np.median(design.y))
+    if count := np.count_nonzero(distance > OUTLYING_SDS * robust_sd(design.y)):
+        worst = int(distance.argmax())
+        logger.warning(
+            "%d values of %s lie over %d robust SDs from its median; the furthest is %g, for %s. "
+            "If that is a code for missing, write NA. If it is real, prefer --test quantile, since "
+            "such values swamp a test of the mean.",
+            *(count, design.trait, OUTLYING_SDS, design.y[worst], genotypes.samples.iid[worst]),
+        )
 
 
 def _pcs(source: RunDirectory, options: ScreenOptions, stage: Draft) -> Floats:

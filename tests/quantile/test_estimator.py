@@ -51,6 +51,19 @@ def test_a_dataframe_takes_priors_by_name():
         KIQR().fit(frame, Y, prior_set=["rs99"])
 
 
+def test_covariates_in_another_order_are_refused():
+    covariates = pd.DataFrame(X[:, :2], columns=["age", "sex"])
+    model = KIQR().fit(X[:, 2:], Y, covariates=covariates)
+    with pytest.raises(InputError, match="covariates has other columns"):
+        model.predict(X[:, 2:], covariates[["sex", "age"]])
+
+
+def test_nullable_integers_are_missing_calls():
+    with_gaps = np.where(np.eye(*X.shape), np.nan, X)
+    frame = pd.DataFrame(with_gaps).astype("Int8")
+    np.testing.assert_allclose(KIQR().fit(frame, Y).coef_, KIQR().fit(with_gaps, Y).coef_)
+
+
 def test_pandas_plink_array_with_missing_calls(tmp_path):
     from pandas_plink import read_plink1_bin
 

@@ -11,10 +11,10 @@ from support.regression import ACTIVE, sparse_problem
 
 from kiqr_core import KIQR
 from kiqr_core.quantile.columns import Columns
+from kiqr_core.quantile.data import Data
 from kiqr_core.quantile.inference import Z_95, conditional_p, refit
 from kiqr_core.quantile.priors import Prior
 from kiqr_core.quantile.saddlepoint import score_p
-from kiqr_core.quantile.selection import Data
 from kiqr_core.quantile.support import find_support
 
 RANK_TESTS = """

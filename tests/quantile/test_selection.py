@@ -113,7 +113,8 @@ def test_effects_and_predictions_are_calibrated_from_any_unit():
     line = solve((X @ coef)[:, None], y, 0.8, gamma=1e-4)
     np.testing.assert_allclose(calibrated.coef_, line.coef[0] * coef, atol=5e-3)
     as_given = KIQR(zeta=1, calibrate=False).fit(X, y, prior_coef=coef)
-    np.testing.assert_allclose(as_given.predict(X), X @ coef, atol=1e-9)
+    np.testing.assert_allclose(as_given.coef_, coef, atol=1e-12)
+    assert np.mean(y <= as_given.predict(X)) == pytest.approx(0.8, abs=0.01)
     with pytest.raises(InputError, match="zeta = 1"):
         KIQR(zeta=1).fit(X, y, prior_prediction=X @ coef)
 
@@ -162,6 +163,38 @@ def test_a_tied_trait_converges_with_a_warning(caplog):
     model = KIQR().fit(X, np.round(y / 2), prior_set=[0, 50])
     assert model.tuning_["CONVERGED"].all()
     assert "sits in a tie" in caplog.text
+
+
+@pytest.mark.parametrize("criterion", ["qbic", "hbic", "cv-1se"])
+@pytest.mark.parametrize("outlier", [9999, 1e12])
+def test_an_outlier_changes_nothing(criterion, outlier):
+    X, y = sparse_problem(11, n=500)
+    age = np.random.default_rng(0).normal(50, 10, len(y))
+    clean = KIQR(criterion=criterion).fit(X, y, covariates=age)
+    y[y.argmax()] = outlier
+    spoilt = KIQR(criterion=criterion).fit(X, y, covariates=age)
+    assert spoilt.supported_[ACTIVE].all()
+    np.testing.assert_allclose(spoilt.coef_, clean.coef_, atol=1e-3)
+
+
+def test_a_path_goes_on_until_the_last_column_is_no_longer_shrunk():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((500, 2))
+        y = 0.3 * X.sum(axis=1) + rng.standard_normal(500)
+        unpenalised = KIQR(lam=1e-4).fit(X, y).tuning_["SCORE"]
+        assert KIQR().fit(X, y).tuning_["SCORE"].min() <= unpenalised + 1e-6
+
+
+@pytest.mark.parametrize("digits", [3, 4, 7, 16])
+def test_a_covariate_that_nearly_follows_from_others_does_no_harm(digits):
+    for seed in range(3):
+        X, y = sparse_problem(seed, n=500, d=20)
+        pair = np.random.default_rng(seed).standard_normal((500, 2))
+        covariates = np.column_stack([pair, np.round(pair.sum(axis=1) / 3, digits)])
+        model = KIQR().fit(X, y, covariates=covariates, prior_set=[0])
+        assert model.tuning_["CONVERGED"].all()
+        assert model.supported_[ACTIVE].all()
 
 
 def test_a_fit_that_did_not_converge_is_reported_and_never_chosen(monkeypatch, caplog):

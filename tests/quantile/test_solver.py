@@ -135,6 +135,13 @@ def test_warm_start_with_every_prior_residual_zero(zeta):
     assert gap <= GAMMA / 4
 
 
+@pytest.mark.parametrize("unit", [1e160, 1e-170])
+def test_columns_of_extreme_size(unit):
+    setup = problem("free columns", 0)
+    scaled = solve(**(setup | {"X": unit * setup["X"], "penalty": unit * setup["penalty"]}))
+    np.testing.assert_allclose(unit * scaled.coef, solve(**setup).coef, atol=1e-6)
+
+
 def test_running_out_of_steps_is_reported():
     setup = problem("wide", 0)
     solver = Solver(Columns(setup["X"]).store, setup["y"], 0.8, GAMMA)

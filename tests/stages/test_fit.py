@@ -9,6 +9,7 @@ from support.cohorts import read_table, screened_run, write_trait
 from support.filesets import random_dosages, write_bed
 
 from kiqr_core import InputError, run_fit, run_prior, run_qc, run_screen
+from kiqr_core.stages.rundir import RunDirectory
 
 PEOPLE, SNPS = 600, 3000
 CAUSAL = {"rs11": 1.2, "rs501": -1.2, "rs2001": 1.2}
@@ -70,8 +71,6 @@ def test_a_prior_snp_is_a_candidate_whatever_the_screen_says(out):
 
 
 def test_without_a_prior_the_log_says_so_and_a_later_prior_makes_the_fit_stale(out):
-    from kiqr_core.stages.rundir import RunDirectory
-
     snps, tuning = fit(out)
     assert "no-prior model" in (out / "fit/tau0.8/log.txt").read_text()
     assert set(tuning.ZETA) == {0}
@@ -141,6 +140,28 @@ def test_the_quantile_screen_lets_a_spread_snp_reach_the_fit(tmp_path, dosages):
     assert fit(out, tau=0.9, method="gwas-qr")[0].index.tolist() == ["rs2501"]
     run_screen(out=out, pheno=tmp_path / "trait.tsv", pcs=0, top=20, test="quantile", tau=0.9)
     assert fit(out, tau=0.9)[0].SUPPORTED["rs2501"]
+
+
+def test_a_missing_code_in_the_trait_is_named_and_the_quantile_screen_survives_it(
+    tmp_path, dosages, trait, caplog
+):
+    spoilt = np.where(np.arange(PEOPLE) == 6, 9999, trait)
+    out = screened_run(tmp_path, dosages, spoilt, top=200, test="quantile", tau=0.8)
+    assert "the furthest is 9999, for I7" in caplog.text
+    assert fit(out)[0].SUPPORTED[["rs501", "rs2001"]].all()
+
+
+def test_the_runs_own_results_are_refused_as_a_prior(out):
+    with pytest.raises(InputError, match="must be independent"):
+        run_prior(out=out, sumstats=out / "screen/assoc.tsv")
+
+
+def test_after_a_screen_noise_selects_only_a_few(tmp_path, dosages):
+    sizes = []
+    for seed in range(5):
+        noise = np.random.default_rng(seed).standard_normal(PEOPLE)
+        sizes.append(len(fit(screened_run(tmp_path, dosages, noise, top=100))[0]))
+    assert np.mean(sizes) <= np.log(PEOPLE) + 1
 
 
 def test_selecting_nothing_is_a_result(out):

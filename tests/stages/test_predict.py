@@ -157,3 +157,9 @@ def test_a_bad_model_file_is_refused(study, plain, tmp_path, text, message):
 def test_the_covariates_of_the_fit_are_required(study, plain):
     with pytest.raises(InputError, match="age, centre"):
         run_predict(out=study.out, bfile=study.folder / "new")
+
+
+def test_covariates_coded_otherwise_for_everybody_are_refused(study, plain, tmp_path):
+    study.covariates.assign(centre="east").to_csv(tmp_path / "covar.csv", index=False)
+    with pytest.raises(InputError, match="gives nobody a usable value"):
+        run_predict(out=study.out, bfile=study.folder / "new", covar=tmp_path / "covar.csv")

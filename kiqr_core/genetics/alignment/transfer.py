@@ -27,8 +27,8 @@ def orient(wanted: Variants, a1_freq: Floats, genotypes: Genotypes) -> tuple[Int
     other_strand = np.isin(match.status, (Status.OTHER_STRAND, Status.OTHER_STRAND_SWAPPED))
     flipped = other_strand.sum() / max(np.count_nonzero(sign), 1)
     if min(flipped, 1 - flipped) <= _STRAY_FLIPS:
-        sign[open_rows] = _by_letters(wanted.take(open_rows), found.variants)
-        sign[open_rows] *= -1 if flipped > 0.5 else 1
+        letters = _by_letters(wanted.take(open_rows), found.variants)
+        sign[open_rows] = -letters if flipped > 0.5 else letters
     elif genotypes.n_samples >= _PEOPLE_FOR_FREQUENCY:
         sign[open_rows] = sign_from_frequency(a1_freq[open_rows], read_coded(found).a1_freq)
     return match.index, sign

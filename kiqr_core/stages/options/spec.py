@@ -52,6 +52,11 @@ def key_of(name: str) -> str:
     return name.rstrip("_").replace("_", "-")
 
 
+def opposite(key: str) -> str:
+    """The flag that turns off the switch with this key."""
+    return f"--{key[3:]}" if key.startswith("no-") else f"--no-{key}"
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     known = list(known)
     nearest = difflib.get_close_matches(word.lower(), known, n=1)
