@@ -72,7 +72,7 @@ def time_estimator(repeats: int) -> None:
 def _write_problem(run: Path, folder: Path) -> tuple[int, int]:
     """The screen's candidates, standardised, and the trait, as doubles that R can read."""
     from kiqr_core.stages.analysis import load_analysis
-    from kiqr_core.stages.rundir import RunDirectory
+    from kiqr_core.stages.directory.rundir import RunDirectory
 
     analysis = load_analysis(RunDirectory(run))
     X = analysis.genotypes.select(variants=analysis.candidates).dosages().astype(np.float64).T

@@ -15,8 +15,8 @@ from kiqr_cli import flags, messages
 from kiqr_cli.config import DEFAULT_CONFIG, Config
 from kiqr_core import progress
 from kiqr_core.errors import InputError
-from kiqr_core.stages import stage_log
 from kiqr_core.stages.api import STAGES, options_class, run_stage
+from kiqr_core.stages.directory import stage_log
 from kiqr_core.stages.options.run import RunOptions
 from kiqr_core.stages.options.spec import StageOptions, declared
 from kiqr_core.version import __version__

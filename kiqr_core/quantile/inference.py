@@ -60,7 +60,7 @@ class Submodels:
         return self.solver.current_scores()
 
     def residuals(self) -> Floats:
-        """Those of the last fit, in the units of y; exactly zero for the rows that it interpolates."""
+        """Those of the last fit, in the units of y; exactly zero where it interpolates."""
         residuals = self.y - self.solver.fitted()
         return np.where(np.abs(residuals) > 2 * _SHARP_GAMMA, residuals, 0.0) / self.gain
 

@@ -30,7 +30,7 @@ def tuning_losses(residuals: Floats, tau: float) -> Floats:
 
 
 def robust_sd(values: Floats) -> float:
-    """The SD by the median absolute deviation, or by a higher quantile if most values nearly tie."""
+    """The SD by the median absolute deviation, or by a higher quantile if most values tie."""
     deviations = np.abs(values - np.median(values))
     quantiles = [*np.quantile(deviations, _LEVELS), deviations.max()]
     for level, (quantile, following) in zip(_LEVELS, pairwise(quantiles), strict=True):

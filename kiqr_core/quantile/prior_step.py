@@ -60,7 +60,7 @@ def fit_prior_score(
         target, slope, covariate_coef = _calibrate(part, scale, settings)
         targets.append(target)
         if part.prior.coef is not None:
-            coef = slope * part.prior.coef * part.columns.scale * ~part.columns.constant
+            coef = np.where(part.columns.constant, 0, slope * part.prior.coef * part.columns.scale)
             coef[: part.n_covariates] = covariate_coef
             support, loss = np.flatnonzero(coef), tuning_losses(problem.y - target, settings.tau)
             fits.append(Fit(1.0, np.nan, target.mean(), support, coef[support], loss.sum(), True))
@@ -71,7 +71,7 @@ def fit_prior_score(
 
 
 def _calibrate(data: Data, scale: Scale, settings: Settings) -> tuple[Floats, float, Floats]:
-    """The prior prediction on the working scale, its slope on the score, and that on the covariates.
+    """The prior prediction on the working scale, and its slopes on the score and the covariates.
 
     A published score is in other units, so the trait is regressed on it, unless told not to. Even
     then, a sum of effects lacks the intercept and the covariates' share.

@@ -61,7 +61,7 @@ def noise_floor(n_rows: int, n_tested: int, tau: float) -> float:
 
 
 def at_zeta(problem: Problem, prior: Prior | None, zeta: float, lam: float | None) -> Problem:
-    """Prior columns did not come through the screen, so where the prior counts their floor is lower.
+    """Prior columns did not come through the screen: where the prior counts, their floor is lower.
 
     Elsewhere the floor only ends the path, and a fixed λ may go below it.
     """

@@ -9,7 +9,7 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.genotypes import Genotypes
 from kiqr_core.parallel import ordered_map
-from kiqr_core.quantile.inference import Z_95, independent, refit
+from kiqr_core.quantile.inference import Z_95, redundant, refit
 from kiqr_core.report.results import Estimate, Profile
 from kiqr_core.resources import require_memory
 
@@ -60,7 +60,7 @@ def least_squares(design: Floats, y: Floats) -> tuple[Floats, Floats]:
     centred = design - design.mean(axis=0)
     scale = centred.std(axis=0)
     unit = centred / np.where(scale > 0, scale, 1.0)
-    kept = independent(unit.T)
+    kept = np.delete(np.arange(design.shape[1]), redundant(unit.T))
     influence = np.linalg.pinv(unit[:, kept])
     slopes = influence @ (y - y.mean())
     residuals = y - y.mean() - unit[:, kept] @ slopes

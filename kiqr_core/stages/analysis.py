@@ -7,8 +7,8 @@ import numpy as np
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.formats.genotypes import Genotypes
 from kiqr_core.genetics.design import Design
+from kiqr_core.stages.directory.rundir import Draft, Finished, RunDirectory
 from kiqr_core.stages.qc import load_cohort
-from kiqr_core.stages.rundir import Draft, Finished, RunDirectory
 
 ARRAYS = "analysis.npz"
 

@@ -23,11 +23,11 @@ from kiqr_core.stages.candidates import (
     read_knowledge,
     rescreen,
 )
+from kiqr_core.stages.directory.rundir import Draft, Finished, RunDirectory, fit_name
 from kiqr_core.stages.model import MODEL, Model, Weights, write_model
 from kiqr_core.stages.options.fit import FitOptions
 from kiqr_core.stages.pca import load_loadings
 from kiqr_core.stages.prior import load_prior
-from kiqr_core.stages.rundir import Draft, Finished, RunDirectory, fit_name
 
 logger = logging.getLogger(__name__)
 

@@ -14,11 +14,11 @@ from kiqr_core.formats.tsv import write_tsv
 from kiqr_core.genetics import ld
 from kiqr_core.genetics.kinship import NOT_DIPLOID
 from kiqr_core.genetics.pca import Components, principal_components
-from kiqr_core.stages.manifest import Finished
+from kiqr_core.stages.directory.manifest import Finished
+from kiqr_core.stages.directory.rundir import RunDirectory
 from kiqr_core.stages.options.pca import PcaOptions
 from kiqr_core.stages.options.spec import StageOptions
 from kiqr_core.stages.qc import Cohort, load_cohort
-from kiqr_core.stages.rundir import RunDirectory
 
 log = logging.getLogger(__name__)
 

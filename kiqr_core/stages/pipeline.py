@@ -6,8 +6,8 @@ from typing import Any
 
 from kiqr_core.errors import InputError
 from kiqr_core.stages.api import STAGES, run_stage
+from kiqr_core.stages.directory.rundir import RunDirectory, fit_name
 from kiqr_core.stages.options.spec import StageOptions
-from kiqr_core.stages.rundir import RunDirectory, fit_name
 
 log = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.alignment.transfer import orient
 from kiqr_core.genetics.covariates import encode_covariates
 from kiqr_core.genetics.scores import weighted_sum
+from kiqr_core.stages.directory.rundir import Draft, RunDirectory, fit_name
 from kiqr_core.stages.model import MODEL, Model, Weights, read_model
 from kiqr_core.stages.options.predict import PredictOptions
-from kiqr_core.stages.rundir import Draft, RunDirectory, fit_name
 
 logger = logging.getLogger(__name__)
 

@@ -19,10 +19,10 @@ from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.alignment.sources import Prior, Source, merge
 from kiqr_core.genetics.alignment.status import Status
 from kiqr_core.stages.analysis import cohort_stage
+from kiqr_core.stages.directory.rundir import Draft, Finished, RunDirectory
 from kiqr_core.stages.options.prior import PriorOptions
 from kiqr_core.stages.prior_sources import align_sources
 from kiqr_core.stages.qc import Cohort, load_cohort
-from kiqr_core.stages.rundir import Draft, Finished, RunDirectory
 
 logger = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ from kiqr_core.formats.filesets import locate
 from kiqr_core.formats.genotypes import Genotypes, open_genotypes
 from kiqr_core.formats.tsv import Coded, PValues, write_tsv
 from kiqr_core.genetics.qc import Filters, Statistics, Thresholds, filter_genotypes
-from kiqr_core.stages.manifest import Finished
+from kiqr_core.stages.directory.manifest import Finished
+from kiqr_core.stages.directory.rundir import RunDirectory
 from kiqr_core.stages.options.qc import QcOptions
 from kiqr_core.stages.qc_lists import choose_samples, choose_variants
-from kiqr_core.stages.rundir import RunDirectory
 
 log = logging.getLogger(__name__)
 

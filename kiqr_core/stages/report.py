@@ -8,9 +8,9 @@ from kiqr_core.report.page import write_report
 from kiqr_core.report.results import Results
 from kiqr_core.stages import report_records as records
 from kiqr_core.stages.analysis import load_analysis
+from kiqr_core.stages.directory.rundir import Finished, RunDirectory, fit_name
 from kiqr_core.stages.options.report import ReportOptions
 from kiqr_core.stages.report_loci import find_loci, with_genes, with_known_traits
-from kiqr_core.stages.rundir import Finished, RunDirectory, fit_name
 
 logger = logging.getLogger(__name__)
 

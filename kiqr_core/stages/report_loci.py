@@ -21,7 +21,7 @@ from kiqr_core.genetics.loci import PROXY_R2, group_by_ld, nearby, r_squared
 from kiqr_core.report.profiles import effect_profiles
 from kiqr_core.report.results import Estimate, Locus, Prior, Selection, Snp
 from kiqr_core.stages.analysis import Analysis
-from kiqr_core.stages.rundir import Finished
+from kiqr_core.stages.directory.rundir import Finished
 
 logger = logging.getLogger(__name__)
 

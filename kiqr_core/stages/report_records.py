@@ -9,9 +9,9 @@ from kiqr_core.genetics.alignment.status import MEANINGS, Status
 from kiqr_core.report.filters import attrition
 from kiqr_core.report.results import Components, Fit, Prior, Qc, Screen, Tuning
 from kiqr_core.stages.analysis import Analysis
+from kiqr_core.stages.directory.rundir import Finished
 from kiqr_core.stages.options.prior import FORMS
 from kiqr_core.stages.prior import load_prior
-from kiqr_core.stages.rundir import Finished
 
 
 def qc(stage: Finished) -> Qc:

@@ -20,11 +20,11 @@ from kiqr_core.quantile.loss import OUTLYING_SDS, robust_sd
 from kiqr_core.resources import require_memory
 from kiqr_core.stages import shards
 from kiqr_core.stages.analysis import save_analysis
+from kiqr_core.stages.directory.rundir import Draft, RunDirectory
 from kiqr_core.stages.options.screen import ScreenOptions
 from kiqr_core.stages.pca import ensure_pcs, load_pcs
 from kiqr_core.stages.phenotypes import read_phenotypes
 from kiqr_core.stages.qc import load_cohort
-from kiqr_core.stages.rundir import Draft, RunDirectory
 
 logger = logging.getLogger(__name__)
 

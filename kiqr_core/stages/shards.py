@@ -8,15 +8,15 @@ import numpy as np
 
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.association import Association
-from kiqr_core.stages.manifest import (
+from kiqr_core.stages.directory.manifest import (
     MANIFEST,
     NO_BEARING_ON_RESULTS,
     DamagedManifest,
     record_options,
 )
+from kiqr_core.stages.directory.rundir import Draft, Finished, RunDirectory
 from kiqr_core.stages.options.screen import ScreenOptions, parse_shard
 from kiqr_core.stages.options.spec import key_of
-from kiqr_core.stages.rundir import Draft, Finished, RunDirectory
 
 TABLE = "association.npy"
 _NOT_SETTINGS = (*NO_BEARING_ON_RESULTS, "shard", "gather")

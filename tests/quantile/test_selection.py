@@ -24,8 +24,9 @@ def test_every_criterion_finds_the_active_columns(criterion, prior):
     model = KIQR(criterion=criterion).fit(X, y, prior_set=prior)
     assert model.supported_[ACTIVE].all()
     assert model.supported_.sum() <= len(ACTIVE) + 1
-    if criterion != "cv":  # the minimum of cross-validation aims at prediction, not at selection
-        assert len(selected(model)) <= 2 * len(ACTIVE)
+    # Among 120 columns QBIC admits a χ² of about 4, as one noise column in twenty has. The
+    # minimum of cross-validation aims at prediction, and admits more.
+    assert len(selected(model)) <= {"qbic": 15, "cv": 45}.get(criterion, 8)
     np.testing.assert_allclose(model.coef_[ACTIVE], 1.5, atol=0.45)
     assert model.tuning_["CONVERGED"].all()
 

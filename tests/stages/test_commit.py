@@ -12,8 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from kiqr_core import InputError
+from kiqr_core.stages.directory.rundir import RunDirectory
 from kiqr_core.stages.options.spec import StageOptions
-from kiqr_core.stages.rundir import RunDirectory
 
 FILE_EVENTS = {"open", "os.mkdir", "os.rename", "os.remove", "os.rmdir"}
 FIT = "fit/tau0.8"

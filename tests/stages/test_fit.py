@@ -9,7 +9,7 @@ from support.cohorts import read_table, screened_run, write_trait
 from support.filesets import random_dosages, write_bed
 
 from kiqr_core import InputError, run_fit, run_prior, run_qc, run_screen
-from kiqr_core.stages.rundir import RunDirectory
+from kiqr_core.stages.directory.rundir import RunDirectory
 
 PEOPLE, SNPS = 600, 3000
 CAUSAL = {"rs11": 1.2, "rs501": -1.2, "rs2001": 1.2}

@@ -14,9 +14,9 @@ from kiqr_core.formats.genotypes import open_genotypes
 from kiqr_core.genetics import gram, pca, standardised
 from kiqr_core.genetics.simulation.genotypes import simulate_genotypes
 from kiqr_core.stages import pca as stage
+from kiqr_core.stages.directory.rundir import RunDirectory
 from kiqr_core.stages.options.spec import StageOptions
 from kiqr_core.stages.qc import load_cohort
-from kiqr_core.stages.rundir import RunDirectory
 
 NO_FILTERS = {"maf": 0, "hwe": 0, "geno": 1, "mind": 1}
 

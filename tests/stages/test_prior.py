@@ -10,8 +10,8 @@ from support.sumstats import LAYOUTS, STUDY, study_text, write
 
 from kiqr_core import run_prior, run_qc, run_screen
 from kiqr_core.errors import InputError
+from kiqr_core.stages.directory.rundir import RunDirectory
 from kiqr_core.stages.prior import load_prior
-from kiqr_core.stages.rundir import RunDirectory
 
 COHORT = [  # chrom, pos, id, A1, A2, A1's frequency
     (1, 1500, "rs11", "A", "G", 0.2),

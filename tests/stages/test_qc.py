@@ -10,8 +10,8 @@ from support.peers import plink2
 from kiqr_core import run_qc
 from kiqr_core.errors import InputError
 from kiqr_core.formats.tsv import read_tsv
+from kiqr_core.stages.directory.rundir import RunDirectory
 from kiqr_core.stages.qc import load_cohort
-from kiqr_core.stages.rundir import RunDirectory
 
 NO_FILTERS = {"mind": 1, "geno": 1, "hwe": 0, "maf": 0}
 VCF = """\

@@ -10,7 +10,7 @@ from support.filesets import random_dosages, write_bed
 from support.peers import plink2
 
 from kiqr_core import run_qc
-from kiqr_core.stages.rundir import RunDirectory
+from kiqr_core.stages.directory.rundir import RunDirectory
 
 DEFAULTS = {"mind": 0.1, "geno": 0.05, "hwe": 1e-3, "maf": 0.1}
 

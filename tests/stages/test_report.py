@@ -15,7 +15,7 @@ from support.filesets import write_bed
 from kiqr_core import run_fit, run_prior, run_qc, run_report, run_screen
 from kiqr_core.errors import InputError
 from kiqr_core.report.figures import style
-from kiqr_core.stages.rundir import RunDirectory
+from kiqr_core.stages.directory.rundir import RunDirectory
 
 N_PEOPLE, N_VARIANTS = 600, 200
 # The first is lost in QC, so that rows of the input and of the analysis differ.

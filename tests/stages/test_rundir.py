@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 from kiqr_core import InputError
-from kiqr_core.stages import fingerprints
+from kiqr_core.stages.directory import fingerprints
+from kiqr_core.stages.directory.rundir import RunDirectory
 from kiqr_core.stages.options.spec import StageOptions, option
-from kiqr_core.stages.rundir import RunDirectory
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,7 +15,7 @@ from kiqr_core.formats.genotypes import open_genotypes
 from kiqr_core.formats.tsv import read_tsv
 from kiqr_core.genetics.design import encode_covariates
 from kiqr_core.stages.analysis import load_analysis
-from kiqr_core.stages.rundir import RunDirectory
+from kiqr_core.stages.directory.rundir import RunDirectory
 
 N = 240
 RNG = np.random.default_rng(0)

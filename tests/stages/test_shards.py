@@ -16,7 +16,7 @@ from kiqr_core import run_pca, run_qc, run_screen
 from kiqr_core.errors import InputError
 from kiqr_core.formats.genotypes import open_genotypes
 from kiqr_core.stages.analysis import cohort_stage, load_analysis
-from kiqr_core.stages.rundir import RunDirectory
+from kiqr_core.stages.directory.rundir import RunDirectory
 
 SETTINGS = {"pheno": "traits.tsv", "trait": "A", "pcs": 2, "top": 20}
 

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from kiqr_core.errors import InputError
-from kiqr_core.stages import locks, stage_log
-from kiqr_core.stages.draft import Draft
-from kiqr_core.stages.fingerprints import Fingerprints
-from kiqr_core.stages.folders import PRIVATE, StageFolder, stage_names
-from kiqr_core.stages.manifest import (
+from kiqr_core.stages.directory import locks, stage_log
+from kiqr_core.stages.directory.draft import Draft
+from kiqr_core.stages.directory.fingerprints import Fingerprints
+from kiqr_core.stages.directory.folders import PRIVATE, StageFolder, stage_names
+from kiqr_core.stages.directory.manifest import (
     MANIFEST,
     DamagedManifest,
     Finished,

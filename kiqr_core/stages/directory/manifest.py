@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from kiqr_core.errors import InputError
-from kiqr_core.stages.fingerprints import hash_text
+from kiqr_core.stages.directory.fingerprints import hash_text
 from kiqr_core.stages.options.spec import StageOptions, declared, key_of, opposite
 from kiqr_core.version import __version__
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
-from kiqr_core.stages import locks
+from kiqr_core.stages.directory import locks
 
 PRIVATE = ".kiqr"
 

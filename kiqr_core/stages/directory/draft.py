@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from kiqr_core.errors import InputError
-from kiqr_core.stages.fingerprints import Fingerprints, stamp
-from kiqr_core.stages.manifest import Finished, absolute
+from kiqr_core.stages.directory.fingerprints import Fingerprints, stamp
+from kiqr_core.stages.directory.manifest import Finished, absolute
 
 
 @dataclass(frozen=True)
