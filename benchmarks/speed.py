@@ -30,17 +30,19 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=default_threads())
     parser.add_argument("--repeats", type=int, default=3, help="runs of kiqr; the median counts")
     parser.add_argument("--peer-repeats", type=int, default=1, help="the same, for each peer")
+    parser.add_argument("--depth", type=float, default=0.5, help="the last λ over the first")
     parser.add_argument("--work", type=Path, help="keep the cohort here, to use it again")
     args = parser.parse_args()
     sections, checks = args.only or SECTIONS, Checks()
-    runs = {"threads": args.threads, "repeats": args.repeats}
+    runs = {"threads": args.threads, "repeats": args.repeats, "peer_repeats": args.peer_repeats}
 
     print(f"{args.samples:,} people, {args.variants:,} variants; {machine(args.threads)}\n")
     with workspace(args.work) as work:
-        for section, module in (("genotypes", speed_genotypes), ("solver", speed_solver)):
-            if section in sections:
-                cohort = simulated(work, args.samples, args.variants)
-                module.compare(cohort, checks, peer_repeats=args.peer_repeats, **runs)
+        if "genotypes" in sections:
+            speed_genotypes.compare(simulated(work, args.samples, args.variants), checks, **runs)
+        if "solver" in sections:
+            cohort = simulated(work, args.samples, args.variants)
+            speed_solver.compare(cohort, checks, depth=args.depth, **runs)
     if "estimator" in sections:
         speed_solver.time_estimator(args.repeats)
     if "startup" in sections:

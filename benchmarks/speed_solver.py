@@ -21,17 +21,19 @@ from benchmarks.harness import (
 )
 
 TAU = 0.8
-# Geometric, from the λ that selects nothing to a share of it: about the range that tuning covers.
-LAMBDAS, SMALLEST_LAMBDA = 20, 0.5
+LAMBDAS = 20
 SCAD_A = 3.7
 THIS_MODULE = (sys.executable, "-m", "benchmarks.speed_solver")
 
 
-def compare(cohort: Path, checks: Checks, threads: int, repeats: int, peer_repeats: int) -> None:
+def compare(
+    cohort: Path, checks: Checks, threads: int, repeats: int, peer_repeats: int, depth: float
+) -> None:
+    """The path is geometric, from the λ that selects nothing to `depth` times it."""
     for stage in ("qc", "screen", "prior"):
         run_stage(stage, cohort, threads)
     folder = cohort / "path"
-    shape = _write_problem(cohort / "run", folder)
+    shape = _write_problem(cohort / "run", folder, depth)
     path = measure([*THIS_MODULE, "path", folder], {"OPENBLAS_NUM_THREADS": "1"}, repeats)
     fit = run_stage("fit", cohort, threads, repeats, "--tau", TAU)
 
@@ -48,7 +50,7 @@ def compare(cohort: Path, checks: Checks, threads: int, repeats: int, peer_repea
         return [work, *usage.cells(), alone, f"{best.wall / usage.wall:.1f}"]
 
     print_table(
-        f"One SCAD path of {LAMBDAS} λ at {shape[0]:,} × {shape[1]:,}, τ = {TAU}",
+        f"One SCAD path of {LAMBDAS} λ at {shape[0]:,} × {shape[1]:,}, τ = {TAU}, depth {depth}",
         ["Work", *USAGE_COLUMNS, "The path alone (s)", "Times as fast as conquer"],
         [
             *(row(f"conquer, BLAS threads: {blas}", usage) for blas, usage in peers.items()),
@@ -69,7 +71,7 @@ def time_estimator(repeats: int) -> None:
     )
 
 
-def _write_problem(run: Path, folder: Path) -> tuple[int, int]:
+def _write_problem(run: Path, folder: Path, depth: float) -> tuple[int, int]:
     """The screen's candidates, standardised, and the trait, as doubles that R can read."""
     from kiqr_core.stages.analysis import load_analysis
     from kiqr_core.stages.directory.rundir import RunDirectory
@@ -83,7 +85,7 @@ def _write_problem(run: Path, folder: Path) -> tuple[int, int]:
     folder.mkdir(exist_ok=True)
     X.T.tofile(folder / "X.bin")
     y.tofile(folder / "y.bin")
-    (largest * np.geomspace(1, SMALLEST_LAMBDA, LAMBDAS)).tofile(folder / "lambdas.bin")
+    (largest * np.geomspace(1, depth, LAMBDAS)).tofile(folder / "lambdas.bin")
     return X.shape
 
 

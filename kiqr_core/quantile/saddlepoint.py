@@ -31,7 +31,7 @@ def _upper_tail(x: Floats, z: float, tau: float) -> float:
         below = 0.5 + 0.5 * np.tanh((log_odds - t * x) / 2)  # each chance, tilted by t
         gap = float(x @ (tau - below)) - z
         variance = max(float(x**2 @ (below * (1 - below))), 1e-300)
-        if abs(gap) < 1e-7 * z:
+        if abs(gap) < 1e-5 * z:
             break
         low, high = (low, t) if gap > 0 else (t, high)
         step = min(t - gap / variance, 2 * t)

@@ -37,10 +37,12 @@ def find_support(data: Data, selected: Ints, tau: float, fdr: float) -> Support:
     weights = _multiplicities(np.isin(tested, prior), len(prior), data.n_tested)
 
     tests = _Tests(data, tested, tau)
-    members = _step_down(tests, _step_up(tests, owners, weights, fdr), weights, fdr)
-    p = tests.given(members, np.arange(len(selected)))
-    p[owners[members]] = tests.given_the_rest(members)
-    return Support(p, np.isin(np.arange(len(selected)), owners[members]), proxy_for)
+    members, members_p = _step_down(tests, _step_up(tests, owners, weights, fdr), weights, fdr)
+    supported = np.isin(np.arange(len(selected)), owners[members])
+    p = np.empty(len(selected))
+    p[~supported] = tests.given(members, np.flatnonzero(~supported))
+    p[owners[members]] = members_p
+    return Support(p, supported, proxy_for)
 
 
 def _tagged(data: Data, selected: Ints, prior: Ints) -> Ints:
@@ -77,15 +79,15 @@ def _step_up(tests: "_Tests", owners: Ints, weights: Floats, fdr: float) -> Ints
     return members[:passing]
 
 
-def _step_down(tests: "_Tests", members: Ints, weights: Floats, fdr: float) -> Ints:
-    """Drop the weakest until each passes given all the others."""
+def _step_down(tests: "_Tests", members: Ints, weights: Floats, fdr: float) -> tuple[Ints, Floats]:
+    """Drop the weakest until each passes given all the others; returns those and their p-values."""
     while len(members):
         p = tests.given_the_rest(members)
         weighted_p = np.where(p <= 2 * AT_QUANTILE, p * weights[members], np.inf)
         if weighted_p.max() <= fdr * len(members):
-            break
+            return members, p
         members = np.delete(members, weighted_p.argmax())
-    return members
+    return members, np.zeros(0)
 
 
 class _Tests:
