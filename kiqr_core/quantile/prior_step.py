@@ -30,9 +30,9 @@ def fit_prior_set(
         free = prune(part.columns, usable, limit)
         if len(free) < len(usable) and part is parts[0]:
             logger.warning(
-                "The prior has %d members, more than %d people can bear unpenalised at τ = %g. "
-                "It was pruned by correlation and strength to %d; the rest remain candidates.",
-                *(len(usable), part.columns.n_rows, settings.tau, len(free)),
+                "The prior has %d members, too many to leave unpenalised at τ = %g. It was pruned "
+                "by correlation and strength to %d; the rest remain candidates.",
+                *(len(usable), settings.tau, len(free)),
             )
         penalty = problem.penalty.copy()
         penalty[free] = 0

@@ -8,6 +8,7 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.quantile.columns import Columns
 
 _PRUNE_R2 = 0.5
+_MOST_FREE = 500  # the time of a fit grows with the cube of its size
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Prior:
 
 def free_limit(n_rows: int, tau: float) -> int:
     """How many unpenalised columns the rows can bear: no more than lie beyond the quantile."""
-    return round(n_rows * min(0.25, tau, 1 - tau))
+    return min(round(n_rows * min(0.25, tau, 1 - tau)), _MOST_FREE)
 
 
 def prune(columns: Columns, strongest_first: Ints, limit: int) -> Ints:

@@ -16,6 +16,7 @@ from kiqr_core.quantile.saddlepoint import score_p
 
 PROXY_R2 = 0.5
 AT_QUANTILE = 0.05  # however strong the association, the test at τ itself must reach this level
+_BATCH = 128  # prior columns held as floats at once
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ def find_support(data: Data, selected: Ints, tau: float, fdr: float) -> Support:
 def _tagged(data: Data, selected: Ints, prior: Ints) -> Ints:
     if not len(prior):
         return np.full(len(selected), -1)
-    r2 = (data.columns.take(selected) @ data.columns.take(prior).T / data.columns.n_rows) ** 2
+    values, batches = data.columns.take(selected), np.array_split(prior, len(prior) // _BATCH + 1)
+    products = np.hstack([values @ data.columns.take(batch).T for batch in batches])
+    r2 = (products / data.columns.n_rows) ** 2
     stands_in = (r2.max(axis=1) >= PROXY_R2) & ~np.isin(selected, prior)
     return np.where(stands_in, prior[r2.argmax(axis=1)], -1)
 
