@@ -4,18 +4,14 @@ One file of a small fileset is damaged at random. The reader must refuse it with
 agree with the plain reading below. Build with KIQR_CHECK_BOUNDS=1 to check the kernels' indexes.
 """
 
-import argparse
-import itertools
-import logging
 import random
-import tempfile
-import time
-from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pgenlib
 
+from fuzz.campaign import fuzz
 from kiqr_core.errors import InputError
 from kiqr_core.formats.genotypes import Genotypes, open_genotypes
 
@@ -27,6 +23,7 @@ FRAGMENTS = [
 ]
 
 
+@cache
 def clean_files(folder: Path) -> dict[str, bytes]:
     counts = np.random.default_rng(0).choice([0, 1, 2, -9], (N_VARIANTS, N_SAMPLES))
     with pgenlib.PgenWriter(bytes(folder / "g.pgen"), N_SAMPLES, N_VARIANTS, False) as writer:
@@ -79,38 +76,19 @@ def check_reading(genotypes: Genotypes, suffix: str, content: bytes) -> None:
         assert list(zip(samples.fid, samples.iid, samples.phenotype, strict=True)) == people
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--seed", type=int, default=0, help="that of the first case")
-    arguments = parser.parse_args()
-    logging.disable()
-    outcomes: Counter[str] = Counter()
-    deadline = time.monotonic() + arguments.seconds
-    with tempfile.TemporaryDirectory() as folder:
-        clean, prefix = clean_files(Path(folder)), Path(folder) / "g"
-        for suffix, content in clean.items():
-            prefix.with_suffix(suffix).write_bytes(content)
-        for seed in itertools.count(arguments.seed):
-            if time.monotonic() > deadline:
-                break
-            rng = random.Random(seed)
-            suffix = rng.choice(list(clean))
-            content = damaged(clean[suffix], rng)
-            prefix.with_suffix(suffix).write_bytes(content)
-            filesets = ([], [prefix]) if suffix.startswith(".p") else ([prefix], [])
-            try:
-                check_reading(open_genotypes(*filesets), suffix, content)
-                outcomes["read"] += 1
-            except InputError:
-                outcomes["refused"] += 1
-            except Exception as error:
-                outcomes["failed"] += 1
-                print(f"seed {seed}: {error!r} on this {suffix}: {content!r}")
-            prefix.with_suffix(suffix).write_bytes(clean[suffix])
-    print(dict(outcomes))
-    raise SystemExit(bool(outcomes["failed"]))
+def run_case(seed: int, prefix: Path) -> str:
+    rng, clean = random.Random(seed), clean_files(prefix.parent)
+    suffix = rng.choice(list(clean))
+    content = damaged(clean[suffix], rng)
+    for each, written in (clean | {suffix: content}).items():
+        prefix.with_suffix(each).write_bytes(written)
+    filesets = ([], [prefix]) if suffix.startswith(".p") else ([prefix], [])
+    try:
+        check_reading(open_genotypes(*filesets), suffix, content)
+    except InputError:
+        return "refused"
+    return "read"
 
 
 if __name__ == "__main__":
-    main()
+    fuzz(__doc__, run_case)

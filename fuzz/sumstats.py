@@ -4,19 +4,14 @@ A small file is damaged at random. It must be refused with `InputError`, or be r
 and while its header stands, the rows read must be those of the plain reading below.
 """
 
-import argparse
-import itertools
-import logging
 import math
 import random
-import tempfile
-import time
-from collections import Counter
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
+from fuzz.campaign import fuzz
 from fuzz.genotypes import damaged
 from kiqr_core.errors import InputError
 from kiqr_core.formats.sumstats.header import Header, read_header
@@ -66,7 +61,7 @@ def check_alignment(study: Study) -> None:
         assert not set(label) & set("\t\r\n"), "an ID would break alignment.tsv"
 
 
-def try_case(path: Path, seed: int) -> str:
+def run_case(seed: int, path: Path) -> str:
     rng = random.Random(seed)
     content = damaged(study_text(rng.choice(list(LAYOUTS))).encode(), rng)
     path.write_bytes(content)
@@ -80,27 +75,8 @@ def try_case(path: Path, seed: int) -> str:
         check_alignment(study)
     except InputError:
         return "refused"
-    except Exception as error:
-        print(f"seed {seed}: {error!r} on {content!r}")
-        return "failed"
     return "read"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--seed", type=int, default=0, help="that of the first case")
-    arguments = parser.parse_args()
-    logging.disable()
-    deadline = time.monotonic() + arguments.seconds
-    seeds = itertools.takewhile(
-        lambda _: time.monotonic() < deadline, itertools.count(arguments.seed)
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        outcomes = Counter(try_case(Path(folder) / "study", seed) for seed in seeds)
-    print(dict(outcomes))
-    raise SystemExit(bool(outcomes["failed"]))
-
-
 if __name__ == "__main__":
-    main()
+    fuzz(__doc__, run_case)

@@ -5,23 +5,17 @@ row or the packed bytes. An intact table must be read right. A damaged one may b
 nobody else's values may change. Any other outcome is printed with the case's seed.
 """
 
-import argparse
 import csv
 import gzip
 import io
-import logging
 import random
-import sys
-import tempfile
-import time
-import traceback
 import zipfile
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 
+from fuzz.campaign import fuzz
 from kiqr_core.errors import InputError
 from kiqr_core.formats.sample_table import read_numeric_column
 from kiqr_core.formats.samples import Samples
@@ -124,26 +118,5 @@ def run_case(seed: int, path: Path) -> str:
     return "read"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--seed", type=int, default=0, help="of the first case")
-    arguments = parser.parse_args()
-    logging.disable(logging.WARNING)
-    outcomes: Counter[str] = Counter()
-    deadline = time.monotonic() + arguments.seconds
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "table")
-        while time.monotonic() < deadline and outcomes["wrong"] < 10:
-            seed = arguments.seed + outcomes.total()
-            try:
-                outcomes[run_case(seed, path)] += 1
-            except Exception:
-                outcomes["wrong"] += 1
-                print(f"Seed {seed}: {path.read_bytes()[:300]!r}\n{traceback.format_exc(-1)}")
-    print(dict(outcomes))
-    sys.exit(outcomes["wrong"] > 0)
-
-
 if __name__ == "__main__":
-    main()
+    fuzz(__doc__, run_case)
