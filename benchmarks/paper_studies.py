@@ -41,12 +41,11 @@ def draw_example(rng: np.random.Generator, study: str) -> tuple[np.ndarray, np.n
 
 
 def draw_mimic(rng: np.random.Generator, genotypes: Genotypes) -> tuple[np.ndarray, np.ndarray]:
-    """Simulated age and sex, then random SNPs of 250 random people; all columns standardised."""
+    """Simulated age (in SDs) and sex, then random SNPs (in copies) of 250 random people."""
     variants = rng.choice(genotypes.n_variants, COLUMNS - 2, replace=False)
     snps = genotypes.select(variants, rng.choice(genotypes.n_samples, 250, replace=False)).dosages()
-    columns = np.vstack([rng.normal(49, 10, 250), rng.integers(0, 2, 250), snps])
+    columns = np.vstack([rng.standard_normal(250), rng.integers(0, 2, 250), snps])
     columns = np.nan_to_num(columns - np.nanmean(columns, axis=1, keepdims=True))
-    columns /= columns.std(axis=1, keepdims=True)
     return columns.T, columns[:ACTIVE].sum(axis=0) + 0.6 * rng.standard_normal(250)
 
 
