@@ -89,8 +89,9 @@ def _print_estimate(results: dict[str, dict[str, Usage]], sizes: dict[str, Size]
         if stage == "prior":
             return results["base"][stage].wall * BIOBANK[1] / sizes["base"][1]
         if stage == "fit":  # it sees a fixed number of candidates
-            growth = results["people"][stage].wall / results["base"][stage].wall
-            return results[part][stage].wall * people ** max(math.log10(growth), 1)
+            growth = results["large"][stage].wall / results["people"][stage].wall
+            power = math.log(growth) / math.log(sizes["large"][0] / sizes["people"][0])
+            return results[part][stage].wall * people ** max(power, 1)
         return results[part][stage].wall * people * variants
 
     starts = ("people", "large")
