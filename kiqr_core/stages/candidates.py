@@ -8,7 +8,7 @@ import numpy as np
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.association import linear_association, strongest
-from kiqr_core.genetics.coded import read_coded
+from kiqr_core.genetics.coded import CodedGenotypes, read_coded
 from kiqr_core.genetics.scores import weighted_sum
 from kiqr_core.quantile.columns import Columns
 from kiqr_core.quantile.data import Data, Fold
@@ -41,8 +41,7 @@ class Candidates:
 
     data: Data
     variants: Ints
-    levels: Floats
-    a1_freq: Floats
+    coded: CodedGenotypes
 
 
 def read_knowledge(record: PriorRecord, analysis: Analysis, threads: int) -> Knowledge:
@@ -87,7 +86,7 @@ def gather(analysis: Analysis, top: Ints, knowledge: Knowledge | None, people: I
         prior = Prior(members, score, coef, sums_effects=len(members) > 0)
     screened_out = max(analysis.n_tested - len(variants), 0)
     data = Data(columns, skip, analysis.design.y[people], prior, screened_out)
-    return Candidates(data, variants, coded.levels, coded.a1_freq)
+    return Candidates(data, variants, coded)
 
 
 def make_fold(
@@ -97,12 +96,13 @@ def make_fold(
     top = rescreen(analysis, train, analysis.tau, threads)
     candidates = gather(analysis, top, knowledge, train)
     codes = read_coded(analysis.genotypes.select(candidates.variants, test)).codes
+    levels = candidates.coded.levels
     covariates, skip = analysis.design.covariates[test], candidates.data.n_covariates
 
     def test_columns(index: Ints) -> Floats:
         values, snps = np.empty((len(test), len(index))), index[index >= skip] - skip
         values[:, index < skip] = covariates[:, index[index < skip]]
-        values[:, index >= skip] = np.take_along_axis(candidates.levels[snps], codes[snps], 1).T
+        values[:, index >= skip] = np.take_along_axis(levels[snps], codes[snps], 1).T
         return values
 
     return Fold(candidates.data, analysis.design.y[test], test_columns)

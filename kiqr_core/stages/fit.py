@@ -146,7 +146,7 @@ def _model(analysis: Analysis, candidates: Candidates, findings: Findings, tau: 
         snps=Weights(
             snps.variant_index,
             snps.variants,
-            candidates.a1_freq[chosen],
+            candidates.coded.a1_freq[chosen],
             fitted.coef[findings.selected],
         ),
         ancestry=_ancestry(analysis, fitted.coef[first_pc:skip]),

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kiqr_core.arrays import Bools, Bytes, Floats, Ints
+from kiqr_core.formats.bed import MAGIC
 from kiqr_core.genetics.simulation.genome import FST, POPULATIONS, Genome, draw_genome
 from kiqr_core.parallel import ordered_map
 
 Words = NDArray[np.uint64]
 
-BED_MAGIC = b"\x6c\x1b\x01"
 FIRST_BITS = np.uint64(0x5555555555555555)  # the first haplotype of each person
 ONE = np.uint64(1)
 CHANCE_BITS = 10  # probabilities are rounded to multiples of 2^-10
@@ -51,7 +51,7 @@ def simulate_genotypes(
         return _bed_rows(codes, n_samples)
 
     with open(f"{prefix}.bed", "wb") as bed:
-        bed.write(BED_MAGIC)
+        bed.write(MAGIC)
         for chunk in ordered_map(draw, _chunks(genome, n_samples), threads, "Simulating genotypes"):
             bed.write(chunk.data)
     with open(f"{prefix}.bim", "w") as bim:
