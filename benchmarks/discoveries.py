@@ -16,12 +16,12 @@ import numpy as np
 import kiqr_core
 from benchmarks.harness import print_table, workspace
 from benchmarks.replicates import mean_and_error, replicate, replicate_parser
-from kiqr_core.formats.genotypes import open_genotypes
-from kiqr_core.formats.tsv import read_tsv, write_tsv
-from kiqr_core.genetics.simulation.genome import Genome
-from kiqr_core.genetics.simulation.genotypes import People, simulate_genotypes
-from kiqr_core.genetics.simulation.trait import centred_dosages, pick_loci
-from kiqr_core.stages.model import read_model
+from kiqr_core.formats.text.tsv import read_tsv, write_tsv
+from kiqr_core.genotypes.view import open_genotypes
+from kiqr_core.model.fitted import read_model
+from kiqr_core.simulation.genome import Genome
+from kiqr_core.simulation.genotypes import People, simulate_genotypes
+from kiqr_core.simulation.trait import centred_dosages, pick_loci
 
 PEOPLE, VARIANTS = 1964, 250_000
 CAUSAL, SHARE_EACH = 30, 0.01

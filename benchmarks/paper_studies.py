@@ -14,9 +14,9 @@ import numpy as np
 from benchmarks.harness import print_table, workspace
 from benchmarks.replicates import mean_and_error, replicate, replicate_parser
 from kiqr_core import KIQR, run_qc
-from kiqr_core.formats.genotypes import Genotypes
-from kiqr_core.stages.directory.rundir import RunDirectory
-from kiqr_core.stages.qc import load_cohort
+from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.rundir.directory import RunDirectory
+from kiqr_core.stages.qc.stage import load_cohort
 
 COLUMNS, ACTIVE = 1500, 20
 EXAMPLES = ("ex1-normal", "ex1-t3", "ex2")

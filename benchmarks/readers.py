@@ -12,9 +12,9 @@ PRELUDE = """
 import sys, time
 from pathlib import Path
 import numpy as np, pandas, pyarrow
-from kiqr_core.formats.bim import read_variants
-from kiqr_core.formats.fam import read_samples
-from kiqr_core.formats.sample_table import read_numeric_column
+from kiqr_core.formats.plink.bim import read_variants
+from kiqr_core.formats.plink.fam import read_samples
+from kiqr_core.formats.people.table import read_numeric_column
 folder = Path(sys.argv[1])
 """
 TIMED = """

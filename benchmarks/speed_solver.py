@@ -73,8 +73,8 @@ def time_estimator(repeats: int) -> None:
 
 def _write_problem(run: Path, folder: Path, depth: float) -> tuple[int, int]:
     """The screen's candidates, standardised, and the trait, as doubles that R can read."""
-    from kiqr_core.stages.analysis import load_analysis
-    from kiqr_core.stages.directory.rundir import RunDirectory
+    from kiqr_core.rundir.directory import RunDirectory
+    from kiqr_core.stages.screen.analysis import load_analysis
 
     analysis = load_analysis(RunDirectory(run))
     X = analysis.genotypes.select(variants=analysis.candidates).dosages().astype(np.float64).T
@@ -147,7 +147,7 @@ def _scad(coef: np.ndarray, lam: np.ndarray) -> np.ndarray:
 
 
 def _timed_path(folder: Path) -> None:
-    from kiqr_core.quantile.path import scad_path
+    from kiqr_core.quantile.solver.path import scad_path
 
     X, y, lambdas = _read_problem(folder)
     started = time.perf_counter()

@@ -13,7 +13,7 @@ import pgenlib
 
 from fuzz.campaign import fuzz
 from kiqr_core.errors import InputError
-from kiqr_core.formats.genotypes import Genotypes, open_genotypes
+from kiqr_core.genotypes.view import Genotypes, open_genotypes
 
 N_VARIANTS, N_SAMPLES = 6, 11
 FRAGMENTS = [

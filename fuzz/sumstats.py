@@ -18,7 +18,7 @@ from kiqr_core.formats.sumstats.header import Header, read_header
 from kiqr_core.formats.sumstats.identifiers import labels
 from kiqr_core.formats.sumstats.reader import Study, read_snp_list, read_study
 from kiqr_core.formats.variants import Variants
-from kiqr_core.genetics.alignment.sources import align_study
+from kiqr_core.genetics.priors.sources import align_study
 from tests.support.sumstats import LAYOUTS, STUDY, study_text
 
 COHORT = Variants.from_lists(*zip(*((c, p, i, a, b) for i, c, p, a, b, *_ in STUDY), strict=True))

@@ -17,7 +17,7 @@ import openpyxl
 
 from fuzz.campaign import fuzz
 from kiqr_core.errors import InputError
-from kiqr_core.formats.sample_table import read_numeric_column
+from kiqr_core.formats.people.table import read_numeric_column
 from kiqr_core.formats.samples import Samples
 
 ID_STYLES = ["{}", "{:04}", "NA{}", "ID{}", "{}e5", "é-{}", "sample_{}"]

@@ -15,10 +15,10 @@ from kiqr_cli import flags, messages
 from kiqr_cli.config import DEFAULT_CONFIG, Config
 from kiqr_core import progress
 from kiqr_core.errors import InputError
+from kiqr_core.options import StageOptions, declared
+from kiqr_core.rundir import stage_log
 from kiqr_core.stages.api import STAGES, options_class, run_stage
-from kiqr_core.stages.directory import stage_log
-from kiqr_core.stages.options.run import RunOptions
-from kiqr_core.stages.options.spec import StageOptions, declared
+from kiqr_core.stages.run.options import RunOptions
 from kiqr_core.version import __version__
 
 log = logging.getLogger(__name__)
@@ -87,7 +87,7 @@ def _stage(name: str, config_path: Path | None, given: dict[str, Any]) -> None:
 
 
 def _run(config_path: Path | None, given: dict[str, Any]) -> None:
-    from kiqr_core.stages.pipeline import run_pipeline
+    from kiqr_core.stages.run.pipeline import run_pipeline
 
     config = Config.load(config_path)
     if config.path is None:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from kiqr_core.errors import InputError
+from kiqr_core.options import StageOptions, key_of
 from kiqr_core.stages.api import options_class
-from kiqr_core.stages.options.spec import StageOptions, key_of
 
 DEFAULT_CONFIG = Path("kiqr.yaml")
 

@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 
 from kiqr_core.errors import InputError
+from kiqr_core.options import Option, StageOptions, declared, key_of, suggestion
 from kiqr_core.stages.api import STAGES, options_class
-from kiqr_core.stages.options.spec import Option, StageOptions, declared, key_of, suggestion
 
 MAX_BYTES = 256 << 10
 MAX_DEPTH = 16

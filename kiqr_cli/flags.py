@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from kiqr_core.errors import InputError
-from kiqr_core.stages.options.spec import Option, StageOptions, declared, opposite
+from kiqr_core.options import Option, StageOptions, declared, opposite
 
 CONFIG_HELP = "A YAML config. Flags beat it.  [default: kiqr.yaml, if there is one]"
 _METAVARS = {int: "N", float: "X", str: "TEXT", Path: "FILE"}

@@ -5,9 +5,9 @@ from typing import Any
 
 from kiqr_cli.config import Config
 from kiqr_core.errors import InputError
-from kiqr_core.stages.directory.rundir import RunDirectory
-from kiqr_core.stages.options.spec import StageOptions
-from kiqr_core.stages.pipeline import steps
+from kiqr_core.options import StageOptions
+from kiqr_core.rundir.directory import RunDirectory
+from kiqr_core.stages.run.pipeline import steps
 
 
 def status_text(out: Path, config: Config, flags: dict[str, Any]) -> str:

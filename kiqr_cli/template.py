@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from textwrap import wrap
 
 from kiqr_cli.flags import metavar, shown_default
+from kiqr_core.options import Option, StageOptions, declared
 from kiqr_core.stages.api import STAGES, options_class
-from kiqr_core.stages.options.spec import Option, StageOptions, declared
 
 _HEADER = """\
 # A kiqr config. Remove the # before a key to set it; the values shown are the defaults.

@@ -11,7 +11,7 @@ from kiqr_core.version import __version__
 
 if TYPE_CHECKING:
     from kiqr_core.quantile.estimator import KIQR
-    from kiqr_core.quantile.solver import solve
+    from kiqr_core.quantile.solver.convex import solve
     from kiqr_core.stages.api import (
         run_fit,
         run_pca,
@@ -38,7 +38,7 @@ __all__ = [
     "solve",
 ]
 
-_MODULES = {"KIQR": "quantile.estimator", "solve": "quantile.solver"}
+_MODULES = {"KIQR": "quantile.estimator", "solve": "quantile.solver.convex"}
 
 
 def __getattr__(name: str) -> Any:

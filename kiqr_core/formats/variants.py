@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from kiqr_core.arrays import Bools, Ints
-from kiqr_core.formats import arrow
 from kiqr_core.formats.chromosomes import HUMAN_AUTOSOMES, normalise, number_of
-from kiqr_core.formats.tsv import Coded
+from kiqr_core.formats.text import arrow
+from kiqr_core.formats.text.tsv import Coded
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,12 +11,12 @@ import numpy as np
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.quantile import arguments, validation
-from kiqr_core.quantile.columns import Columns
-from kiqr_core.quantile.data import Data, Fold, Settings, split_rows
 from kiqr_core.quantile.loss import check_losses
-from kiqr_core.quantile.priors import Prior
 from kiqr_core.quantile.procedure import Findings, Method, analyse, check_estimable
-from kiqr_core.quantile.tuning import Criterion
+from kiqr_core.quantile.selection.data import Data, Fold, Settings, split_rows
+from kiqr_core.quantile.selection.priors import Prior
+from kiqr_core.quantile.selection.tuning import Criterion
+from kiqr_core.quantile.solver.columns import Columns
 from kiqr_core.resources import default_threads
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
-from kiqr_core.quantile.data import Data, Fold, Settings
-from kiqr_core.quantile.inference import (
+from kiqr_core.quantile.inference.support import Support, find_support
+from kiqr_core.quantile.inference.unpenalised import (
     REDUNDANT,
     Refit,
     chi2_tail,
@@ -18,9 +18,9 @@ from kiqr_core.quantile.inference import (
     rank_scores,
     refit,
 )
-from kiqr_core.quantile.priors import free_limit
-from kiqr_core.quantile.selection import GRID_COLUMNS, Selection, select
-from kiqr_core.quantile.support import Support, find_support
+from kiqr_core.quantile.selection.data import Data, Fold, Settings
+from kiqr_core.quantile.selection.grid import GRID_COLUMNS, Selection, select
+from kiqr_core.quantile.selection.priors import free_limit
 
 logger = logging.getLogger(__name__)
 

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
-from kiqr_core.genetics.loci import LOCUS_R2, PROXY_R2, WINDOW_BP
+from kiqr_core.genetics.loci.linkage import LOCUS_R2, PROXY_R2, WINDOW_BP
+from kiqr_core.genetics.loci.profiles import snps_per_model
 from kiqr_core.quantile.loss import WORKING_SD
 from kiqr_core.report import summary
-from kiqr_core.report.profiles import snps_per_model
 from kiqr_core.report.results import Fit, Qc, Results
 from kiqr_core.report.words import count, distance, listing, threshold
 from kiqr_core.version import __version__

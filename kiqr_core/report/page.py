@@ -9,7 +9,7 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from kiqr_core.genetics.loci import LOCUS_R2, PROXY_R2, WINDOW_BP
+from kiqr_core.genetics.loci.linkage import LOCUS_R2, PROXY_R2, WINDOW_BP
 from kiqr_core.report import methods, sparkline, summary, words
 from kiqr_core.report.figures import diagnostics, effects, genome, style
 from kiqr_core.report.results import Results

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.formats.catalog import Reported
-from kiqr_core.formats.genes import Nearest
+from kiqr_core.formats.annotation.catalog import Reported
+from kiqr_core.formats.annotation.genes import Nearest
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from kiqr_core.formats.tsv import write_tsv
+from kiqr_core.formats.text.tsv import write_tsv
 from kiqr_core.report.results import Locus, Results, Selection
 
 COLUMNS = (

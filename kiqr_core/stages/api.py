@@ -3,17 +3,17 @@
 from importlib import import_module
 from typing import Any
 
-from kiqr_core.stages.options.spec import StageOptions
+from kiqr_core.options import StageOptions
 
 STAGES = ("qc", "pca", "screen", "prior", "fit", "report", "predict", "simulate")
 
 
 def options_class(stage: str) -> type[StageOptions]:
-    return getattr(import_module(f"kiqr_core.stages.options.{stage}"), f"{stage.title()}Options")
+    return getattr(import_module(f"kiqr_core.stages.{stage}.options"), f"{stage.title()}Options")
 
 
 def run_stage(stage: str, options: StageOptions) -> None:
-    import_module(f"kiqr_core.stages.{stage}").run(options)
+    import_module(f"kiqr_core.stages.{stage}.stage").run(options)
 
 
 def _run(stage: str, keywords: dict[str, Any]) -> None:

@@ -9,8 +9,8 @@ from kiqr_cli.commands import SUMMARIES
 from kiqr_cli.config import Config
 from kiqr_cli.template import config_template
 from kiqr_core import InputError
+from kiqr_core.options import declared
 from kiqr_core.stages.api import options_class
-from kiqr_core.stages.options.spec import declared
 
 CONFIGS = Path(__file__).resolve().parents[2] / "configs"
 

@@ -11,7 +11,7 @@ import pytest
 from support.cli import COMMAND, kiqr
 from support.peers import program
 
-from kiqr_core.stages.directory.rundir import RunDirectory
+from kiqr_core.rundir.directory import RunDirectory
 
 
 def results():

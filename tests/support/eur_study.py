@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 
-from kiqr_core.formats.genotypes import open_genotypes
+from kiqr_core.genotypes.view import open_genotypes
 
 TAUS = (0.5, 0.8)
 

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from kiqr_cli.flags import metavar, shown_default
+from kiqr_core.options import StageOptions, declared
 from kiqr_core.stages.api import options_class
-from kiqr_core.stages.options.spec import StageOptions, declared
 
 REFERENCE = Path(__file__).resolve().parents[2] / "docs/reference.md"
 

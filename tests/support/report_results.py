@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from kiqr_core.formats.catalog import Reported
-from kiqr_core.formats.genes import Nearest
+from kiqr_core.formats.annotation.catalog import Reported
+from kiqr_core.formats.annotation.genes import Nearest
 from kiqr_core.report import results as r
 
 MARKUP = "<img src=x onerror=alert(1)>$\\frac{$ &amp;"

@@ -8,10 +8,10 @@ from itertools import islice
 from pathlib import Path
 
 from kiqr_core.errors import InputError
-from kiqr_core.formats.limits import MAX_COLUMNS
-from kiqr_core.formats.rows import is_workbook, read_rows
 from kiqr_core.formats.sumstats.columns import EXAMPLE, Columns, choose_columns, spelling
-from kiqr_core.formats.text import read_lines
+from kiqr_core.formats.text.limits import MAX_COLUMNS
+from kiqr_core.formats.text.opening import read_lines
+from kiqr_core.formats.text.rows import is_workbook, read_rows
 
 MAX_METADATA_LINES = 1_000_000  # a VCF lists every contig of the genome
 MAX_TITLE_LINES = 20

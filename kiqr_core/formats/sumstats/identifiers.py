@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kiqr_core.arrays import Bools, Ints
-from kiqr_core.formats import arrow
+from kiqr_core.formats.text import arrow
 from kiqr_core.formats.variants import Variants
 
 _END = r"(?:$|[:_-])"

@@ -12,14 +12,14 @@ import pyarrow.compute as pc
 
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
-from kiqr_core.formats import arrow
 from kiqr_core.formats.chromosomes import guess_autosomes
 from kiqr_core.formats.sumstats._scan import parse_numbers
 from kiqr_core.formats.sumstats.columns import choose_columns, spelling
 from kiqr_core.formats.sumstats.header import Header, NoHeader, read_header
 from kiqr_core.formats.sumstats.identifiers import alleles_in, blanks, places_in
 from kiqr_core.formats.sumstats.scanning import Block, allows_decimal_comma, scan
-from kiqr_core.formats.text import read_id_list
+from kiqr_core.formats.text import arrow
+from kiqr_core.formats.text.opening import read_id_list
 from kiqr_core.formats.variants import Variants
 
 logger = logging.getLogger(__name__)

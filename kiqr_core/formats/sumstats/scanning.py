@@ -12,13 +12,13 @@ import pyarrow as pa
 
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
-from kiqr_core.formats import arrow
-from kiqr_core.formats.limits import MAX_LINE_CHARACTERS
-from kiqr_core.formats.rows import is_workbook
 from kiqr_core.formats.sumstats._scan import SAMPLE_RUN, BadLine, Scanner
 from kiqr_core.formats.sumstats.header import Header, table_lines
 from kiqr_core.formats.sumstats.layouts import P_SCALES
-from kiqr_core.formats.text import open_binary, read_lines
+from kiqr_core.formats.text import arrow
+from kiqr_core.formats.text.limits import MAX_LINE_CHARACTERS
+from kiqr_core.formats.text.opening import open_binary, read_lines
+from kiqr_core.formats.text.rows import is_workbook
 from kiqr_core.resources import require_memory
 
 CHUNK_BYTES = 1 << 20

@@ -1,0 +1,1 @@
+"""Gene annotations and the GWAS Catalog."""

@@ -1,0 +1,212 @@
+"""Working out a sample table's separator, header and ID columns from its first rows."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from kiqr_core.formats.people.columns import is_missing, looks_numeric
+from kiqr_core.formats.people.ids import Roster
+from kiqr_core.formats.text.rows import SPACES, Row, split
+
+# Compared in lower case, without punctuation; the earlier name wins. R reads #FID as X.FID.
+_FID_NAMES = ("fid", "xfid", "familyid", "famid", "id1")
+_IID_NAMES = (
+    *("iid", "xiid", "eid", "feid", "participanteid", "id2", "id"),
+    *("sampleid", "individualid", "participantid", "subjectid", "personid", "sample"),
+)
+_ROWS_COMPARED = 50
+_LINES_JOINED = 5
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    header: Row | None
+    names: list[str]  # one for each column; empty where there is none
+    iid: int
+    fid: int | None
+
+    def fits(self, cells: list[str]) -> bool:
+        """Whether a row has a cell for each column, and only empty ones after them."""
+        width = len(self.names)
+        return len(cells) == width or (len(cells) > width and not "".join(cells[width:]).strip())
+
+    def describe(self) -> str:
+        header = f"header on line {self.header.number}" if self.header else "no header"
+        fid = "" if self.fid is None else f"FID in column {self.fid + 1}, "
+        return f"{header}, {fid}IID in column {self.iid + 1}"
+
+
+def detect_layout(head: list[Row], roster: Roster, separators: list[str]) -> Layout:
+    return _by_id_names(head, roster, separators) or _by_content(head, roster, separators)
+
+
+def is_comment(text: str, roster: Roster) -> bool:
+    if not text.startswith("#"):
+        return False
+    first = re.split(r"[\s;,]", text, maxsplit=1)[0]
+    return not (is_missing(first) or roster.has_iid(first) or roster.has_fid(first))
+
+
+def _cells(text: str, separator: str) -> list[str]:
+    return [cell.strip() for cell in split(text, separator) or []]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
+
+
+def _cut(rows: list[Row], separator: str, roster: Roster) -> list[tuple[Row, list[str]]]:
+    """Each row with its cells; no comments, and a quoted cell of several lines made whole."""
+    found, at = [], 0
+    while at < len(rows):
+        row, cells, taken = rows[at], [], 1
+        for length in range(1, _LINES_JOINED + 1):
+            if cells := _cells(" ".join(part.text for part in rows[at : at + length]), separator):
+                taken = length
+                break
+        if is_comment(row.text, roster):
+            taken = 1
+        else:
+            found.append((row, cells))
+        at += taken
+    return found
+
+
+def _find(keys: list[str], wanted: tuple[str, ...]) -> int | None:
+    return next((keys.index(name) for name in wanted if name in keys), None)
+
+
+def _by_id_names(head: list[Row], roster: Roster, separators: list[str]) -> Layout | None:
+    """Of the lines that name an ID column, as titles can, the one that later rows fit best."""
+    found, confirmed = [], False
+    for at, row in enumerate(head[:-1] if len(head) > 1 else head):
+        if not re.search("id|sample", row.text, re.IGNORECASE):
+            continue
+        for separator in separators:
+            layout = _as_header(row, separator, roster)
+            if layout is None:
+                continue
+            below = _cut(head[at + 1 : at + 1 + _ROWS_COMPARED], separator, roster)
+            body = [cells for _, cells in below]
+            layout = _allow_for_row_names(layout, body, roster)
+            misfits = sum(not layout.fits(cells) for cells in body)
+            fitting = 2 * misfits <= len(body)
+            uncommented = not row.text.startswith("# ")
+            plain = uncommented and _starts_with_ids(layout)
+            if plain or (fitting and _heads_ids(layout, body, roster)):
+                wordy = not any(map(looks_numeric, layout.names))
+                found.append(((fitting, wordy, uncommented, -misfits, at), layout))
+                if below and below[0][0] is head[at + 1] and layout.fits(body[0]):
+                    confirmed |= roster.has_iid(body[0][layout.iid])
+        if confirmed or len(found) > _ROWS_COMPARED:
+            break
+    return max(found, key=lambda entry: entry[0])[1] if found else None
+
+
+def _as_header(row: Row, separator: str, roster: Roster) -> Layout | None:
+    names = _trimmed(_cells(re.sub(r"^#+ *", "", row.text), separator))
+    keys = [re.sub(r"[\W_]", "", name.lower()) for name in names]
+    iid = _find(keys, _IID_NAMES)
+    if iid is None or any(map(roster.has_iid, names[: iid + 1])):
+        return None  # a person's row can have a cell such as "sample"
+    return Layout(separator, row, names, iid, _find(keys, _FID_NAMES))
+
+
+def _starts_with_ids(layout: Layout) -> bool:
+    """Such a line is the header even if no row fits it, which is then an error to report."""
+    first = next(at for at, name in enumerate(layout.names) if name)
+    return first in (layout.iid, layout.fid)
+
+
+def _heads_ids(layout: Layout, body: list[list[str]], roster: Roster) -> bool:
+    """False for a title that names an ID, above rows that have theirs in another column."""
+    return bool(body) and (
+        _known(body, layout.iid, roster) > 0
+        or not any(_known(body, column, roster) for column in (0, 1))
+    )
+
+
+def _allow_for_row_names(layout: Layout, body: list[list[str]], roster: Roster) -> Layout:
+    """R's write.table starts each row, but not the header, with a row name."""
+    if not layout.names[0]:
+        return layout
+    shifted = replace(
+        layout,
+        names=["", *layout.names],
+        iid=layout.iid + 1,
+        fid=None if layout.fid is None else layout.fid + 1,
+    )
+    wider = [cells for cells in body if shifted.fits(cells)]
+    overflowing = sum(not layout.fits(cells) for cells in wider)
+    if 2 * len(wider) <= len(body) or not overflowing:
+        return layout
+    # A lacking name or a stray cell looks the same, but then the IDs have not moved.
+    there, here = _known(wider, shifted.iid, roster), _known(wider, layout.iid, roster)
+    moved = there > here or (2 * overflowing > len(body) and 2 * there >= here)
+    return shifted if moved else layout
+
+
+def _known(body: list[list[str]], column: int, roster: Roster) -> int:
+    return sum(map(roster.has_iid, {cells[column] for cells in body if len(cells) > column}))
+
+
+def _by_content(head: list[Row], roster: Roster, separators: list[str]) -> Layout:
+    """No line names an ID column: the file starts with FID and IID, as in PLINK 1, or with IID."""
+    cut = {separator: _cut(head, separator, roster) for separator in separators}
+
+    def evidence(separator: str) -> tuple[int, bool]:
+        people = _usual_people([cells for _, cells in cut[separator]], roster)
+        return (
+            sum(roster.has_iid(cell) for cells in people for cell in cells[:2]),
+            separator == SPACES or all(separator in row.text for row, _ in cut[separator][-2:]),
+        )
+
+    separator = max(separators, key=evidence)
+    rows, body = [row for row, _ in cut[separator]], [cells for _, cells in cut[separator]]
+    people = _usual_people(body, roster)
+    width = max([1, *(len(_trimmed(cells)) for cells in people)])
+    if width == 1 or _starts_with_iid(people, roster):
+        layout = Layout(separator, None, [""] * width, iid=0, fid=None)
+    else:
+        layout = Layout(separator, None, [""] * width, iid=1, fid=0)
+    return _allow_for_header(layout, rows, body, roster)
+
+
+def _usual_people(body: list[list[str]], roster: Roster) -> list[list[str]]:
+    """The rows of known people that have the commonest number of cells."""
+    people = [cells for cells in body if any(map(roster.has_iid, cells[:2]))] or body
+    widths = Counter(map(len, people))
+    usual = max(widths, key=widths.__getitem__, default=0)
+    return [cells for cells in people if len(cells) == usual]
+
+
+def _starts_with_iid(body: list[list[str]], roster: Roster) -> bool:
+    first, second = _known(body, 0, roster), _known(body, 1, roster)
+    pairs = sum(roster.has_pair(*cells[:2]) for cells in body if len(cells) > 1)
+    return first > second and first > 2 * pairs
+
+
+def _allow_for_header(
+    layout: Layout, rows: list[Row], body: list[list[str]], roster: Roster
+) -> Layout:
+    """Take as the header a row of words that stands right above rows with numbers."""
+    width = len(layout.names)
+    full = sum(len(_trimmed(cells)) == width for cells in body)
+    for at, cells in enumerate(body[:-1]):
+        if len(cells) > layout.iid and roster.has_iid(cells[layout.iid]):
+            break
+        names = _trimmed(cells)
+        if len(cells) == width - 1 and 2 * full > len(body) - at - 1:
+            names = ["", *names]  # the IDs are R's row names
+        values = names[layout.iid + 1 :]
+        below = body[at + 1][layout.iid + 1 : width]
+        if (
+            len(names) == width
+            and not any(looks_numeric(name) or is_missing(name) for name in values)
+            and layout.fits(body[at + 1])
+            and any(looks_numeric(cell) or is_missing(cell) for cell in below)
+            and values
+        ):
+            return replace(layout, header=rows[at], names=names)
+    return layout

@@ -1,0 +1,1 @@
+"""PLINK's lists of variants and samples."""

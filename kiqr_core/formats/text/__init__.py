@@ -1,0 +1,1 @@
+"""Text and tables as bytes: compression, encodings, rows, and kiqr's own tables."""

@@ -1,6 +1,0 @@
-"""Finding the variants of a study or a model in a cohort, and which way round their alleles are."""
-
-from kiqr_core.genetics.alignment.matching import Match, match_variants
-from kiqr_core.genetics.alignment.status import MEANINGS, Status
-
-__all__ = ["MEANINGS", "Match", "Status", "match_variants"]

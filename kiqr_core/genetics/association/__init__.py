@@ -1,0 +1,1 @@
+"""Covariates, and the tests of one SNP at a time."""

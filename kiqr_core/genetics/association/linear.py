@@ -1,0 +1,118 @@
+"""The linear test of every SNP, exact on each SNP's complete cases."""
+
+from collections.abc import Iterator
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.formats.samples import MALE, UNKNOWN_SEX
+from kiqr_core.genetics.association.basis import orthonormalise, remainder
+from kiqr_core.genotypes.products._association import Regressor
+from kiqr_core.genotypes.storage.packed import row_stride
+from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.parallel import ordered_map
+
+_BLOCK_BYTES = 2 << 20
+_FEWEST_IN_BLOCK = 256  # SNPs share the kernel's lookup tables, whose cost then matters little
+
+
+class Association(NamedTuple):
+    """One entry for each variant; NaN where nothing can be estimated."""
+
+    a1_freq: Floats
+    obs_ct: Ints
+    beta: Floats
+    se: Floats
+    log10p: Floats  # -log10 P
+
+
+def linear_association(
+    genotypes: Genotypes, y: Floats, covariates: Floats, threads: int, label: str | None = None
+) -> Association:
+    """Regress `y` on each SNP, an intercept and the columns of `covariates`.
+
+    If anybody's sex is known, chromosome X is tested in those people, with sex as a covariate,
+    and chromosome Y in males. With a label, progress is reported.
+    """
+    if not len(y) == len(covariates) == genotypes.n_samples:
+        raise ValueError("y and covariates need one row for each sample of the genotypes")
+    table = np.empty((len(Association._fields), genotypes.n_variants))
+    for variants, people, adjusters in _models(genotypes, covariates):
+        view = genotypes.select(variants, people)
+        table[:, variants] = _regress(view, y[people], adjusters[people], threads, label)
+    return Association(table[0], table[1].astype(np.int64), *table[2:])
+
+
+def strongest(log10p: Floats, count: int) -> Ints:
+    """Sorted positions of the `count` smallest P values; among equals, the earlier variant."""
+    tested = log10p[~np.isnan(log10p)]
+    if count >= len(tested):
+        return np.flatnonzero(~np.isnan(log10p))
+    cut = np.partition(tested, -count)[-count]
+    above, tied = np.flatnonzero(log10p > cut), np.flatnonzero(log10p == cut)
+    return np.sort(np.concatenate([above, tied[: count - len(above)]]))
+
+
+def inflation_factor(log10p: Floats) -> float:
+    """The chi-square of the median P value, over its value when nothing is associated."""
+    tested = log10p[~np.isnan(log10p)]
+    if not len(tested):
+        return float("nan")
+    median_p = max(10 ** -float(np.partition(tested, len(tested) // 2)[len(tested) // 2]), 1e-300)
+    return (NormalDist().inv_cdf(median_p / 2) / NormalDist().inv_cdf(0.25)) ** 2
+
+
+def memory_needed(n_samples: int, n_covariates: int, threads: int) -> int:
+    """Bytes for the copies of the covariates, and for a block of genotypes on each thread."""
+    blocks = threads * _block_size(n_samples) * row_stride(n_samples)
+    return 5 * 8 * n_samples * (n_covariates + 8) + blocks
+
+
+def _models(
+    genotypes: Genotypes, covariates: Floats
+) -> Iterator[tuple[Bools | slice, Bools | slice, Floats]]:
+    """Groups of variants, each with the people and covariates that it is tested on."""
+    everyone = slice(None)
+    sex = genotypes.samples.sex
+    if (sex == UNKNOWN_SEX).all():
+        yield everyone, everyone, covariates
+        return
+    on_x, on_y = (genotypes.variants.on_chromosome(name) for name in "XY")
+    if not (on_x | on_y).any():
+        yield everyone, everyone, covariates
+        return
+    yield ~(on_x | on_y), everyone, covariates
+    yield on_x, sex != UNKNOWN_SEX, np.column_stack([covariates, sex])
+    yield on_y, sex == MALE, covariates
+
+
+def _block_size(n_samples: int) -> int:
+    return _FEWEST_IN_BLOCK * min(
+        max(_BLOCK_BYTES // row_stride(n_samples) // _FEWEST_IN_BLOCK, 1), 16
+    )
+
+
+def _regress(
+    genotypes: Genotypes, y: Floats, covariates: Floats, threads: int, label: str | None
+) -> Floats:
+    table = np.full((len(Association._fields), genotypes.n_variants), np.nan)
+    if not genotypes.n_samples or not genotypes.n_variants:
+        table[1] = 0
+        return table
+    basis, _ = orthonormalise(covariates)
+    trait, length = remainder(y, basis)
+    regressor = Regressor(np.vstack([basis, trait]).T)
+
+    def regress_block(block: slice) -> None:
+        table[:, block] = regressor.regress(genotypes.packed(block))
+
+    blocks = genotypes.blocks(_block_size(genotypes.n_samples))
+    for _done in ordered_map(regress_block, blocks, threads, label):
+        pass
+    if length:
+        table[2:4] *= length
+    else:
+        table[2:] = np.nan
+    return table

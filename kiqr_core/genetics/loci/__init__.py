@@ -1,0 +1,1 @@
+"""SNPs in LD with one another, and the effects of their leads."""

@@ -1,0 +1,92 @@
+"""The effects of the loci's lead SNPs on a grid of quantiles, and on the mean."""
+
+import logging
+from collections.abc import Iterable
+
+import numpy as np
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.errors import InputError
+from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.parallel import ordered_map
+from kiqr_core.quantile.inference.unpenalised import Z_95, redundant, refit
+from kiqr_core.report.results import Estimate, Profile
+from kiqr_core.resources import require_memory
+
+logger = logging.getLogger(__name__)
+
+_DECILES = tuple(tenth / 10 for tenth in range(1, 10))
+_PEOPLE_PER_SNP = 10
+_MOST_SNPS = 200
+_COPIES_OF_DESIGN = 4
+
+
+def snps_per_model(n_people: int) -> int:
+    """The most leads fitted together: more would leave too few people for the outer quantiles."""
+    return max(1, min(n_people // _PEOPLE_PER_SNP, _MOST_SNPS))
+
+
+def effect_profiles(
+    genotypes: Genotypes,
+    leads: Ints,
+    y: Floats,
+    covariates: Floats,
+    taus: Iterable[float],
+    threads: int,
+) -> list[Profile]:
+    """Fit the covariates and the leads jointly, without a penalty, at the deciles and `taus`."""
+    grid = sorted({*_DECILES, *taus})
+    size = snps_per_model(len(y))
+    n_columns = covariates.shape[1] + min(size, len(leads))
+    require_memory(
+        8 * len(y) * n_columns * (1 + _COPIES_OF_DESIGN * min(threads, len(grid))),
+        "estimating effects across quantiles",
+        "lower --threads",
+    )
+    profiles = []
+    for first in range(0, len(leads), size):
+        dosages = genotypes.select(variants=leads[first : first + size]).dosages()
+        imputed = np.where(np.isnan(dosages), np.nanmean(dosages, axis=1, keepdims=True), dosages)
+        design = np.column_stack([covariates, imputed.T])
+        profiles += _joint_profiles(design, y, grid, threads)[covariates.shape[1] :]
+    return profiles
+
+
+def least_squares(design: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Slopes and their HC1 standard errors, which hold when a SNP changes the variance.
+
+    A column that the earlier ones explain gets NaN, as it does in `refit`.
+    """
+    centred = design - design.mean(axis=0)
+    scale = centred.std(axis=0)
+    unit = centred / np.where(scale > 0, scale, 1.0)
+    kept = np.delete(np.arange(design.shape[1]), redundant(unit.T))
+    influence = np.linalg.pinv(unit[:, kept])
+    slopes = influence @ (y - y.mean())
+    residuals = y - y.mean() - unit[:, kept] @ slopes
+    variances = influence**2 @ residuals**2 * len(y) / max(len(y) - len(kept) - 1, 1)
+    coef, se = np.full((2, design.shape[1]), np.nan)
+    coef[kept], se[kept] = slopes / scale[kept], np.sqrt(variances) / scale[kept]
+    return coef, se
+
+
+def _joint_profiles(design: Floats, y: Floats, grid: list[float], threads: int) -> list[Profile]:
+    def at(tau: float) -> list[Estimate]:
+        try:
+            fit = refit(design, y, tau)
+        except InputError as error:  # a gap in the curves is better than no report
+            logger.warning("Effects at τ = %g are left out. %s", tau, error)
+            return _estimates(*np.full((2, design.shape[1]), np.nan))
+        return _estimates(fit.coef, fit.se)
+
+    by_tau = list(ordered_map(at, grid, threads, "Effects across quantiles"))
+    means = _estimates(*least_squares(design, y))
+    return [
+        Profile(dict(zip(grid, estimates, strict=True)), mean)
+        for mean, *estimates in zip(means, *by_tau, strict=True)
+    ]
+
+
+def _estimates(coef: Floats, se: Floats) -> list[Estimate]:
+    pairs = zip(coef.tolist(), (Z_95 * se).tolist(), strict=True)
+    return [Estimate(beta, beta - margin, beta + margin) for beta, margin in pairs]

@@ -1,0 +1,1 @@
+"""What earlier studies found, in the cohort's own variants and alleles."""

@@ -1,0 +1,1 @@
+"""Counts, Hardy-Weinberg tests and the filters on them."""

@@ -1,0 +1,1 @@
+"""How people are related: LD pruning, principal components and kinship."""

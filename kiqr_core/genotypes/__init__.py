@@ -1,0 +1,1 @@
+"""Blocks of genotypes, however they are stored, and the products with them."""

@@ -1,0 +1,1 @@
+"""Sums and products over stored genotypes, which are never unpacked whole."""

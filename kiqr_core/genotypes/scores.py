@@ -1,0 +1,26 @@
+"""Weighted sums of genotypes, streamed in blocks."""
+
+import numpy as np
+
+from kiqr_core.arrays import Floats
+from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.parallel import ordered_map
+
+_CALLS_IN_BLOCK = 1 << 20
+
+
+def weighted_sum(
+    genotypes: Genotypes, weights: Floats, threads: int, fill: Floats | None = None
+) -> Floats:
+    """Σ weight × copies of A1, for each sample. A missing call counts as `fill`, or as the mean."""
+
+    def block_sum(block: slice) -> Floats:
+        dosages = genotypes.dosages(block).astype(np.float64)
+        missing = np.isnan(dosages)
+        dosages[missing] = 0
+        means = dosages.sum(axis=1) / np.maximum((~missing).sum(axis=1), 1)
+        stand_ins = means if fill is None else fill[block]
+        return weights[block] @ dosages + (weights[block] * stand_ins) @ missing
+
+    blocks = genotypes.blocks(max(_CALLS_IN_BLOCK // genotypes.n_samples, 1))
+    return sum(ordered_map(block_sum, blocks, threads, "Scoring"), np.zeros(genotypes.n_samples))

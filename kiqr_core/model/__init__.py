@@ -1,0 +1,1 @@
+"""A cohort and its prior in, a fitted model out; prediction."""

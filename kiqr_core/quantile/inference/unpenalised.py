@@ -1,0 +1,159 @@
+"""Unpenalised quantile regression: rank-score tests and sandwich standard errors."""
+
+from dataclasses import dataclass
+from math import erfc, sqrt
+from statistics import NormalDist
+
+import numpy as np
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.errors import InputError
+from kiqr_core.quantile.loss import WORKING_SD, robust_sd
+from kiqr_core.quantile.solver._newton import Solver
+from kiqr_core.quantile.solver.columns import Columns
+from kiqr_core.quantile.solver.convex import MAX_STEPS
+
+Z_95 = NormalDist().inv_cdf(0.975)
+REDUNDANT = 1e-6  # a column with less than this share of its variance left adds nothing
+RIDGE = 1e-10  # keeps a Gram matrix with redundant columns invertible
+_SHARP_GAMMA = 1e-5  # so narrow that the fit and its scores are those of the linear program
+_TOLERANCE = 1e-8
+_LEFT_OUT = 2.0  # no gradient reaches this weight
+
+
+@dataclass(frozen=True)
+class Refit:
+    intercept: float
+    coef: Floats
+    se: Floats
+
+
+class Submodels:
+    """Quantile regressions of y on subsets of the columns of X, each starting from the last.
+
+    Of the first `n_covariates` columns, any that earlier ones explain is always left out.
+    """
+
+    def __init__(self, X: Floats, y: Floats, tau: float, n_covariates: int):
+        self.columns, self.tau = Columns(X), tau
+        self.values = self.columns.take(np.arange(len(self.columns)))
+        self.redundant = redundant(self.values[:n_covariates])
+        self.centre, self.gain = float(np.median(y)), WORKING_SD / (robust_sd(y) or 1.0)
+        self.y = (y - self.centre) * self.gain
+        self.solver = self._cold_solver()
+
+    def fit(self, members: Ints) -> None:
+        weights = np.full(len(self.columns), _LEFT_OUT)
+        weights[np.setdiff1d(members, self.redundant)] = 0
+        if self.solver.minimise(weights, _TOLERANCE, MAX_STEPS):
+            return
+        self.solver = self._cold_solver()
+        if not self.solver.minimise(weights, _TOLERANCE, MAX_STEPS):
+            raise InputError(
+                f"The unpenalised quantile regression on {len(members)} columns did not converge. "
+                "Look for extreme values in the covariates, and for nearly identical ones."
+            )
+
+    def scores(self, members: Ints) -> Floats:
+        """The rank scores of the regression on `members`; they are orthogonal to those columns."""
+        self.fit(members)
+        return self.solver.current_scores()
+
+    def residuals(self) -> Floats:
+        """Those of the last fit, in the units of y; exactly zero where it interpolates."""
+        residuals = self.y - self.solver.fitted()
+        return np.where(np.abs(residuals) > 2 * _SHARP_GAMMA, residuals, 0.0) / self.gain
+
+    def _cold_solver(self) -> Solver:
+        return Solver(self.columns.store, self.y, self.tau, _SHARP_GAMMA)
+
+    def residualise(self, members: Ints) -> Floats:
+        """Each of the `members`, with the others projected out."""
+        values = self.values[members]
+        gram = values @ values.T / self.columns.n_rows
+        inverse = np.linalg.inv(gram + RIDGE * np.eye(len(members)))
+        return inverse @ values / np.diag(inverse)[:, None]
+
+
+def fit_all(X: Floats, y: Floats, tau: float) -> Submodels:
+    """The regression on every column that earlier ones do not explain."""
+    model = Submodels(X, y, tau, X.shape[1])
+    model.fit(np.arange(X.shape[1]))
+    return model
+
+
+def rank_scores(covariates: Floats, y: Floats, tau: float) -> Floats:
+    """τ above the fitted quantile, τ − 1 below it, and the dual solution on it."""
+    return fit_all(covariates, y, tau).solver.current_scores()
+
+
+def rank_statistics(residualised: Floats, scores: Floats, tau: float) -> Floats:
+    """The χ² statistic of each row of `residualised`; NaN if nothing of the column is left."""
+    squares = np.einsum("ji,ji->j", residualised, residualised)
+    squares[squares < REDUNDANT * len(scores)] = np.nan
+    return (residualised @ scores) ** 2 / (tau * (1 - tau) * squares)
+
+
+def chi2_tail(statistics: Floats) -> Floats:
+    return np.array([erfc(sqrt(statistic / 2)) for statistic in statistics.tolist()])
+
+
+def conditional_p(X: Floats, y: Floats, tau: float, n_covariates: int) -> Floats:
+    """The rank-score test of each column after the covariates, given all the other columns."""
+    models, everything = Submodels(X, y, tau, n_covariates), np.arange(X.shape[1])
+    residualised = models.residualise(everything)
+    statistics = [
+        rank_statistics(residualised[[j]], models.scores(np.delete(everything, j)), tau)[0]
+        for j in everything[n_covariates:]
+    ]
+    return chi2_tail(np.array(statistics))
+
+
+def refit(X: Floats, y: Floats, tau: float) -> Refit:
+    """Powell's sandwich weighs each row by its own density, so it holds when X changes the spread.
+
+    A column that earlier ones explain gets NaN.
+    """
+    models = fit_all(X, y, tau)
+    members = np.delete(np.arange(X.shape[1]), models.redundant)
+    intercept, coef = models.columns.unscale(*models.solver.solution())
+    density = _local_density(models.residuals() * models.gain, tau)
+    design = np.vstack([np.ones(len(y)), models.values[members]])
+    influence = np.linalg.pinv((design * density) @ design.T, hermitian=True) @ design
+    se = np.full(len(coef), np.nan)
+    se[members] = np.sqrt(tau * (1 - tau) * (influence[1:] ** 2).sum(axis=1))
+    coef[np.isnan(se)] = np.nan
+    return Refit(
+        intercept / models.gain + models.centre,
+        coef / models.gain,
+        se / models.columns.scale / models.gain,
+    )
+
+
+def redundant(values: Floats) -> Ints:
+    """The standardised rows of `values` that earlier rows explain."""
+    left = values @ values.T / values.shape[1]
+    explained = []
+    for j in range(len(left)):
+        if left[j, j] > REDUNDANT:
+            left[j:, j:] -= np.outer(left[j:, j], left[j, j:] / left[j, j])
+        else:
+            explained.append(j)
+    return np.array(explained, np.intp)
+
+
+def hall_sheather(n_rows: int, tau: float) -> float:
+    """The half-width, in quantile levels, over which to estimate the density at `tau`."""
+    normal = NormalDist()
+    z = normal.inv_cdf(tau)
+    shape = 1.5 * normal.pdf(z) ** 2 / (2 * z**2 + 1)
+    return (Z_95**2 * shape / n_rows) ** (1 / 3)
+
+
+def _local_density(residuals: Floats, tau: float) -> Floats:
+    """A Gaussian kernel at each residual, with Hall and Sheather's bandwidth."""
+    normal = NormalDist()
+    span = min(hall_sheather(len(residuals), tau), 0.9 * tau, 0.9 * (1 - tau))
+    width = normal.inv_cdf(tau + span) - normal.inv_cdf(tau - span)
+    width *= max(robust_sd(residuals), _SHARP_GAMMA)
+    return np.exp(-0.5 * (residuals / width) ** 2) / (width * sqrt(2 * np.pi))

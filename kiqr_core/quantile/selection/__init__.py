@@ -1,0 +1,1 @@
+"""Choosing a model: the prior step, the ζ × λ grid and its criteria."""

@@ -1,0 +1,1 @@
+"""Minimising the smoothed check loss under a weighted L1 or SCAD penalty."""

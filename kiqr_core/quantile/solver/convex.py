@@ -1,0 +1,75 @@
+"""One convex problem, exactly as given."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kiqr_core.arrays import Floats
+from kiqr_core.errors import InputError
+from kiqr_core.quantile import validation
+from kiqr_core.quantile.loss import GAMMA
+from kiqr_core.quantile.solver._newton import Solver
+from kiqr_core.quantile.solver.columns import Columns
+
+TOLERANCE = 1e-9  # on the gradient, for columns of unit variance
+MAX_STEPS = 200_000
+
+
+@dataclass(frozen=True)
+class Solution:
+    intercept: float
+    coef: Floats
+    converged: bool
+
+
+def solve(
+    X: Any,
+    y: Any,
+    tau: float = 0.8,
+    penalty: Any = 0.0,
+    y_prior: Any = None,
+    zeta: float = 0.0,
+    gamma: float = GAMMA,
+) -> Solution:
+    """Minimise, over an intercept b and coefficients β, with no scaling and no tuning,
+
+        (1 − ζ)·mean h(y − b − Xβ) + ζ·mean h(y_prior − b − Xβ) + (1 − ζ)·Σ penalty_j·|β_j|
+
+    where h is the check loss at `tau`, made quadratic within `gamma` of zero. `penalty` holds one
+    weight per column, or one for all; 0 leaves a column free and `inf` keeps it out.
+    """
+    X = validation.matrix(X, "X")
+    if not len(X):
+        raise InputError("X has no rows.")
+    y = validation.vector(y, "y", len(X))
+    tau = validation.fraction(tau, "tau")
+    zeta = validation.fraction(zeta, "zeta", closed=True)
+    gamma = validation.positive(gamma, "gamma")
+    if y_prior is not None:
+        y_prior = validation.vector(y_prior, "y_prior", len(X))
+    elif zeta > 0:
+        raise InputError(f"zeta is {zeta:g}, so y_prior is needed.")
+    weights = _weights(penalty, X.shape[1], zeta)
+
+    columns = Columns(X)
+    shift = float(np.median(y if zeta < 1 else y_prior))  # keeps a large mean out of the rounding
+    target = None if y_prior is None else y_prior - shift
+    solver = Solver(columns.store, y - shift, tau, gamma, target, zeta)
+    converged = solver.minimise(weights / columns.scale, TOLERANCE, MAX_STEPS)
+    intercept, coef = columns.unscale(*solver.solution())
+    return Solution(intercept + shift, coef, converged)
+
+
+def _weights(penalty: Any, n_columns: int, zeta: float) -> Floats:
+    weights = validation.numbers(penalty, "penalty")
+    if weights.shape not in ((), (n_columns,)):
+        raise InputError(
+            f"penalty must have one weight per column of X ({n_columns}), "
+            f"but its shape is {weights.shape}."
+        )
+    if not (weights >= 0).all():
+        raise InputError("penalty must hold weights of 0 or more.")
+    weights = np.broadcast_to(weights, n_columns).copy()
+    weights[np.isfinite(weights)] *= 1 - zeta
+    return weights

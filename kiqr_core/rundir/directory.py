@@ -1,0 +1,248 @@
+"""The run directory: finding finished stages, judging whether they are stale, and writing one."""
+
+import errno
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import Any
+
+from kiqr_core.errors import InputError
+from kiqr_core.options import StageOptions
+from kiqr_core.rundir import locks, stage_log
+from kiqr_core.rundir.draft import Draft
+from kiqr_core.rundir.fingerprints import Fingerprints
+from kiqr_core.rundir.folders import PRIVATE, StageFolder, stage_names
+from kiqr_core.rundir.manifest import (
+    MANIFEST,
+    DamagedManifest,
+    Finished,
+    bare_command,
+    read_manifest,
+    record_options,
+    write_manifest,
+)
+from kiqr_core.version import __version__
+
+__all__ = ["Draft", "Finished", "RunDirectory", "Stale", "fit_name"]
+
+log = logging.getLogger(__name__)
+
+LOG = "log.txt"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def fit_name(tau: float) -> str:
+    return f"fit/tau{float(tau)!r}"
+
+
+@dataclass(frozen=True)
+class Stale:
+    """Why a stage is stale, and the commands that bring it up to date, in order."""
+
+    reason: str
+    commands: tuple[str, ...]
+
+
+class RunDirectory:
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path)
+        self._fingerprints = Fingerprints(self.path / PRIVATE / "hashes")
+        self._reserved: set[str] = set()
+
+    def require(self, name: str) -> Finished:
+        finished = self.find(name)
+        if finished is None:
+            raise InputError(
+                f"{self.path} has no {name} results. Run `{bare_command(self.path, name)}` first, "
+                "or name the run directory that has them with --out."
+            )
+        return finished
+
+    def find(self, name: str) -> Finished | None:
+        """The stage, or None if it was never run. A stale one is refused."""
+        if stale := self.staleness(name):
+            commands = ", then ".join(f"`{command}`" for command in stale.commands)
+            raise InputError(f"{self.path / name} is stale: {stale.reason}. Run {commands}.")
+        return self.peek(name)
+
+    def peek(self, name: str) -> Finished | None:
+        """The stage as it stands, stale or not."""
+        folder = StageFolder(self.path, name).readable()
+        manifest = read_manifest(folder)
+        return None if manifest is None else Finished(self.path, name, folder, manifest)
+
+    def is_current(self, name: str) -> bool:
+        return self.staleness(name) is None and self.peek(name) is not None
+
+    def names(self, pattern: str) -> list[str]:
+        """The finished stages, stale or not, that match a pattern such as "shards/*"."""
+        names = stage_names(self.path, pattern)
+        return [n for n in names if (StageFolder(self.path, n).readable() / MANIFEST).exists()]
+
+    def fits(self) -> list[str]:
+        return self.names("fit/tau*")
+
+    def digests(self, pattern: str) -> dict[str, str]:
+        digests = dict.fromkeys(self.names(pattern), "")
+        for name in digests:
+            with suppress(DamagedManifest):
+                digests[name] = finished.digest if (finished := self.peek(name)) else ""
+        return digests
+
+    def used_by(self, finished: Finished, name: str) -> Finished | None:
+        """The stage `name` that `finished` used, in whichever run it lies; None if it used none."""
+        for entry in finished.manifest["stages"]:
+            if entry["stage"] == name:
+                return self._run_at(finished.locate(entry["run_directory"])).require(name)
+        return None
+
+    def staleness(self, name: str) -> Stale | None:
+        """None if the stage is up to date or was never run."""
+        return self._judge(name, {})
+
+    def _judge(self, name: str, judged: dict[Path, Stale | None]) -> Stale | None:
+        key = self.path.resolve() / name
+        if key not in judged:
+            judged[key] = None
+            try:
+                finished = self.peek(name)
+            except DamagedManifest as error:
+                judged[key] = Stale(str(error), (bare_command(self.path, name),))
+            else:
+                judged[key] = self._judge_finished(finished, judged) if finished else None
+        return judged[key]
+
+    def _judge_finished(self, finished: Finished, judged: dict[Path, Stale | None]) -> Stale | None:
+        reasons: list[str] = []
+        commands: list[str] = []
+        for entry in finished.manifest["stages"]:
+            run, name = self._run_at(finished.locate(entry["run_directory"])), entry["stage"]
+            if stale := run._judge(name, judged):
+                reasons.append(stale.reason)
+                commands += stale.commands
+            elif (used := run.peek(name)) is None:
+                reasons.append(f"{run.path / name}, which {finished.name} used, is gone")
+                commands.append(bare_command(run.path, name))
+            elif used.digest != entry["digest"]:
+                reasons.append(f"{run.path / name} has changed since {finished.name} ran")
+        reason = reasons[0] if reasons else next(self._own_changes(finished), None)
+        if reason is None:
+            return None
+        return Stale(reason, tuple(dict.fromkeys([*commands, finished.command()])))
+
+    def _own_changes(self, finished: Finished) -> Iterator[str]:
+        manifest, since = finished.manifest, f"since {finished.name} ran"
+        for pattern, then in manifest["watched"].items():
+            now = self.digests(pattern)
+            for name in sorted({name for name, _ in now.items() ^ then.items()}):
+                event = "been run" if name in now else "gone"
+                yield f"{self.path / name} has {event} {since}"
+        files = [(finished.locate(entry["path"]), entry) for entry in manifest["inputs"]]
+        files += [(finished.path / name, entry) for name, entry in manifest["outputs"].items()]
+        for path, fingerprint in files:
+            if not path.is_file():
+                yield f"{path} has been moved or deleted {since}"
+            elif not self._matches(path, fingerprint):
+                yield f"{path} has changed {since}"
+
+    def _matches(self, path: Path, fingerprint: dict[str, Any]) -> bool:
+        same_size = path.stat().st_size == fingerprint["bytes"]
+        return same_size and self._fingerprints.of(path) == fingerprint["xxh3"]
+
+    def _run_at(self, path: Path) -> "RunDirectory":
+        return self if path == self.path.resolve() else RunDirectory(path)
+
+    @contextmanager
+    def locked(self, name: str, wait: bool = False) -> Iterator[None]:
+        """Hold a stage's lock around `writing`, to decide under it whether to write at all."""
+        with self._lock(name, wait):
+            self._reserved.add(name)
+            try:
+                yield
+            finally:
+                self._reserved.remove(name)
+
+    @contextmanager
+    def writing(self, name: str, options: StageOptions, wait: bool = False) -> Iterator[Draft]:
+        """Write the stage `name`, whose results appear only if the block ends without an error."""
+        folder, started = StageFolder(self.path, name), time.monotonic()
+        try:
+            with ExitStack() as stack:
+                if name not in self._reserved:
+                    stack.enter_context(self._lock(name, wait))
+                self._check_replaceable(name)
+                path = stack.enter_context(folder.draft())
+                draft = stack.enter_context(closing(Draft(path, self._fingerprints)))
+                collected = stack.enter_context(stage_log.collecting())
+                stack.enter_context(_thread_limits(options.threads))
+                log.info("%s: kiqr %s, --threads %d", name, __version__, options.threads)
+                yield draft
+                record = draft.record()
+                seconds = round(time.monotonic() - started, 2)
+                fields = {
+                    "stage": name,
+                    "finished": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+                    "seconds": seconds,
+                    "run_directory": str(self.path.resolve()),
+                }
+                warnings = {"warnings": collected.warnings}
+                write_manifest(path, fields | record_options(options) | record | warnings)
+                text = "".join(f"{line}\n" for line in collected.lines)
+                (path / LOG).write_text(text, encoding="utf-8", errors="backslashreplace")
+        except OSError as error:
+            if error.errno in _NO_ROOM:
+                raise self._unwritable(name, error) from None
+            raise
+        log.info("%s: wrote %s in %.1f s", name, folder.path, seconds)
+
+    @contextmanager
+    def _lock(self, name: str, wait: bool) -> Iterator[None]:
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(StageFolder(self.path, name).locked(wait))
+            except locks.Busy:
+                raise InputError(
+                    f"Another job is writing {self.path / name}. Wait for it to end, or give this "
+                    "job its own --out."
+                ) from None
+            except OSError as error:
+                raise self._unwritable(name, error) from None
+            yield
+
+    def _check_replaceable(self, name: str) -> None:
+        """A commit deletes the old folder, which must therefore be one that kiqr wrote."""
+        folder = self.path / name
+        with suppress(DamagedManifest):
+            if read_manifest(folder):  # refuses a newer format
+                return
+        if (folder / LOG).is_file() and f" {name}: kiqr ".encode() in (folder / LOG).read_bytes():
+            return
+        if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
+            raise InputError(
+                f"{folder} exists, and kiqr did not write it. Move it away, or use another --out."
+            )
+
+    def _unwritable(self, name: str, error: OSError) -> InputError:
+        fix = "Free some space" if error.errno in _NO_ROOM else "Make it a writable folder"
+        return InputError(
+            f"Cannot write {name} in {self.path}: {error.strerror}. Earlier results are as they "
+            f"were. {fix}, or use another --out."
+        )
+
+
+@contextmanager
+def _thread_limits(threads: int) -> Iterator[None]:
+    """One BLAS thread, as stages spread their own work; Arrow's pool is held to `threads`."""
+    import numpy  # noqa: F401  (only a BLAS that is loaded can be limited)
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, user_api="blas"), ExitStack() as stack:
+        if arrow := sys.modules.get("pyarrow"):
+            stack.callback(arrow.set_cpu_count, arrow.cpu_count())
+            arrow.set_cpu_count(threads)
+        yield

@@ -1,0 +1,71 @@
+"""Options of `kiqr fit`."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from kiqr_core.errors import InputError
+from kiqr_core.options import StageOptions, check_tau, option
+
+
+def _check_fdr(fdr: float) -> None:
+    if not 0 < fdr < 1:
+        raise InputError(f"--fdr is {fdr:g}, but must lie between 0 and 1, such as 0.1 for 10%.")
+
+
+def _check_lambda(lam: float) -> None:
+    if lam <= 0:
+        raise InputError(f"--lambda is {lam:g}, but must be above 0. See LAMBDA in tuning.tsv.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions(StageOptions):
+    """Select SNPs jointly at a quantile of the trait, and mark those that the evidence supports."""
+
+    tau: tuple[float, ...] = option(
+        (0.8,), "The quantile; repeat it for several.", check=check_tau, comma=True
+    )
+    criterion: Literal["qbic", "hbic", "cv", "cv-1se"] = option(
+        "qbic", "How zeta and lambda are tuned; cv is cross-validation."
+    )
+    folds: int = option(5, "Folds of cross-validation.", low=2, high=100)
+    zeta: float | None = option(None, "Fix the weight of the prior.", low=0, high=1)
+    lambda_: float | None = option(
+        None, "Fix the penalty, on the scale of tuning.tsv.", check=_check_lambda
+    )
+    no_prior: bool = option(False, "Leave out the prior stage.")
+    no_calibration: bool = option(
+        False, "Take prior effects or predictions as already in the trait's units."
+    )
+    fdr: float = option(0.1, "False discovery rate of the supported SNPs.", check=_check_fdr)
+    method: Literal["kiqr", "trad-qr", "prior-qr", "gwas-qr"] = option(
+        "kiqr", "KIQR, or one of the paper's baselines."
+    )
+
+    @property
+    def uses_prior(self) -> bool:
+        return not self.no_prior and self.method in ("kiqr", "prior-qr")
+
+    @property
+    def cross_validates(self) -> bool:
+        return self.criterion.startswith("cv")
+
+    def validate(self) -> None:
+        if not self.tau:
+            raise InputError("--tau needs at least one quantile, such as 0.8.")
+        if self.given("folds") and not self.cross_validates:
+            raise InputError("--folds applies only to --criterion cv or cv-1se. Leave it out.")
+        if self.zeta is not None and self.method != "kiqr":
+            raise InputError(f"--zeta does not apply to --method {self.method}. Leave it out.")
+        if self.method == "gwas-qr" and (self.lambda_ or self.criterion != "qbic"):
+            raise InputError("--method gwas-qr has no penalty: leave out --lambda and --criterion.")
+        if not self.uses_prior and (need := self.needs_prior()):
+            raise InputError(f"{need} needs a prior, which these options leave out. Drop either.")
+
+    def needs_prior(self) -> str | None:
+        """The first option that makes no sense without a prior."""
+        wanted = {
+            "--zeta above 0": self.zeta,
+            "--method prior-qr": self.method == "prior-qr",
+            "--no-calibration": self.no_calibration,
+        }
+        return next((name for name, is_set in wanted.items() if is_set), None)

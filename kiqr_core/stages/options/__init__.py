@@ -1,1 +1,0 @@
-"""The options of each stage, declared once for flag, config, help and manifest."""

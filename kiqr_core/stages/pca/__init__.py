@@ -1,0 +1,1 @@
+"""`kiqr pca`: its options, and the stage that reads, calls and writes."""

@@ -1,0 +1,1 @@
+"""`kiqr predict`: its options, and the stage that reads, calls and writes."""

@@ -1,0 +1,157 @@
+"""The prior stage: what earlier studies found, in the cohort's own variants and alleles."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.errors import InputError
+from kiqr_core.formats.people.table import read_numeric_column
+from kiqr_core.formats.sumstats.identifiers import labels
+from kiqr_core.formats.text import arrow
+from kiqr_core.formats.text.tsv import MISSING, Coded, PValues, write_tsv
+from kiqr_core.formats.variants import Variants
+from kiqr_core.genetics.priors.alignment.status import Status
+from kiqr_core.genetics.priors.sources import Prior, Source, merge
+from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
+from kiqr_core.stages.prior.options import PriorOptions
+from kiqr_core.stages.prior.sources import align_sources
+from kiqr_core.stages.qc.stage import Cohort, load_cohort
+from kiqr_core.stages.screen.analysis import cohort_stage
+
+logger = logging.getLogger(__name__)
+
+ARRAYS = "prior.npz"  # the tables round their numbers, and IDs need not be unique
+Kind = Literal["set", "effects", "predictions"]
+KINDS: dict[str, Kind] = {
+    "sumstats": "set",
+    "snps": "set",
+    "effects": "effects",
+    "predictions": "predictions",
+}
+
+
+@dataclass(frozen=True)
+class PriorRecord:
+    kind: Kind
+    variant_index: Ints  # sorted rows of qc/variants.tsv, all of which passed QC
+    beta: Floats  # per copy of A1; NaN if unknown, which only a set allows
+    log10p: Floats  # -log10 p; NaN if not given, infinite for a p of 0 that nothing ranks
+    predictions: Floats | None  # for each row of qc/samples.tsv; NaN if missing
+
+
+def run(options: PriorOptions) -> None:
+    directory = RunDirectory(options.out)
+    qc = cohort_stage(directory)
+    _refuse_own_results(directory, options)
+    with directory.writing("prior", options) as stage:
+        stage.use(qc)
+        for path in options.files:
+            stage.add_input(options.form, path)
+        cohort = load_cohort(qc)
+        stage.details["kind"] = KINDS[options.form]
+        if options.predictions:
+            sources = {}
+            arrays = {"predictions": _predictions(stage, options.predictions, options, cohort)}
+        else:
+            sources, arrays = align_sources(options, cohort), {}
+        prior = merge(list(sources.values()))
+        variants = cohort.everything.variants
+        _write_prior(stage.path / "prior.tsv", prior, list(sources), variants, options.threads)
+        _write_alignment(stage.path / "alignment.tsv", sources, variants, options.threads)
+        np.savez(
+            stage.path / ARRAYS, index=prior.index, beta=prior.beta, log10p=prior.log10p, **arrays
+        )
+        stage.counts["prior"] = len(prior.index)
+        stage.details["sources"] = [_summary(name, source) for name, source in sources.items()]
+        if sources:
+            logger.info("The prior has %s SNPs.", f"{len(prior.index):,}")
+
+
+def _refuse_own_results(directory: RunDirectory, options: PriorOptions) -> None:
+    folders = [(directory.path / name).resolve() for name in ("screen", "fit", "report", "predict")]
+    for path in options.files:
+        if any(path.resolve().is_relative_to(folder) for folder in folders):
+            raise InputError(
+                f"{path} is a result of this run. A prior must be independent of the cohort, or "
+                "noise will be reported as supported. Give the results of another study."
+            )
+
+
+def load_prior(prior: Finished) -> PriorRecord:
+    with np.load(prior.path / ARRAYS) as arrays:
+        return PriorRecord(
+            prior.details["kind"],
+            arrays["index"],
+            arrays["beta"],
+            arrays["log10p"],
+            arrays.get("predictions"),
+        )
+
+
+def _predictions(stage: Draft, path: Path, options: PriorOptions, cohort: Cohort) -> Floats:
+    name = options.columns[0] if options.columns else None
+    values = read_numeric_column(path, cohort.everything.samples, name)
+    passing = values[cohort.genotypes.sample_index]
+    known = passing[~np.isnan(passing)]
+    if len(np.unique(known)) < 2:
+        raise InputError(
+            f"{path} has predictions for {len(known):,} of the {len(passing):,} people who passed "
+            "QC, and no two differ. Check its IDs, and name the score's column with --columns."
+        )
+    if len(known) < len(passing):
+        missing = len(passing) - len(known)
+        logger.warning("%s has no prediction for %d of %d people.", path, missing, len(passing))
+    samples = cohort.genotypes.samples
+    table = {"FID": samples.fid, "IID": samples.iid, "PREDICTION": passing}
+    write_tsv(stage.path / "predictions.tsv", table)
+    stage.counts["people"] = len(known)
+    return values
+
+
+def _write_prior(
+    path: Path, prior: Prior, names: list[str], cohort: Variants, threads: int
+) -> None:
+    evidence = {
+        "BETA": prior.beta,
+        "P": PValues(prior.log10p),
+        "SOURCE": Coded(prior.source, names),
+    }
+    write_tsv(path, cohort.take(prior.index).columns() | evidence, threads)
+
+
+def _write_alignment(
+    path: Path, sources: Mapping[str, Source], cohort: Variants, threads: int
+) -> None:
+    def joined(field: str) -> Ints:
+        return np.concatenate([np.empty(0, int), *(getattr(s, field) for s in sources.values())])
+
+    index, sizes = joined("index"), [len(source.index) for source in sources.values()]
+    cohort_ids = pa.concat_arrays([arrow.strings([MISSING]), cohort.id])
+    ids = [arrow.strings([]), *(labels(source.variants) for source in sources.values())]
+    table = {
+        "SOURCE": Coded(np.repeat(np.arange(len(sizes)), sizes), list(sources)),
+        "ID": pa.concat_arrays(ids),
+        "STATUS": Coded(joined("status"), [status.name for status in Status]),
+        "USED": joined("used"),
+        "COHORT_ID": arrow.take(cohort_ids, index + 1),
+        "MATCHED_BY": Coded((index >= 0) + joined("by_position"), [MISSING, "ID", "POSITION"]),
+    }
+    write_tsv(path, table, threads)
+
+
+def _summary(name: str, source: Source) -> dict[str, object]:
+    return {
+        "name": name,
+        "layout": source.layout,
+        "rows": source.rows_read,
+        "significant": len(source.index),
+        "used": int(source.used.sum()),
+        "statuses": source.tally(),
+        "same_build": source.build.same if source.build.compared else None,
+    }

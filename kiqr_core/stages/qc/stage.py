@@ -1,0 +1,117 @@
+"""The `qc` stage: decide which samples and variants the rest of the run uses."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from kiqr_core.arrays import Bools, Floats
+from kiqr_core.formats.text import arrow
+from kiqr_core.formats.text.tsv import Coded, PValues, write_tsv
+from kiqr_core.genetics.qc.filters import Filters, Statistics, Thresholds, filter_genotypes
+from kiqr_core.genotypes.storage.filesets import locate
+from kiqr_core.genotypes.view import Genotypes, open_genotypes
+from kiqr_core.rundir.directory import RunDirectory
+from kiqr_core.rundir.manifest import Finished
+from kiqr_core.stages.qc.lists import choose_samples, choose_variants
+from kiqr_core.stages.qc.options import QcOptions
+
+log = logging.getLogger(__name__)
+
+# What later stages read back, at full precision and without parsing the tables.
+PASSING_SAMPLES = "passing_samples.npy"
+PASSING_VARIANTS = "passing_variants.npy"
+A1_FREQ = "a1_freq.npy"
+REFERENCE = "reference_samples.npy"
+
+
+@dataclass(frozen=True)
+class Cohort:
+    everything: Genotypes  # the whole input
+    genotypes: Genotypes  # passing variants of passing samples
+    a1_freq: Floats  # of the passing variants; as in PLINK 2, 0.5 for one without a call
+    reference: Bools  # passing samples that count in frequencies: founders, or all if too few
+
+
+def run(options: QcOptions) -> None:
+    located = locate(options.bfile, options.pfile)
+    with RunDirectory(options.out).writing("qc", options) as stage:
+        for files in located:
+            for role, path in zip(("genotypes", "variants", "samples"), files, strict=True):
+                stage.add_input(role, path)
+        for role in ("keep", "remove", "extract", "exclude"):
+            if getattr(options, role):
+                stage.add_input(role, getattr(options, role))
+
+        genotypes = open_genotypes(options.bfile, options.pfile, options.chr_set)
+        log.info(f"Read {genotypes.n_samples:,} samples and {genotypes.n_variants:,} variants.")
+        variants = choose_variants(genotypes, options)
+        samples = choose_samples(genotypes.samples, options)
+        limits = Thresholds(options.mind, options.geno, options.hwe, options.maf)
+        statistics = filter_genotypes(genotypes, samples, variants, limits, options.threads)
+        if options.king_cutoff is not None:
+            _remove_relatives(genotypes, samples, variants, options.king_cutoff, options.threads)
+
+        _write(stage.path, genotypes, samples, variants, statistics, options.threads)
+        for filters in (samples, variants):
+            stage.counts[f"{filters.noun}_input"] = len(filters.codes)
+            stage.counts[f"{filters.noun}_removed"] = filters.removed
+            stage.counts[filters.noun] = np.count_nonzero(filters.passing)
+        stage.counts["samples_for_frequencies"] = np.count_nonzero(statistics.reference)
+        log.info("{samples:,} samples and {variants:,} variants pass QC.".format(**stage.counts))
+
+
+def load_cohort(qc: Finished) -> Cohort:
+    paths = qc.input_paths("genotypes")
+    bfiles, pfiles = (
+        [path.with_suffix("") for path in paths if path.suffix == suffix]
+        for suffix in (".bed", ".pgen")
+    )
+    everything = open_genotypes(bfiles, pfiles, qc.options["chr_set"], quiet=True)
+    passing = everything.select(
+        np.load(qc.path / PASSING_VARIANTS), np.load(qc.path / PASSING_SAMPLES)
+    )
+    return Cohort(everything, passing, np.load(qc.path / A1_FREQ), np.load(qc.path / REFERENCE))
+
+
+def _remove_relatives(
+    genotypes: Genotypes, samples: Filters, variants: Filters, cutoff: float, threads: int
+) -> None:
+    from kiqr_core.genetics.structure.kinship import unrelated
+
+    passing = genotypes.select(variants.passing, samples.passing)
+    fails = np.zeros(genotypes.n_samples, bool)
+    fails[passing.sample_index] = ~unrelated(passing, cutoff, threads)
+    samples.apply("king-cutoff", fails, f"--king-cutoff {cutoff:g}", "Raise it.")
+
+
+def _write(
+    folder: Path,
+    genotypes: Genotypes,
+    samples: Filters,
+    variants: Filters,
+    statistics: Statistics,
+    threads: int,
+) -> None:
+    variant_table = genotypes.variants.columns() | {
+        "A1_FREQ": statistics.a1_freq,
+        "MISS": statistics.variant_missing,
+        "HWE_P": PValues(statistics.hwe),
+        "FILTER": Coded(variants.codes, variants.names),
+    }
+    sample_table = {
+        "FID": genotypes.samples.fid,
+        "IID": genotypes.samples.iid,
+        "MISS": statistics.sample_missing,
+        "FILTER": Coded(samples.codes, samples.names),
+    }
+    passing = np.flatnonzero(variants.passing)
+    kept_ids = arrow.take(genotypes.variants.id, passing)
+    write_tsv(folder / "variants.tsv", variant_table, threads)
+    write_tsv(folder / "samples.tsv", sample_table, threads)
+    write_tsv(folder / "keep.snplist", {"ID": kept_ids}, threads, header=False)
+    np.save(folder / PASSING_SAMPLES, samples.passing)
+    np.save(folder / PASSING_VARIANTS, variants.passing)
+    np.save(folder / REFERENCE, statistics.reference[samples.passing])
+    np.save(folder / A1_FREQ, np.nan_to_num(statistics.a1_freq[passing], nan=0.5))

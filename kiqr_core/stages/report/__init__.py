@@ -1,0 +1,1 @@
+"""`kiqr report`: its options, and the stage that reads, calls and writes."""

@@ -1,0 +1,1 @@
+"""`kiqr run`: every stage of a config, in order."""

@@ -1,0 +1,92 @@
+"""What the screen leaves for later stages: who was analysed, with what, and the candidates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.genetics.association.design import Design
+from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
+from kiqr_core.stages.qc.stage import load_cohort
+
+ARRAYS = "analysis.npz"
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    screen: Finished
+    qc: Finished
+    pca: Finished | None
+    genotypes: Genotypes  # the variants that passed QC, in the people analysed
+    design: Design
+    candidates: Ints  # sorted positions in `genotypes`
+    log10p: Floats  # -log10 P for each variant of `genotypes`; NaN if it could not be tested
+
+    @property
+    def n_tested(self) -> int:
+        return self.screen.counts["tested"]
+
+    @property
+    def test(self) -> str:
+        return self.screen.options["test"]
+
+    @property
+    def tau(self) -> float | None:
+        return self.screen.options["tau"]
+
+    @property
+    def top(self) -> int:
+        return self.screen.options["top"]
+
+
+def save_analysis(
+    stage: Draft, people: Ints, design: Design, candidates: Ints, log10p: Floats
+) -> None:
+    """`people` are positions among those who passed QC."""
+    np.savez(
+        stage.path / ARRAYS,
+        people=people,
+        y=design.y,
+        covariates=design.covariates,
+        candidates=candidates,
+        log10p=log10p,
+    )
+    stage.details.update(
+        trait=design.trait,
+        covariates=design.covariate_names,
+        coding=design.coding,
+        pc_numbers=design.pc_numbers,
+    )
+
+
+def load_analysis(run: RunDirectory) -> Analysis:
+    screen = run.require("screen")
+    qc = run.used_by(screen, "qc") or run.require("qc")
+    details = screen.details
+    with np.load(screen.path / ARRAYS, allow_pickle=False) as arrays:
+        return Analysis(
+            screen=screen,
+            qc=qc,
+            pca=run.used_by(screen, "pca"),
+            genotypes=load_cohort(qc).genotypes.select(samples=arrays["people"]),
+            design=Design(
+                trait=details["trait"],
+                y=arrays["y"],
+                covariates=arrays["covariates"],
+                coding=details["coding"],
+                pc_numbers=details["pc_numbers"],
+            ),
+            candidates=arrays["candidates"],
+            log10p=arrays["log10p"],
+        )
+
+
+def cohort_stage(run: RunDirectory) -> Finished:
+    """The qc that this run uses: the one that `screen --from` named, or else its own."""
+    # The screen may be stale, or still in shards, without that changing where the cohort is.
+    for name in ("screen", *run.names("shards/*")[:1]):
+        if screen := run.peek(name):
+            source = screen.options["from_"]
+            return (RunDirectory(source) if source else run).require("qc")
+    return run.require("qc")

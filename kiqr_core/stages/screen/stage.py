@@ -1,0 +1,151 @@
+"""The screen: test every SNP that passed QC, and keep the strongest as candidates for the fit."""
+
+import logging
+
+import numpy as np
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.errors import InputError
+from kiqr_core.formats.text.tsv import PValues, write_tsv
+from kiqr_core.genetics.association.design import Design, build_design
+from kiqr_core.genetics.association.linear import (
+    Association,
+    inflation_factor,
+    linear_association,
+    memory_needed,
+    strongest,
+)
+from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.quantile.loss import OUTLYING_SDS, robust_sd
+from kiqr_core.resources import require_memory
+from kiqr_core.rundir.directory import Draft, RunDirectory
+from kiqr_core.stages.pca.stage import ensure_pcs, load_pcs
+from kiqr_core.stages.qc.stage import load_cohort
+from kiqr_core.stages.screen import shards
+from kiqr_core.stages.screen.analysis import save_analysis
+from kiqr_core.stages.screen.options import ScreenOptions
+from kiqr_core.stages.screen.phenotypes import read_phenotypes
+
+logger = logging.getLogger(__name__)
+
+_HIGH_INFLATION = 1.2
+_ENOUGH_FOR_INFLATION = 10_000  # the median of fewer P values, in LD, is too noisy to warn about
+
+
+def run(options: ScreenOptions) -> None:
+    directory = RunDirectory(options.out)
+    parts = None
+    if options.gather:
+        parts, options = shards.find_shards(directory, options)
+    source = RunDirectory(options.from_) if options.from_ else directory
+    qc = source.require("qc")
+    name = shards.stage_name(options.shard) if options.shard else "screen"
+    with directory.writing(name, options) as stage:
+        stage.use(qc)
+        cohort = load_cohort(qc)
+        phenotypes = read_phenotypes(options, cohort)
+        for role, path in (("pheno", options.pheno), ("covar", options.covar)):
+            if path:
+                stage.add_input(role, path)
+        pcs = _pcs(source, options, stage) if options.pcs else np.empty((len(phenotypes.y), 0))
+        design = build_design(
+            phenotypes.trait, phenotypes.y, phenotypes.covariates, pcs, phenotypes.complete
+        )
+        stage.counts.update(phenotypes.counts())
+        people = np.flatnonzero(phenotypes.complete)
+        genotypes = cohort.genotypes.select(samples=people)
+        _warn_of_outliers(design, genotypes)
+
+        if options.shard:
+            part = genotypes.select(shards.variants_of(options.shard, genotypes.n_variants))
+            shards.save_shard(stage, _associate(part, design, options))
+            stage.counts["variants"] = part.n_variants
+            return
+        association = shards.join_shards(parts) if parts else _associate(genotypes, design, options)
+        candidates = strongest(association.log10p, options.top)
+        _summarise(stage, association, len(candidates))
+        _write_table(stage, genotypes, association, candidates, options.threads)
+        save_analysis(stage, people, design, candidates, association.log10p)
+
+
+def _warn_of_outliers(design: Design, genotypes: Genotypes) -> None:
+    distance = np.abs(design.y - np.median(design.y))
+    if count := np.count_nonzero(distance > OUTLYING_SDS * robust_sd(design.y)):
+        worst = int(distance.argmax())
+        logger.warning(
+            "%d values of %s lie over %d robust SDs from its median; the furthest is %g, for %s. "
+            "If that is a code for missing, write NA. If it is real, prefer --test quantile, since "
+            "such values swamp a test of the mean.",
+            *(count, design.trait, OUTLYING_SDS, design.y[worst], genotypes.samples.iid[worst]),
+        )
+
+
+def _pcs(source: RunDirectory, options: ScreenOptions, stage: Draft) -> Floats:
+    # Another run's PCs are never replaced: that would make every screen that uses them stale.
+    pca = source.find("pca") if options.from_ else None
+    if pca and pca.options["pcs"] < options.pcs:
+        raise InputError(
+            f"{pca.path} has {pca.options['pcs']} PCs, fewer than --pcs {options.pcs}. Ask for "
+            f"fewer, or run `kiqr pca --pcs {options.pcs} --out {source.path}`."
+        )
+    pca = pca or ensure_pcs(source, options, options.pcs)
+    stage.use(pca)
+    return load_pcs(pca)[:, : options.pcs]
+
+
+def _associate(genotypes: Genotypes, design: Design, options: ScreenOptions) -> Association:
+    require_memory(
+        memory_needed(len(design.y), len(design.covariate_names), options.threads),
+        f"Screening {genotypes.n_samples:,} people",
+        "lower --threads, or use fewer covariates with --covar-names",
+    )
+    response, unit = design.y, 1.0
+    if options.tau is not None:
+        from kiqr_core.genetics.association.quantile_scores import quantile_scores
+
+        response, unit = quantile_scores(design.covariates, design.y, options.tau)
+    result = linear_association(
+        genotypes, response, design.covariates, options.threads, "Screening"
+    )
+    return result._replace(beta=unit * result.beta, se=unit * result.se)
+
+
+def _summarise(stage: Draft, association: Association, candidates: int) -> None:
+    variants = len(association.log10p)
+    tested = np.count_nonzero(~np.isnan(association.log10p))
+    if not tested:
+        raise InputError(
+            f"None of the {variants:,} variants that passed QC can be tested: among the "
+            f"{stage.counts['people']:,} people analysed, each is constant, missing, or explained "
+            "by the covariates. Check who has the trait, or use fewer covariates and --pcs."
+        )
+    inflation = inflation_factor(association.log10p)
+    stage.counts.update(variants=variants, tested=tested, candidates=candidates)
+    stage.details["inflation"] = round(inflation, 4)
+    logger.info(
+        "Tested %d of %d variants and kept %d candidates. The inflation factor is %.3f.",
+        *(tested, variants, candidates, inflation),
+    )
+    if inflation > _HIGH_INFLATION and tested >= _ENOUGH_FOR_INFLATION:
+        logger.warning(
+            "The screen's inflation factor is %.2f. Unless the trait is highly polygenic and the "
+            "cohort large, suspect ancestry (raise --pcs) or relatives (qc --king-cutoff).",
+            inflation,
+        )
+
+
+def _write_table(
+    stage: Draft, genotypes: Genotypes, association: Association, candidates: Ints, threads: int
+) -> None:
+    is_candidate = np.zeros(genotypes.n_variants, dtype=bool)
+    is_candidate[candidates] = True
+    columns = genotypes.variants.columns() | {
+        "A1_FREQ": association.a1_freq,
+        "OBS_CT": association.obs_ct,
+        "BETA": association.beta,
+        "SE": association.se,
+        "P": PValues(association.log10p),
+        "LOG10P": association.log10p,
+        "CANDIDATE": is_candidate,
+    }
+    write_tsv(stage.path / "assoc.tsv", columns, threads)

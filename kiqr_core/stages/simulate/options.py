@@ -1,0 +1,15 @@
+"""Options of `kiqr simulate`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from kiqr_core.options import StageOptions, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulateOptions(StageOptions):
+    """Simulate a cohort with a known truth, with summary files and a config to analyse it."""
+
+    out: Path = option(Path("simulated"), "The folder to write the cohort in.", metavar="DIR")
+    samples: int = option(2000, "Number of people.", metavar="N", low=20, high=10_000_000)
+    variants: int = option(6000, "Number of variants.", metavar="N", low=500, high=100_000_000)

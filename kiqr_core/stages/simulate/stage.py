@@ -1,0 +1,130 @@
+"""`kiqr simulate`: a cohort with a known truth, and all that a run on it needs."""
+
+import logging
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kiqr_core.errors import InputError
+from kiqr_core.formats.text.tsv import write_tsv
+from kiqr_core.genotypes.view import open_genotypes
+from kiqr_core.resources import require_memory
+from kiqr_core.simulation.genome import Genome
+from kiqr_core.simulation.genotypes import simulate_genotypes
+from kiqr_core.simulation.studies import (
+    Literature,
+    draw_literature,
+    giant_table,
+    neale_table,
+)
+from kiqr_core.simulation.trait import Effects, draw_effects, draw_trait
+from kiqr_core.stages.simulate.options import SimulateOptions
+
+log = logging.getLogger(__name__)
+
+CONFIG = "kiqr.yaml"
+FILES = [CONFIG, "cohort.bed", "cohort.bim", "cohort.fam"]
+FILES += ["pheno.tsv", "giant.txt", "neale.tsv", "truth.tsv"]
+BYTES_PER_VARIANT, BYTES_PER_PERSON = 700, 1_200  # of memory, mostly for the tables' text
+CONFIG_BODY = """\
+qc:
+  bfile: cohort
+screen:
+  pheno: pheno.tsv
+  trait: BMI
+  covar: pheno.tsv
+  covar-names: [sex, age]
+prior:
+  sumstats: [giant.txt, neale.tsv]
+fit:
+  tau: [0.5, 0.8]
+"""
+
+
+def run(options: SimulateOptions) -> None:
+    folder = options.out
+    require_memory(
+        BYTES_PER_VARIANT * options.variants + BYTES_PER_PERSON * options.samples,
+        f"simulating {options.samples:,} people and {options.variants:,} variants",
+        "lower --variants or --samples",
+    )
+    try:
+        _check_replaceable(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        _check_room(folder, options)
+        with tempfile.TemporaryDirectory(prefix=".simulating-", dir=folder) as draft:
+            _write_files(Path(draft), options)
+            for name in FILES:
+                Path(draft, name).replace(folder / name)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write the cohort in {folder}: {error.strerror}. "
+            "Give --out a writable folder with room."
+        ) from None
+    log.info("Simulated %s people and %s variants", f"{options.samples:,}", f"{options.variants:,}")
+    log.info("To analyse them: kiqr run --config %s", folder / CONFIG)
+
+
+def _check_replaceable(folder: Path) -> None:
+    """Only an earlier simulation may be replaced, and only while its config is unedited."""
+    config = folder / CONFIG
+    if config.is_file() and config.read_bytes().partition(b"\n")[2] == CONFIG_BODY.encode():
+        return
+    if taken := [name for name in FILES if (folder / name).exists()]:
+        raise InputError(
+            f"{folder / taken[0]} exists, and is not as `kiqr simulate` left it. "
+            "Move it away, or use another --out."
+        )
+
+
+def _check_room(folder: Path, options: SimulateOptions) -> None:
+    needed, free = options.samples * options.variants / 4, shutil.disk_usage(folder).free
+    if needed > free:
+        raise InputError(
+            f"The .bed would take {needed / 1e9:,.1f} GB, but {folder} has {free / 1e9:,.1f} GB "
+            "free. Lower --samples or --variants, or use another --out."
+        )
+
+
+def _write_files(folder: Path, options: SimulateOptions) -> None:
+    prefix, threads = folder / "cohort", options.threads
+    genome, people = simulate_genotypes(
+        prefix, options.samples, options.variants, options.seed, threads
+    )
+    genotypes = open_genotypes(bfiles=(prefix,))
+    rng = np.random.default_rng([options.seed, 3])
+    effects = draw_effects(rng, genome)
+    trait, age = draw_trait(rng, genotypes, people, effects)
+    literature = draw_literature(rng, genotypes, genome, effects)
+
+    ids = {"FID": people.iid, "IID": people.iid}
+    write_tsv(folder / "pheno.tsv", ids | {"BMI": trait.round(2), "sex": people.sex, "age": age})
+    write_tsv(folder / "giant.txt", giant_table(rng, genome, literature), threads)
+    write_tsv(folder / "neale.tsv", neale_table(rng, genome, literature), threads)
+    write_tsv(folder / "truth.tsv", _truth_table(genome, effects, literature))
+    flags = f"--samples {options.samples} --variants {options.variants} --seed {options.seed}"
+    (folder / CONFIG).write_text(f"# Made by: kiqr simulate {flags}\n{CONFIG_BODY}")
+
+
+def _truth_table(genome: Genome, effects: Effects, literature: Literature) -> dict[str, Any]:
+    rows = np.union1d(effects.variant, literature.wrong)
+    causal = np.isin(rows, effects.variant)
+    mean, log_spread = np.zeros((2, len(rows)))
+    mean[causal], log_spread[causal] = effects.mean, effects.log_spread
+    block = genome.block[rows]
+    return {
+        "CHROM": genome.chrom[rows],
+        "POS": genome.pos[rows],
+        "ID": [genome.id[row] for row in rows],
+        "A1": [genome.a1[row] for row in rows],
+        "A2": [genome.a2[row] for row in rows],
+        "EFFECT": np.where(causal, np.where(mean != 0, "mean", "spread"), "none").tolist(),
+        "BETA": mean,
+        "LOG_SPREAD": log_spread,
+        "IN_SUMSTATS": ~causal | np.isin(rows, literature.known),
+        "BLOCK_START": genome.pos[np.searchsorted(genome.block, block)],
+        "BLOCK_END": genome.pos[np.searchsorted(genome.block, block, side="right") - 1],
+    }

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from support.filesets import random_dosages, write_bed
+
+from kiqr_core.genetics.qc.counts import count_genotypes
+from kiqr_core.genotypes.view import open_genotypes
+
+
+@pytest.mark.parametrize("portable", ["0", "1"])
+@pytest.mark.parametrize("shape", [(5000, 5), (600, 131), (6, 17_000)])
+def test_counts_equal_those_of_the_decoded_matrix(tmp_path, monkeypatch, shape, portable):
+    monkeypatch.setenv("KIQR_PORTABLE", portable)
+    dosages = random_dosages(*shape, missing=0.1)
+    dosages[0], dosages[:, 0] = 0, np.nan  # these would overflow a counter of one byte
+    groups = [np.ones(shape[1], bool), np.arange(shape[1]) % 3 == 1]
+    genotypes = open_genotypes([write_bed(tmp_path / "g", dosages)])
+
+    counts, missing = count_genotypes(genotypes, groups, threads=2)
+
+    assert_array_equal(missing, np.isnan(dosages).sum(axis=0))
+    for group, found in zip(groups, counts, strict=True):
+        calls = dosages[:, group]
+        kinds = [calls == 2, np.isnan(calls), calls == 1, calls == 0]
+        assert_array_equal(found.T, np.sum(kinds, axis=2))

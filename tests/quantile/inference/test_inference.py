@@ -1,0 +1,126 @@
+"""Tests, intervals and the supported tier: against R's quantreg, theory and simulation."""
+
+import subprocess
+
+import numpy as np
+import pytest
+from scipy import stats
+from statsmodels.regression.quantile_regression import QuantReg
+from support.peers import program, unavailable
+from support.regression import ACTIVE, sparse_problem
+
+from kiqr_core import KIQR
+from kiqr_core.quantile.inference.saddlepoint import score_p
+from kiqr_core.quantile.inference.support import find_support
+from kiqr_core.quantile.inference.unpenalised import Z_95, conditional_p, refit
+from kiqr_core.quantile.selection.data import Data
+from kiqr_core.quantile.selection.priors import Prior
+from kiqr_core.quantile.solver.columns import Columns
+
+RANK_TESTS = """
+if (!suppressMessages(require(quantreg))) quit(status = 3)
+arguments <- commandArgs(TRUE)
+table <- as.matrix(read.table(arguments[1])); y <- table[, 1]; X <- table[, -1]
+for (j in 3:ncol(X)) {
+  test <- rq.test.rank(cbind(1, X[, -j]), X[, j], y, score = "tau", tau = as.numeric(arguments[2]))
+  cat(format(test$Tn, digits = 12), "")
+}
+"""
+
+
+@pytest.mark.parametrize("tau", [0.5, 0.8])
+def test_rank_score_test_agrees_with_quantreg(tau, tmp_path):
+    X, y = sparse_problem(0, n=301, d=8, effect=0.3)
+    X = np.column_stack([np.random.default_rng(0).standard_normal((301, 2)), X])
+    np.savetxt(tmp_path / "table.txt", np.column_stack([y, X]))
+    (tmp_path / "test.R").write_text(RANK_TESTS)
+    command = [program("Rscript"), tmp_path / "test.R", tmp_path / "table.txt", str(tau)]
+    result = subprocess.run(command, capture_output=True, text=True)
+    if result.returncode == 3:
+        unavailable("R's quantreg is not installed")
+    assert result.returncode == 0, result.stderr
+    expected = stats.chi2.sf(np.array(result.stdout.split(), float), 1)
+    np.testing.assert_allclose(conditional_p(X, y, tau, 2), expected, rtol=2e-3)
+
+
+def test_rank_score_test_holds_its_level():
+    problems = (sparse_problem(seed, n=400, d=15) for seed in range(200))
+    p = np.concatenate([conditional_p(X, y, 0.8, len(ACTIVE)) for X, y in problems])
+    assert np.mean(p < 0.05) == pytest.approx(0.05, abs=0.015)
+    assert stats.kstest(p, "uniform").pvalue > 0.001
+
+
+def test_saddlepoint_matches_the_exact_far_tail():
+    """With two genotype values the statistic is a difference of binomials, which can be summed."""
+    n, carriers, tau = 2003, 101, 0.8
+    x = (np.arange(n) < carriers) - carriers / n
+    above = [np.arange(size + 1) for size in (carriers, n - carriers)]
+    sums = np.add.outer(x[0] * above[0], x[-1] * above[1])
+    chances = np.outer(*(stats.binom.pmf(count, count[-1], 1 - tau) for count in above))
+    scores = np.full(n, tau - 1)
+    scores[:41] = scores[-380:] = tau
+    exact = chances[np.abs(sums) >= x @ scores].sum()
+    assert score_p(x, scores, tau) == pytest.approx(exact, rel=0.15)
+    assert stats.chi2.sf((x @ scores) ** 2 / (0.16 * x @ x), 1) < exact / 3
+
+
+def test_refit_agrees_with_statsmodels_and_skips_a_redundant_column():
+    X, y = sparse_problem(1, n=501, d=6)
+    X = X + np.random.default_rng(0).uniform(0, 0.1, X.shape)  # a unique optimum
+    expected = QuantReg(y, np.column_stack([np.ones(501), X])).fit(0.8, p_tol=1e-9, max_iter=20_000)
+    result = refit(np.column_stack([X, X[:, 0] - X[:, 1]]), y, 0.8)
+    np.testing.assert_allclose([result.intercept, *result.coef[:6]], expected.params, atol=1e-3)
+    assert np.isnan([result.coef[6], result.se[6]]).all()
+
+
+@pytest.mark.parametrize("tau", [0.5, 0.8])
+def test_intervals_cover_also_for_a_snp_that_changes_the_variance(tau):
+    rng, covered = np.random.default_rng(2), []
+    truth = np.array([1.5 * stats.norm.ppf(tau), 0.4, 0])
+    for _ in range(600):
+        X = rng.binomial(2, 0.2, (1000, 3)).astype(float)
+        result = refit(X, 0.4 * X[:, 1] + (1 + 1.5 * X[:, 0]) * rng.standard_normal(1000), tau)
+        covered.append(np.abs(result.coef - truth) <= Z_95 * result.se)
+    np.testing.assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.035)
+
+
+def test_noise_is_rarely_supported_after_a_screen():
+    any_selected = any_supported = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        X, y = rng.standard_normal((300, 4000)), rng.standard_normal(300)
+        top = np.argsort(-np.abs((y - y.mean()) @ X))[:100]
+        model = KIQR().fit(X[:, top], y, n_tested=4000)
+        any_selected += model.coef_.any()
+        any_supported += model.supported_.any()
+    assert any_selected > 30
+    assert any_supported <= 8
+
+
+def test_a_column_that_moves_only_the_spread_is_supported_in_the_tail_alone():
+    rng = np.random.default_rng(3)
+    X = rng.binomial(2, 0.4, (1500, 50)).astype(float)
+    y = (1 + X[:, 7]) * rng.standard_normal(1500)
+    assert KIQR(0.9).fit(X, y).supported_[7]
+    assert not KIQR(0.5).fit(X, y).supported_[7]
+
+
+def test_a_proxy_is_supported_on_the_evidence_of_the_prior_column_it_tags():
+    X, y = sparse_problem(4, n=1000, d=10, effect=0)
+    y += 0.24 * X[:, 0]
+    X[:, 1] = np.where(np.arange(1000) % 12, X[:, 0], X[:, 2])
+
+    def support(prior):
+        data = Data(Columns(X), 0, y, Prior(np.array(prior)), n_screened_out=10**8)
+        return find_support(data, np.array([1]), 0.5, 0.1)
+
+    tagging, unrelated = support([0, 5]), support([6, 5])
+    assert (tagging.supported.tolist(), tagging.proxy_for.tolist()) == ([True], [0])
+    assert (unrelated.supported.tolist(), unrelated.proxy_for.tolist()) == ([False], [-1])
+
+
+def test_two_selected_neighbours_of_one_signal_are_not_both_supported():
+    X, y = sparse_problem(5, n=800, d=10)
+    X[:, 9] = np.where(np.arange(800) % 20, X[:, 0], X[:, 8])
+    support = find_support(Data(Columns(X), 0, y), np.array([*ACTIVE, 9]), 0.8, 0.1)
+    assert support.supported.tolist() == [True] * 5 + [False]

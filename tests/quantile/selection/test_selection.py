@@ -1,0 +1,214 @@
+"""What KIQR selects: the priors, the tuning rules and the baselines."""
+
+import numpy as np
+import pytest
+from support.regression import ACTIVE, sparse_problem
+
+from kiqr_core import KIQR, InputError, solve
+from kiqr_core.quantile.selection.tuning import size_limit
+from kiqr_core.quantile.solver import path
+
+
+def selected(model):
+    return np.flatnonzero(model.coef_).tolist()
+
+
+def check_loss(u, tau):
+    return np.sum(u * (tau - (u < 0)))
+
+
+@pytest.mark.parametrize("criterion", ["qbic", "hbic", "cv", "cv-1se"])
+@pytest.mark.parametrize("prior", [None, [0, 1, 2], [50, 51, 52]], ids=["none", "right", "wrong"])
+def test_every_criterion_finds_the_active_columns(criterion, prior):
+    X, y = sparse_problem(0)
+    model = KIQR(criterion=criterion).fit(X, y, prior_set=prior)
+    assert model.supported_[ACTIVE].all()
+    assert model.supported_.sum() <= len(ACTIVE) + 1
+    # Among 120 columns QBIC admits a χ² of about 4, as one noise column in twenty has. The
+    # minimum of cross-validation aims at prediction, and admits more.
+    assert len(selected(model)) <= {"qbic": 15, "cv": 45}.get(criterion, 8)
+    np.testing.assert_allclose(model.coef_[ACTIVE], 1.5, atol=0.45)
+    assert model.tuning_["CONVERGED"].all()
+
+
+@pytest.mark.parametrize(
+    ("criterion", "price"),
+    [
+        ("qbic", np.log(120) * np.log(np.log(250)) / 500),
+        ("hbic", np.log(np.log(120)) * np.log(250) / 250),
+    ],
+)
+def test_the_chosen_fit_has_the_least_score(criterion, price):
+    X, y = sparse_problem(1)
+    model = KIQR(criterion=criterion).fit(X, y, prior_set=[0, 1, 60])
+    grid = model.tuning_
+    assert sorted(set(grid["ZETA"])) == [step / 10 for step in range(11)]
+    np.testing.assert_allclose(grid["SCORE"], np.log(grid["LOSS"]) + price * grid["N_SELECTED"])
+    score = np.log(check_loss(y - model.predict(X), 0.8)) + price * len(selected(model))
+    assert grid["SCORE"][grid["CHOSEN"]].tolist() == pytest.approx([score])
+    assert score == pytest.approx(grid["SCORE"].min(), abs=1e-6)
+
+
+def test_a_path_starts_where_nothing_is_selected_and_stops_before_interpolating():
+    rng = np.random.default_rng(0)
+    grid = KIQR().fit(rng.standard_normal((60, 400)), rng.standard_normal(60)).tuning_
+    assert grid["N_SELECTED"][0] == 0 < grid["N_SELECTED"][1]
+    assert grid["N_SELECTED"].max() <= size_limit(60) == 14
+
+
+def test_a_scad_fit_is_a_fixed_point_of_its_own_weights():
+    X, y = sparse_problem(2, effect=0.3)
+    X, lam = (X - X.mean(axis=0)) / X.std(axis=0), 0.05
+    (fit,) = path.scad_path(X, y, 0.5, [lam])
+    weights = np.clip((3.7 * lam - np.abs(fit.coef)) / 2.7, 0, lam)
+    assert ((weights > 0) & (weights < lam)).any()
+    np.testing.assert_allclose(solve(X, y, 0.5, weights).coef, fit.coef, atol=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("factor", "shift"), [(100, 0), (1e-4, 0), (1, -1e4), (2.54, 32)])
+def test_the_unit_of_the_trait_does_not_matter(seed, factor, shift):
+    X, y = sparse_problem(seed, effect=0.5)
+    plain, other = (KIQR().fit(X, trait, prior_set=[0, 9]) for trait in (y, factor * y + shift))
+    assert selected(other) == selected(plain)
+    np.testing.assert_allclose(other.coef_, factor * plain.coef_, rtol=1e-5)
+    np.testing.assert_allclose(other.se_, factor * plain.se_, rtol=1e-4)
+    np.testing.assert_array_equal(other.supported_, plain.supported_)
+
+
+def test_threads_do_not_change_the_result():
+    X, y = sparse_problem(3, effect=0.5)
+    one, four = (KIQR(threads=threads).fit(X, y, prior_set=[0, 9]) for threads in (1, 4))
+    np.testing.assert_array_equal(one.coef_, four.coef_)
+
+
+def test_fixing_the_chosen_values_gives_the_chosen_model():
+    X, y = sparse_problem(4, effect=0.5)
+    tuned = KIQR(zeta=0.3).fit(X, y, prior_set=[0, 1])
+    fixed = KIQR(zeta=0.3, lam=tuned.lambda_).fit(X, y, prior_set=[0, 1])
+    assert len(fixed.tuning_["SCORE"]) == 1
+    np.testing.assert_allclose(fixed.coef_, tuned.coef_, atol=1e-5)
+
+
+def test_a_right_prior_finds_what_the_data_alone_miss():
+    found = np.zeros(2)
+    for seed in range(8):
+        X, y = sparse_problem(seed, n=150, d=600, effect=0.42)
+        fits = (KIQR().fit(X, y, prior_set=prior) for prior in (None, ACTIVE))
+        found += [model.supported_[ACTIVE].sum() for model in fits]
+    assert found[1] > 1.5 * found[0]
+
+
+def test_effects_and_predictions_are_calibrated_from_any_unit():
+    X, y = sparse_problem(5, effect=0.6)
+    coef = np.zeros(X.shape[1])
+    coef[ACTIVE] = -0.003
+    by_effects = KIQR(zeta=0.5).fit(X, y, prior_coef=coef)
+    by_prediction = KIQR(zeta=0.5).fit(X, y, prior_prediction=7 + 1e4 * X @ coef)
+    assert set(ACTIVE) <= set(selected(by_effects))
+    np.testing.assert_allclose(by_prediction.coef_, by_effects.coef_, atol=1e-5)
+    assert 1 in KIQR().fit(X, y, prior_coef=coef).tuning_["ZETA"]
+    assert 1 not in KIQR().fit(X, y, prior_prediction=X @ coef).tuning_["ZETA"]
+
+    calibrated = KIQR(zeta=1).fit(X, y, prior_coef=coef)
+    line = solve((X @ coef)[:, None], y, 0.8, gamma=1e-4)
+    np.testing.assert_allclose(calibrated.coef_, line.coef[0] * coef, atol=5e-3)
+    as_given = KIQR(zeta=1, calibrate=False).fit(X, y, prior_coef=coef)
+    np.testing.assert_allclose(as_given.coef_, coef, atol=1e-12)
+    assert np.mean(y <= as_given.predict(X)) == pytest.approx(0.8, abs=0.01)
+    with pytest.raises(InputError, match="zeta = 1"):
+        KIQR(zeta=1).fit(X, y, prior_prediction=X @ coef)
+
+
+def test_the_baselines():
+    X, y = sparse_problem(6, n=600)
+    wrong = [50, 51, 52]
+    trusting = KIQR(method="prior-qr").fit(X, y, prior_set=wrong)
+    assert trusting.zeta_ == 1
+    assert set(ACTIVE + wrong) <= set(selected(trusting))
+    traditional = KIQR(method="trad-qr").fit(X, y, prior_set=wrong)
+    np.testing.assert_array_equal(traditional.coef_, KIQR().fit(X, y).coef_)
+
+    scores = 0.8 - (y < np.quantile(y, 0.8))
+    marginal = ((X - X.mean(axis=0)).T @ scores) ** 2 / (0.16 * len(y) * X.var(axis=0))
+    passing = np.flatnonzero(marginal > 29.717).tolist()  # χ² at 5e-8
+    assert passing
+    assert selected(KIQR(method="gwas-qr").fit(X, y)) == passing
+
+
+@pytest.mark.parametrize("prior", [0, 30, 31])
+def test_of_identical_columns_the_prior_one_is_kept(prior):
+    X, y = sparse_problem(7)
+    X[:, 30], X[:, 31] = X[:, 0], 2 - X[:, 0]
+    assert set(selected(KIQR().fit(X, y, prior_set=[prior]))) & {0, 30, 31} == {prior}
+
+
+def test_covariates_are_not_penalised():
+    X, y = sparse_problem(8)
+    birth_year = np.random.default_rng(0).normal(1970, 10, len(y))
+    model = KIQR(lam=10).fit(X, y + 0.3 * birth_year, covariates=birth_year)
+    assert selected(model) == []
+    assert model.covariate_coef_ == pytest.approx([0.3], abs=0.06)
+
+
+def test_a_prior_too_large_to_leave_free_is_pruned(caplog):
+    X, y = sparse_problem(9, n=100)
+    model = KIQR(method="prior-qr").fit(X, y, prior_set=range(110))
+    assert "pruned" in caplog.text
+    assert set(range(20)) <= set(selected(model))
+    assert len(selected(model)) < 40
+
+
+def test_a_tied_trait_converges_with_a_warning(caplog):
+    X, y = sparse_problem(10)
+    model = KIQR().fit(X, np.round(y / 2), prior_set=[0, 50])
+    assert model.tuning_["CONVERGED"].all()
+    assert "sits in a tie" in caplog.text
+
+
+@pytest.mark.parametrize("criterion", ["qbic", "hbic", "cv-1se"])
+@pytest.mark.parametrize("outlier", [9999, 1e12])
+def test_an_outlier_changes_nothing(criterion, outlier):
+    X, y = sparse_problem(11, n=500)
+    age = np.random.default_rng(0).normal(50, 10, len(y))
+    clean = KIQR(criterion=criterion).fit(X, y, covariates=age)
+    y[y.argmax()] = outlier
+    spoilt = KIQR(criterion=criterion).fit(X, y, covariates=age)
+    assert spoilt.supported_[ACTIVE].all()
+    np.testing.assert_allclose(spoilt.coef_, clean.coef_, atol=1e-3)
+
+
+def test_a_path_goes_on_until_the_last_column_is_no_longer_shrunk():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((500, 2))
+        y = 0.3 * X.sum(axis=1) + rng.standard_normal(500)
+        unpenalised = KIQR(lam=1e-4).fit(X, y).tuning_["SCORE"]
+        assert KIQR().fit(X, y).tuning_["SCORE"].min() <= unpenalised + 1e-6
+
+
+@pytest.mark.parametrize("digits", [3, 4, 7, 16])
+def test_a_covariate_that_nearly_follows_from_others_does_no_harm(digits):
+    for seed in range(3):
+        X, y = sparse_problem(seed, n=500, d=20)
+        pair = np.random.default_rng(seed).standard_normal((500, 2))
+        covariates = np.column_stack([pair, np.round(pair.sum(axis=1) / 3, digits)])
+        model = KIQR().fit(X, y, covariates=covariates, prior_set=[0])
+        assert model.tuning_["CONVERGED"].all()
+        assert model.supported_[ACTIVE].all()
+
+
+def test_a_fit_that_did_not_converge_is_reported_and_never_chosen(monkeypatch, caplog):
+    X, y = sparse_problem(0)
+    fit_scad = path.fit_scad
+
+    def failing_below(lasso, scad, weights, *rest):
+        return fit_scad(lasso, scad, weights, *rest)[0], weights.max() > 0.1
+
+    monkeypatch.setattr(path, "fit_scad", failing_below)
+    grid = KIQR().fit(X, y).tuning_
+    assert grid["SCORE"][~grid["CONVERGED"]].min() < grid["SCORE"][grid["CHOSEN"]]
+    assert grid["CONVERGED"][grid["CHOSEN"]].all()
+    assert "did not converge" in caplog.text
+    with pytest.raises(InputError, match="No fit converged"):
+        KIQR(lam=0.05).fit(X, y)
