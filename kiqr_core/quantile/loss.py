@@ -19,7 +19,7 @@ _LEVELS = (0.5, 0.9, 0.99, 0.999)
 
 
 def check_losses(residuals: Floats, tau: float) -> Floats:
-    """u * (tau - 1{u < 0}) for each residual."""
+    """u * (tau - 1{u < 0}) for each residual (Koenker and Bassett, 1978)."""
     return np.maximum(tau * residuals, (tau - 1) * residuals)
 
 

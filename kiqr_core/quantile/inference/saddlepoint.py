@@ -1,7 +1,8 @@
 """Far tails of the rank-score statistic.
 
 Away from the median the scores are skewed, and so is a rare allele. At genome-wide levels the χ²
-tail is then too small by a factor of two or more; the saddlepoint approximation is not.
+tail is then too small by a factor of two or more; the saddlepoint approximation (Daniels, 1954),
+in the form of Barndorff-Nielsen (1986), is not.
 """
 
 from math import erfc, log, sqrt

@@ -88,7 +88,10 @@ def rank_scores(covariates: Floats, y: Floats, tau: float) -> Floats:
 
 
 def rank_statistics(residualised: Floats, scores: Floats, tau: float) -> Floats:
-    """The χ² statistic of each row of `residualised`; NaN if nothing of the column is left."""
+    """The χ² statistic of Gutenbrunner, Jurečková, Koenker and Portnoy (1993), for each row.
+
+    NaN if nothing of the column is left.
+    """
     squares = np.einsum("ji,ji->j", residualised, residualised)
     squares[squares < REDUNDANT * len(scores)] = np.nan
     return (residualised @ scores) ** 2 / (tau * (1 - tau) * squares)
@@ -110,9 +113,10 @@ def conditional_p(X: Floats, y: Floats, tau: float, n_covariates: int) -> Floats
 
 
 def refit(X: Floats, y: Floats, tau: float) -> Refit:
-    """Powell's sandwich weighs each row by its own density, so it holds when X changes the spread.
+    """Coefficients, with standard errors from the sandwich of Powell (1991).
 
-    A column that earlier ones explain gets NaN.
+    It weighs each row by its own density, so it holds when X changes the spread. A column that
+    earlier ones explain gets NaN.
     """
     models = fit_all(X, y, tau)
     members = np.delete(np.arange(X.shape[1]), models.redundant)
@@ -143,7 +147,7 @@ def redundant(values: Floats) -> Ints:
 
 
 def hall_sheather(n_rows: int, tau: float) -> float:
-    """The half-width, in quantile levels, over which to estimate the density at `tau`."""
+    """The half-width in quantile levels for the density at `tau` (Hall and Sheather, 1988)."""
     normal = NormalDist()
     z = normal.inv_cdf(tau)
     shape = 1.5 * normal.pdf(z) ** 2 / (2 * z**2 + 1)

@@ -14,14 +14,20 @@ from kiqr_core.quantile.loss import tuning_losses
 from kiqr_core.quantile.selection.data import Data, Fold, Settings
 from kiqr_core.quantile.selection.prior_step import fit_prior_score, fit_prior_set
 from kiqr_core.quantile.selection.priors import Prior
-from kiqr_core.quantile.selection.tuning import Judge, Point, search, size_limit, warn_of_failures
-from kiqr_core.quantile.selection.working import Scale, at_zeta, pose
+from kiqr_core.quantile.selection.tuning import (
+    GridPoint,
+    Scorer,
+    search,
+    size_limit,
+    warn_of_failures,
+)
+from kiqr_core.quantile.selection.working import Scale, with_floors, working_problem
 from kiqr_core.quantile.solver.path import Fit, Problem, ScadPath
 
 logger = logging.getLogger(__name__)
 
 ZETAS = tuple(step / 10 for step in range(10))
-_TYPICAL_SUPPORT = 300
+_TYPICAL_SIZE = 300
 GRID_COLUMNS = ("ZETA", "LAMBDA", "N_SELECTED", "LOSS", "SCORE", "CONVERGED", "CHOSEN")
 
 
@@ -37,18 +43,18 @@ class Selection:
 
 
 def memory_needed(n_rows: int, n_coded: int, n_folds: int, threads: int) -> int:
-    """Bytes for coded columns, and for the supports of the two solvers on each running path."""
-    support = min(n_coded, size_limit(n_rows), _TYPICAL_SUPPORT)
+    """Bytes for coded columns, and for the active sets of the two solvers on each running path."""
+    active = min(n_coded, size_limit(n_rows), _TYPICAL_SIZE)
     paths = min(threads, len(ZETAS))
-    return (1 + n_folds) * n_rows * (2 * n_coded + paths * 2 * 8 * support)
+    return (1 + n_folds) * n_rows * (2 * n_coded + paths * 2 * 8 * active)
 
 
 def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Selection:
     """Run KIQR. Folds are given exactly when the criterion is cross-validation."""
     scale = Scale.of(data)
     parts = [data, *(fold.train for fold in folds)]
-    problems = [pose(part, scale, settings) for part in parts]
-    judge = Judge(
+    problems = [working_problem(part, scale, settings) for part in parts]
+    scorer = Scorer(
         settings.criterion,
         data.columns.n_rows,
         data.n_covariates,
@@ -61,16 +67,16 @@ def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Select
     prior_point = None
     if data.prior is not None and zetas != (0.0,):
         if data.prior.score is None:
-            targets, prior_point = fit_prior_set(parts, problems, judge, settings)
+            targets, prior_point = fit_prior_set(parts, problems, scorer, settings)
         else:
-            targets, prior_point = fit_prior_score(parts, problems, judge, scale, settings)
+            targets, prior_point = fit_prior_score(parts, problems, scorer, scale, settings)
 
-    def along(zeta: float) -> list[Point]:
+    def along(zeta: float) -> list[GridPoint]:
         paths = [
-            ScadPath(at_zeta(problem, part.prior, zeta, settings.lam), target, zeta)
+            ScadPath(with_floors(problem, part.prior, zeta, settings.lam), target, zeta)
             for part, problem, target in zip(parts, problems, targets, strict=True)
         ]
-        return search(paths, judge, settings.lam)
+        return search(paths, scorer, settings.lam)
 
     label = f"Fitting at τ = {settings.tau:g}"
     points = [
@@ -78,7 +84,7 @@ def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Select
     ]
     if prior_point and (settings.zeta == 1 or (settings.zeta is None and settings.lam is None)):
         points.append(prior_point)
-    return _selection(data, scale, points, judge)
+    return _selection(data, scale, points, scorer)
 
 
 def _zetas(prior: Prior | None, settings: Settings) -> tuple[float, ...]:
@@ -98,8 +104,8 @@ def _zetas(prior: Prior | None, settings: Settings) -> tuple[float, ...]:
 
 
 def _held_out_losses(fold: Fold, scale: Scale, tau: float, fit: Fit) -> Floats:
-    intercept, coef = fold.train.columns.unscale(fit.intercept, fit.support, fit.values)
-    fitted = intercept + fold.test_columns(fit.support) @ coef[fit.support]
+    intercept, coef = fold.train.columns.unscale(fit.intercept, fit.active, fit.values)
+    fitted = intercept + fold.test_columns(fit.active) @ coef[fit.active]
     return tuning_losses(scale.apply(fold.test_y) - fitted, tau)
 
 
@@ -113,17 +119,17 @@ def _warn_of_unusable(data: Data, problem: Problem) -> None:
         )
 
 
-def _selection(data: Data, scale: Scale, points: Sequence[Point], judge: Judge) -> Selection:
+def _selection(data: Data, scale: Scale, points: Sequence[GridPoint], scorer: Scorer) -> Selection:
     warn_of_failures(points, "grid")
-    best = judge.choose(points)
-    intercept, coef = data.columns.unscale(best.fit.intercept, best.fit.support, best.fit.values)
+    best = scorer.choose(points)
+    intercept, coef = data.columns.unscale(best.fit.intercept, best.fit.active, best.fit.values)
     scores = np.array([point.score for point in points])
     table = (
         np.array([point.fit.zeta for point in points]),
         np.array([point.fit.lam for point in points]),
         np.array([point.size for point in points]),
         np.array([point.fit.loss for point in points]) / scale.gain,
-        scores / scale.gain if judge.held_out else scores - np.log(scale.gain),
+        scores / scale.gain if scorer.held_out else scores - np.log(scale.gain),
         np.array([point.converged for point in points]),
         np.array([point is best for point in points]),
     )

@@ -11,16 +11,22 @@ from kiqr_core.quantile.inference.unpenalised import refit
 from kiqr_core.quantile.loss import tuning_losses
 from kiqr_core.quantile.selection.data import Data, Settings
 from kiqr_core.quantile.selection.priors import free_limit, prune
-from kiqr_core.quantile.selection.tuning import Judge, Point, search, size_limit, warn_of_failures
-from kiqr_core.quantile.selection.working import Scale, at_zeta
+from kiqr_core.quantile.selection.tuning import (
+    GridPoint,
+    Scorer,
+    search,
+    size_limit,
+    warn_of_failures,
+)
+from kiqr_core.quantile.selection.working import Scale, with_floors
 from kiqr_core.quantile.solver.path import Fit, Problem, ScadPath
 
 logger = logging.getLogger(__name__)
 
 
 def fit_prior_set(
-    parts: Sequence[Data], problems: Sequence[Problem], judge: Judge, settings: Settings
-) -> tuple[list[Floats], Point]:
+    parts: Sequence[Data], problems: Sequence[Problem], scorer: Scorer, settings: Settings
+) -> tuple[list[Floats], GridPoint]:
     """SCAD with the prior columns unpenalised. Each fold makes its own prediction."""
     paths, lam = [], settings.lam if settings.zeta == 1 else None
     for part, problem in zip(parts, problems, strict=True):
@@ -36,12 +42,12 @@ def fit_prior_set(
             )
         penalty = problem.penalty.copy()
         penalty[free] = 0
-        paths.append(ScadPath(at_zeta(replace(problem, penalty=penalty), None, 0, lam)))
-    points = search(paths, judge, lam)
+        paths.append(ScadPath(with_floors(replace(problem, penalty=penalty), None, 0, lam)))
+    points = search(paths, scorer, lam)
     warn_of_failures(points, "prior step")
-    best = judge.choose(points)
+    best = scorer.choose(points)
     targets = [
-        fit.intercept + fit.values @ part.columns.take(fit.support)
+        fit.intercept + fit.values @ part.columns.take(fit.active)
         for part, fit in zip(parts, best.fits, strict=True)
     ]
     return targets, replace(best, fits=tuple(replace(fit, zeta=1.0) for fit in best.fits))
@@ -50,10 +56,10 @@ def fit_prior_set(
 def fit_prior_score(
     parts: Sequence[Data],
     problems: Sequence[Problem],
-    judge: Judge,
+    scorer: Scorer,
     scale: Scale,
     settings: Settings,
-) -> tuple[list[Floats], Point | None]:
+) -> tuple[list[Floats], GridPoint | None]:
     targets, fits = [], []
     for part, problem in zip(parts, problems, strict=True):
         assert part.prior is not None
@@ -62,12 +68,12 @@ def fit_prior_score(
         if part.prior.coef is not None:
             coef = np.where(part.columns.constant, 0, slope * part.prior.coef * part.columns.scale)
             coef[: part.n_covariates] = covariate_coef
-            support, loss = np.flatnonzero(coef), tuning_losses(problem.y - target, settings.tau)
-            fits.append(Fit(1.0, np.nan, target.mean(), support, coef[support], loss.sum(), True))
+            active, loss = np.flatnonzero(coef), tuning_losses(problem.y - target, settings.tau)
+            fits.append(Fit(1.0, np.nan, target.mean(), active, coef[active], loss.sum(), True))
     if not fits:
         return targets, None
-    point = judge.point(fits)
-    return targets, point if settings.zeta == 1 or point.size <= size_limit(judge.n_rows) else None
+    point = scorer.point(fits)
+    return targets, point if settings.zeta == 1 or point.size <= size_limit(scorer.n_rows) else None
 
 
 def _calibrate(data: Data, scale: Scale, settings: Settings) -> tuple[Floats, float, Floats]:

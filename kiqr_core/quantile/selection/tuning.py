@@ -23,7 +23,7 @@ _TIE = 1e-7
 
 
 @dataclass(frozen=True)
-class Point:
+class GridPoint:
     """A fit to all the data, then the same fit in each fold, with its score and that score's SE."""
 
     fits: tuple[Fit, ...]
@@ -41,7 +41,7 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Judge:
+class Scorer:
     """Scores fits. `held_out` gives, for each fold, a fit's check loss on each held-out row."""
 
     criterion: Criterion
@@ -50,22 +50,28 @@ class Judge:
     n_candidates: int
     held_out: Sequence[Callable[[Fit], Floats]] = ()
 
-    def point(self, fits: Sequence[Fit]) -> Point:
-        size = int(np.count_nonzero(fits[0].support >= self.n_covariates))
+    def point(self, fits: Sequence[Fit]) -> GridPoint:
+        size = int(np.count_nonzero(fits[0].active >= self.n_covariates))
         if not self.held_out:
-            return Point(tuple(fits), size, log(max(fits[0].loss, 1e-300)) + size * self._price())
+            return GridPoint(
+                tuple(fits),
+                size,
+                log(max(fits[0].loss, 1e-300)) + size * self._cost_per_coefficient(),
+            )
         losses = [loss(fit) for loss, fit in zip(self.held_out, fits[1:], strict=True)]
         error = np.std([fold.mean() for fold in losses], ddof=1) / sqrt(len(losses))
-        return Point(tuple(fits), size, float(np.concatenate(losses).mean()), float(error))
+        return GridPoint(tuple(fits), size, float(np.concatenate(losses).mean()), float(error))
 
-    def _price(self) -> float:
-        """What one coefficient adds to the criterion. The floors matter only for tiny problems."""
+    def _cost_per_coefficient(self) -> float:
+        """What one coefficient adds to QBIC (Lee, Noh and Park, 2014) or HBIC (Peng and Wang,
+        2015). The floors matter only for tiny problems.
+        """
         log_n, log_d = log(self.n_rows), max(log(max(self.n_candidates, 1)), 1.0)
         if self.criterion == "hbic":
             return max(log(log_d), 1.0) * log_n / self.n_rows
         return log_d * max(log(log_n), 1.0) / (2 * self.n_rows)
 
-    def choose(self, points: Sequence[Point]) -> Point:
+    def choose(self, points: Sequence[GridPoint]) -> GridPoint:
         """The best converged point. Ties go to the earliest: least ζ, then greatest λ."""
         sound = [point for point in points if point.converged]
         if not sound:
@@ -86,18 +92,18 @@ def size_limit(n_rows: int) -> int:
     return int(n_rows / log(n_rows))
 
 
-def search(paths: Sequence[ScadPath], judge: Judge, lam: float | None = None) -> list[Point]:
+def search(paths: Sequence[ScadPath], scorer: Scorer, lam: float | None = None) -> list[GridPoint]:
     """Score one λ, or walk down from the largest. `paths` is the full data's, then the folds'."""
 
-    def point(at: float) -> Point:
+    def point(at: float) -> GridPoint:
         # The noise in a gradient grows as rows are held out, and λ has to keep pace with it.
-        return judge.point(
-            [path.fit(at * sqrt(judge.n_rows / path.problem.columns.n_rows)) for path in paths]
+        return scorer.point(
+            [path.fit(at * sqrt(scorer.n_rows / path.problem.columns.n_rows)) for path in paths]
         )
 
     if lam is not None:
         return [point(lam)]
-    return _until_hopeless(map(point, _lambdas(paths[0])), paths[0].problem)
+    return _stop_early(map(point, _lambdas(paths[0])), paths[0].problem)
 
 
 def _lambdas(path: ScadPath) -> Iterator[float]:
@@ -110,13 +116,13 @@ def _lambdas(path: ScadPath) -> Iterator[float]:
         lam = max(lam * LAMBDA_RATIO, floor)
 
 
-def _until_hopeless(points: Iterator[Point], problem: Problem) -> list[Point]:
+def _stop_early(points: Iterator[GridPoint], problem: Problem) -> list[GridPoint]:
     penalised = problem.penalty == 1
     limit, available = size_limit(problem.columns.n_rows), np.count_nonzero(penalised)
     best = next(points)
     kept = [best]
     for point in points:
-        chosen = np.count_nonzero(penalised[point.fit.support])
+        chosen = np.count_nonzero(penalised[point.fit.active])
         if chosen > limit:
             break
         exhausted = chosen == available and isclose(point.fit.loss, kept[-1].fit.loss, rel_tol=_TIE)
@@ -128,7 +134,7 @@ def _until_hopeless(points: Iterator[Point], problem: Problem) -> list[Point]:
     return kept
 
 
-def warn_of_failures(points: Sequence[Point], step: str) -> None:
+def warn_of_failures(points: Sequence[GridPoint], step: str) -> None:
     if failed := sum(not point.converged for point in points):
         logger.warning(
             "%d of the %d fits of the %s did not converge, and none of those could be chosen.",

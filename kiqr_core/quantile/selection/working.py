@@ -35,7 +35,7 @@ class Scale:
         return (y - self.centre) * self.gain
 
 
-def pose(data: Data, scale: Scale, settings: Settings) -> Problem:
+def working_problem(data: Data, scale: Scale, settings: Settings) -> Problem:
     """Of identical columns only one may enter: a covariate first, then a prior column."""
     everything = np.arange(len(data.columns))
     covariates = everything[: data.n_covariates]
@@ -60,7 +60,7 @@ def noise_floor(n_rows: int, n_tested: int, tau: float) -> float:
     return z * sqrt(tau * (1 - tau) / n_rows)
 
 
-def at_zeta(problem: Problem, prior: Prior | None, zeta: float, lam: float | None) -> Problem:
+def with_floors(problem: Problem, prior: Prior | None, zeta: float, lam: float | None) -> Problem:
     """Prior columns did not come through the screen: where the prior counts, their floor is lower.
 
     Elsewhere the floor only ends the path, and a fixed λ may go below it.

@@ -1,4 +1,4 @@
-"""The Hessian on the support as U'DU, updated as rows and columns come and go."""
+"""The Hessian on the active set as U'DU, updated as rows and columns come and go."""
 
 cimport cython
 from libc.string cimport memcpy, memmove, memset

@@ -13,12 +13,12 @@ cdef class Solver:
     cdef Sieve sieve
     cdef Factor factor
     cdef Residuals residuals
-    # One entry for each member of the support; the intercept is the first.
+    # One entry for each member of the active set; the intercept is the first.
     cdef Py_ssize_t[::1] member
     cdef double[::1] coef, sign, weight, gradient, direction, row, kink_times, kink_jumps
     cdef double **vectors
     cdef double **buffers
-    # One entry for each column; members of the support have an infinite weight to pass.
+    # One entry for each column; members of the active set have an infinite weight to pass.
     cdef double[::1] weight_to_pass, pull
     cdef Py_ssize_t[::1] suspects
     cdef double[::1] ones, scores, scratch, masked

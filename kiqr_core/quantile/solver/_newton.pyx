@@ -1,8 +1,8 @@
 """An active-set solver for the Huber check loss with one L1 weight per column.
 
 Each round finds the columns that break the optimality conditions, lets the worst of them join the
-support, and takes Newton steps there with an exact line search. The state, factor included, is kept
-between calls, so the next problem on a path starts warm.
+active set, and takes Newton steps there with an exact line search. The state, factor included, is
+kept between calls, so the next problem on a path starts warm.
 """
 
 cimport cython
@@ -62,14 +62,14 @@ cdef class Solver:
         return self.violation <= tolerance
 
     def solution(self):
-        """The intercept, the columns of the support and their coefficients."""
-        support, values = np.empty(self.size - 1, np.intp), np.empty(self.size - 1)
-        cdef Py_ssize_t[::1] support_view = support
+        """The intercept, the columns of the active set and their coefficients."""
+        active, values = np.empty(self.size - 1, np.intp), np.empty(self.size - 1)
+        cdef Py_ssize_t[::1] active_view = active
         cdef double[::1] values_view = values
         cdef Py_ssize_t a
         for a in range(1, self.size):
-            support_view[a - 1], values_view[a - 1] = self.member[a], self.coef[a]
-        return self.coef[0], support, values
+            active_view[a - 1], values_view[a - 1] = self.member[a], self.coef[a]
+        return self.coef[0], active, values
 
     def fitted(self):
         fitted = np.empty(self.n)
@@ -124,7 +124,7 @@ cdef class Solver:
         return self.gradient[a] + self.weight[a] * self.sign[a]
 
     cdef double _worst(self) noexcept nogil:
-        """The largest violation of the optimality conditions on the support."""
+        """The largest violation of the optimality conditions on the active set."""
         cdef Py_ssize_t a
         cdef double worst = 0
         for a in range(self.size):
@@ -132,7 +132,7 @@ cdef class Solver:
         return worst
 
     cdef int _admit_violators(self, double tolerance, bint may_join) except -1 nogil:
-        """Check every column outside the support, and let the worst join it at zero."""
+        """Check every column outside the active set, and let the worst join it at zero."""
         cdef Py_ssize_t a, j, best, count = 0, penalised = 0
         cdef double excess, most
         self.sieve.update(&self.scores[0])

@@ -1,4 +1,7 @@
-"""The SCAD penalty by local linear approximation: a weighted lasso, repeated until it settles."""
+"""The SCAD penalty by local linear approximation: a weighted lasso, repeated until it settles.
+
+The penalty is that of Fan and Li (2001), and the approximation that of Zou and Li (2008).
+"""
 
 from libc.math cimport fabs
 

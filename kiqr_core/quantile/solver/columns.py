@@ -56,11 +56,11 @@ class Columns:
             row[:] = self._dense[j] if coded < 0 else self._levels[coded].take(self._codes[coded])
         return taken
 
-    def unscale(self, intercept: float, support: Ints, values: Floats) -> tuple[float, Floats]:
+    def unscale(self, intercept: float, active: Ints, values: Floats) -> tuple[float, Floats]:
         """The intercept and one coefficient a column, for the columns as they were given."""
         coef = np.zeros(len(self))
-        coef[support] = values / self.scale[support]
-        return float(intercept - coef[support] @ self.centre[support]), coef
+        coef[active] = values / self.scale[active]
+        return float(intercept - coef[active] @ self.centre[active]), coef
 
     def repeats(self, preference: Ints) -> Bools:
         """Mark each column that equals, up to scale and sign, one earlier in `preference`."""

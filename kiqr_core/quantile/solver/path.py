@@ -31,7 +31,7 @@ class Fit:
     zeta: float
     lam: float
     intercept: float
-    support: Ints
+    active: Ints
     values: Floats
     loss: float
     converged: bool
@@ -68,6 +68,6 @@ def scad_path(X: Floats, y: Floats, tau: float, lambdas: Iterable[float]) -> lis
     columns = Columns(X)
     path = ScadPath(Problem(columns, y, tau, np.ones(len(columns)), np.zeros(len(columns))))
     return [
-        Solution(*columns.unscale(fit.intercept, fit.support, fit.values), fit.converged)
+        Solution(*columns.unscale(fit.intercept, fit.active, fit.values), fit.converged)
         for fit in map(path.fit, lambdas)
     ]
