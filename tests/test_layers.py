@@ -3,30 +3,35 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).resolve().parents[1]
-BELOW = {
-    "base": set(),
-    "formats": {"base"},
-    "quantile": {"base"},
-    "genetics": {"base", "formats", "quantile"},
-    "report": {"base", "formats", "genetics", "quantile"},
-    "stages": {"base", "formats", "genetics", "quantile", "report"},
+# Each room imports only from those before it, and a room inside another from those before it there.
+ROOMS = {
+    "": "base formats genotypes quantile genetics model simulation report rundir stages",
+    "formats": "text plink people sumstats annotation",
+    "quantile": "solver inference selection",
+    "genetics": "qc structure association loci priors",
+    "stages": "qc pca screen prior fit report predict simulate run",
 }
+MOST_IN_ROOM = 13
 FACADE = ROOT / "kiqr_core/__init__.py"
 MODULES = sorted(set((ROOT / "kiqr_core").rglob("*.py")) - {FACADE})
 
 
-def layer(module):
-    package, _, rest = module.partition(".")
-    part = rest.partition(".")[0]
-    if package != "kiqr_core":
-        return package
-    if part in BELOW:
-        return part
-    return "base" if (ROOT / package / f"{part}.py").exists() else "facade"
+def rank(module, outer):
+    """The place of the module's room among those of `outer`; None if it is in none of them."""
+    prefix, rooms = f"kiqr_core.{outer}".rstrip(".") + ".", ROOMS[outer].split()
+    room = module.removeprefix(prefix).partition(".")[0]
+    if module.startswith(prefix) and room in rooms:
+        return rooms.index(room)
+    if outer:
+        return None
+    return 0 if (ROOT / "kiqr_core" / f"{room}.py").exists() else len(rooms)
 
 
 def imports(path):
@@ -39,13 +44,32 @@ def imports(path):
             yield from (f"{source}.{alias.name}" for alias in node.names)
 
 
-def test_imports_flow_one_way():
-    upward = []
+def imports_of_ours():
     for path in MODULES:
-        own = layer(".".join(path.relative_to(ROOT).with_suffix("").parts))
-        ours = [name for name in imports(path) if name.startswith("kiqr_")]
-        upward += [(path, name) for name in ours if layer(name) not in {own, *BELOW[own]}]
-    assert upward == []
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        yield from ((module, name) for name in imports(path) if name.startswith("kiqr_"))
+
+
+@pytest.mark.parametrize("outer", ROOMS)
+def test_imports_flow_one_way(outer):
+    ranked = [(pair, [rank(name, outer) for name in pair]) for pair in imports_of_ours()]
+    assert [pair for pair, ranks in ranked if None not in ranks and ranks[1] > ranks[0]] == []
+
+
+@pytest.mark.parametrize("outer", ROOMS)
+def test_every_room_has_its_place_in_the_order(outer):
+    folders = {path.parent.name for path in (ROOT / "kiqr_core" / outer).glob("*/__init__.py")}
+    assert folders == set(ROOMS[outer].split()) - {"base"}
+
+
+def test_quantile_knows_nothing_of_genetics():
+    used = {name for module, name in imports_of_ours() if module.startswith("kiqr_core.quantile")}
+    assert {name.split(".")[1] for name in used}.isdisjoint({"formats", "genotypes"})
+
+
+def test_no_room_is_crowded():
+    sizes = Counter(path.parent for path in MODULES if path.name != "__init__.py")
+    assert {room: size for room, size in sizes.items() if size > MOST_IN_ROOM} == {}
 
 
 def test_the_library_neither_prints_nor_exits_nor_pickles():

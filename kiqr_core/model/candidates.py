@@ -1,7 +1,7 @@
 """What a fit sees: the screen's top SNPs and the prior's, as columns beside the covariates."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,12 +10,11 @@ from kiqr_core.errors import InputError
 from kiqr_core.genetics.association.linear import linear_association, strongest
 from kiqr_core.genotypes.coded import CodedGenotypes, read_coded
 from kiqr_core.genotypes.scores import weighted_sum
+from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.quantile.inference.unpenalised import rank_scores
+from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.selection.data import Data, Fold
-from kiqr_core.quantile.selection.priors import Prior
 from kiqr_core.quantile.solver.columns import Columns
-from kiqr_core.stages.prior.stage import PriorRecord
-from kiqr_core.stages.screen.analysis import Analysis
 
 logger = logging.getLogger(__name__)
 
@@ -24,80 +23,60 @@ MAX_SCORE_CANDIDATES = 4000
 
 
 @dataclass(frozen=True)
-class Knowledge:
-    """The prior, for the people analysed. `variants` are positions in their genotypes.
-
-    They are sorted strongest first; `effects` are theirs, if they make up the whole of `score`.
-    """
-
-    variants: Ints
-    score: Floats | None = None
-    effects: Floats | None = None
-
-
-@dataclass(frozen=True)
 class Candidates:
-    """Column `data.n_covariates + j` is the variant at `variants[j]` of the analysis."""
+    """Column `data.n_covariates + j` is the variant at `variants[j]` of the cohort."""
 
     data: Data
     variants: Ints
     coded: CodedGenotypes
 
 
-def read_knowledge(record: PriorRecord, analysis: Analysis, threads: int) -> Knowledge:
-    genotypes = analysis.genotypes
-    variants = np.searchsorted(genotypes.variant_index, record.variant_index)
-    if record.predictions is not None:
-        return Knowledge(variants, _filled(record.predictions[genotypes.sample_index]))
-    if record.kind == "set":
-        return Knowledge(variants[np.argsort(-record.log10p, kind="stable")])
-    score = weighted_sum(genotypes.select(variants), record.beta, threads)
-    order = np.argsort(-np.abs(record.beta), kind="stable")
-    if len(order) <= MAX_SCORE_CANDIDATES:
-        return Knowledge(variants[order], score, record.beta[order])
-    logger.info(
-        "All %d SNPs count in the prior score; the %d with the largest effects are candidates.",
-        *(len(order), MAX_SCORE_CANDIDATES),
-    )
-    return Knowledge(variants[order[:MAX_SCORE_CANDIDATES]], score)
+def prior_for(cohort: ScreenedCohort, prior: Prior, threads: int) -> Prior:
+    """A fileset's prior, numbered by the cohort's variants and people, and strongest first."""
+    genotypes = cohort.genotypes
+    prior = prior.renumbered(genotypes.variant_index).for_rows(genotypes.sample_index)
+    if prior.score is not None:
+        return replace(prior, score=_filled(prior.score))
+    if prior.kind == "set":
+        return prior.strongest_first()
+    if len(prior.members) > MAX_SCORE_CANDIDATES:
+        logger.info(
+            "All %d SNPs count in the prior score; the %d with the largest effects are candidates.",
+            *(len(prior.members), MAX_SCORE_CANDIDATES),
+        )
+    score = weighted_sum(genotypes.select(prior.members), prior.effects, threads)
+    return replace(prior, score=score).strongest_first(MAX_SCORE_CANDIDATES)
 
 
-def rescreen(analysis: Analysis, people: Ints, tau: float | None, threads: int) -> Ints:
+def rescreen(cohort: ScreenedCohort, people: Ints, tau: float | None, threads: int) -> Ints:
     """The top SNPs for these people alone: by the mean, or by the rank scores at `tau`."""
-    y, covariates = analysis.design.y[people], analysis.design.covariates[people]
+    y, covariates = cohort.design.y[people], cohort.design.covariates[people]
     response = y if tau is None else rank_scores(covariates, y, tau)
-    genotypes = analysis.genotypes.select(samples=people)
+    genotypes = cohort.genotypes.select(samples=people)
     association = linear_association(genotypes, response, covariates, threads, "Screening again")
-    return strongest(association.log10p, analysis.top)
+    return strongest(association.log10p, cohort.top)
 
 
-def gather(analysis: Analysis, top: Ints, knowledge: Knowledge | None, people: Ints) -> Candidates:
-    variants = np.union1d(top, knowledge.variants) if knowledge else top
-    coded = read_coded(analysis.genotypes.select(variants, people))
-    covariates = analysis.design.covariates[people]
+def gather(cohort: ScreenedCohort, top: Ints, prior: Prior | None, people: Ints) -> Candidates:
+    variants = np.union1d(top, prior.members) if prior else top
+    coded = read_coded(cohort.genotypes.select(variants, people))
+    covariates = cohort.design.covariates[people]
     columns, skip = Columns(covariates, *coded), covariates.shape[1]
-    prior = None
-    if knowledge:
-        members, coef = skip + np.searchsorted(variants, knowledge.variants), None
-        if knowledge.effects is not None:
-            coef = np.zeros(len(columns))
-            coef[members] = knowledge.effects
-        score = None if knowledge.score is None else knowledge.score[people]
-        prior = Prior(members, score, coef, sums_effects=len(members) > 0)
-    screened_out = max(analysis.n_tested - len(variants), 0)
-    data = Data(columns, skip, analysis.design.y[people], prior, screened_out)
+    prior = prior and prior.renumbered(variants, skip).for_rows(people)
+    screened_out = max(cohort.n_tested - len(variants), 0)
+    data = Data(columns, skip, cohort.design.y[people], prior, screened_out)
     return Candidates(data, variants, coded)
 
 
 def make_fold(
-    analysis: Analysis, knowledge: Knowledge | None, train: Ints, test: Ints, threads: int
+    cohort: ScreenedCohort, prior: Prior | None, train: Ints, test: Ints, threads: int
 ) -> Fold:
     """The screen is repeated without the held-out people, or it would leak their trait."""
-    top = rescreen(analysis, train, analysis.tau, threads)
-    candidates = gather(analysis, top, knowledge, train)
-    codes = read_coded(analysis.genotypes.select(candidates.variants, test)).codes
+    top = rescreen(cohort, train, cohort.tau, threads)
+    candidates = gather(cohort, top, prior, train)
+    codes = read_coded(cohort.genotypes.select(candidates.variants, test)).codes
     levels = candidates.coded.levels
-    covariates, skip = analysis.design.covariates[test], candidates.data.n_covariates
+    covariates, skip = cohort.design.covariates[test], candidates.data.n_covariates
 
     def test_columns(index: Ints) -> Floats:
         values, snps = np.empty((len(test), len(index))), index[index >= skip] - skip
@@ -105,7 +84,7 @@ def make_fold(
         values[:, index >= skip] = np.take_along_axis(levels[snps], codes[snps], 1).T
         return values
 
-    return Fold(candidates.data, analysis.design.y[test], test_columns)
+    return Fold(candidates.data, cohort.design.y[test], test_columns)
 
 
 def _filled(predictions: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, get_args
 
@@ -12,9 +12,9 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.quantile import arguments, validation
 from kiqr_core.quantile.loss import check_losses
+from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.procedure import Findings, Method, analyse, check_estimable
 from kiqr_core.quantile.selection.data import Data, Fold, Settings, split_rows
-from kiqr_core.quantile.selection.priors import Prior
 from kiqr_core.quantile.selection.tuning import Criterion
 from kiqr_core.quantile.solver.columns import Columns
 from kiqr_core.resources import default_threads
@@ -189,19 +189,18 @@ def _prior(
     n_columns = design.shape[1] - skip
     if members is not None:
         listed = arguments.positions(members, names, n_columns, "prior_set").tolist()
-        return Prior(skip + np.array(list(dict.fromkeys(listed)), np.intp)) if listed else None
+        distinct = np.array(list(dict.fromkeys(listed)), np.intp)
+        return Prior.of_set(skip + distinct) if listed else None
     if coef is not None:
         coef = np.pad(arguments.prior_coefficients(coef, names, n_columns), (skip, 0))
-        return Prior(np.flatnonzero(coef), design @ coef, coef, sums_effects=True)
+        return Prior.of_effects(np.flatnonzero(coef), coef[coef != 0], design @ coef)
     if prediction is not None:
-        return Prior(score=validation.vector(prediction, "prior_prediction", len(design)))
+        return Prior.of_predictions(validation.vector(prediction, "prior_prediction", len(design)))
     return None
 
 
 def _fold(
     design: Floats, skip: int, y: Floats, prior: Prior | None, train: Ints, test: Ints
 ) -> Fold:
-    if prior and prior.score is not None:
-        prior = replace(prior, score=prior.score[train])
-    data = Data(Columns(design[train]), skip, y[train], prior)
+    data = Data(Columns(design[train]), skip, y[train], prior and prior.for_rows(train))
     return Fold(data, y[test], lambda index: design[np.ix_(test, index)])

@@ -9,7 +9,6 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
-from kiqr_core.quantile.inference.support import Support, find_support
 from kiqr_core.quantile.inference.unpenalised import (
     REDUNDANT,
     Refit,
@@ -20,7 +19,8 @@ from kiqr_core.quantile.inference.unpenalised import (
 )
 from kiqr_core.quantile.selection.data import Data, Fold, Settings
 from kiqr_core.quantile.selection.grid import GRID_COLUMNS, Selection, select
-from kiqr_core.quantile.selection.priors import free_limit
+from kiqr_core.quantile.selection.pruning import free_limit
+from kiqr_core.quantile.support import Support, find_support
 
 logger = logging.getLogger(__name__)
 

@@ -7,6 +7,7 @@ import numpy as np
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.formats.annotation.catalog import Reported
 from kiqr_core.formats.annotation.genes import Nearest
+from kiqr_core.genetics.loci.profiles import Estimate, Profile
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,6 @@ class Snp:
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """An effect per copy of A1, with its 95% interval. NaN where it cannot be estimated."""
-
-    beta: float
-    low: float
-    high: float
-
-
-@dataclass(frozen=True)
 class Selection:
     """A SNP as one fit selected it. `prior_snp` is the prior SNP that it is, or stands for."""
 
@@ -48,14 +40,6 @@ class Selection:
     p_support: float
     supported: bool
     prior_snp: str | None
-
-
-@dataclass(frozen=True)
-class Profile:
-    """A SNP's effect on each of several quantiles, and on the mean."""
-
-    quantiles: dict[float, Estimate]
-    mean: Estimate
 
 
 @dataclass(frozen=True)
@@ -187,7 +171,7 @@ class Components:
 
 
 @dataclass(frozen=True)
-class Prior:
+class PriorSummary:
     """`rows` are places among the variants that passed QC; `alignment` is by source and outcome."""
 
     kind: str
@@ -209,7 +193,7 @@ class Results:
     qc: Qc
     components: Components | None
     screen: Screen
-    prior: Prior | None
+    prior: PriorSummary | None
     fits: tuple[Fit, ...]
     loci: tuple[Locus, ...]
     warnings: tuple[tuple[str, str], ...] = ()

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from kiqr_core.report.results import Profile
+from kiqr_core.genetics.loci.profiles import Profile
 
 WIDTH, HEIGHT = 84, 34
 _MARGIN = 2

@@ -9,8 +9,9 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from support import report_results as made
 
+from kiqr_core.genetics.loci.profiles import Estimate, Profile
 from kiqr_core.report.figures import diagnostics, effects, genome, style
-from kiqr_core.report.results import Components, Estimate, Profile, Tuning
+from kiqr_core.report.results import Components, Tuning
 
 
 @pytest.fixture(autouse=True)

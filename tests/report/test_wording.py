@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support import report_results as made
 
+from kiqr_core.genetics.loci.profiles import Estimate, Profile
 from kiqr_core.report import methods, summary, words
 from kiqr_core.report.filters import attrition
-from kiqr_core.report.results import Estimate, Profile
 from kiqr_core.report.sparkline import sparkline
 
 

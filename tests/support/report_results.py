@@ -70,7 +70,7 @@ def results(**changes):
         ),
         components=r.Components((1, 2), rng.normal(size=(950, 2)), np.array([9.0, 2.0])),
         screen=screen(),
-        prior=r.Prior(
+        prior=r.PriorSummary(
             "set", ("giant.txt",), np.array([0, 7, 9]), {"giant.txt": {"Matched": 3}}, 5e-8
         ),
         fits=(fit(0.5, n_selected=2), fit(0.8)),

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from kiqr_core.errors import InputError
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.inference.unpenalised import Z_95, redundant, refit
-from kiqr_core.report.results import Estimate, Profile
 from kiqr_core.resources import require_memory
 
 logger = logging.getLogger(__name__)
@@ -19,6 +19,23 @@ _DECILES = tuple(tenth / 10 for tenth in range(1, 10))
 _PEOPLE_PER_SNP = 10
 _MOST_SNPS = 200
 _COPIES_OF_DESIGN = 4
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An effect per copy of A1, with its 95% interval. NaN where it cannot be estimated."""
+
+    beta: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A SNP's effect on each of several quantiles, and on the mean."""
+
+    quantiles: dict[float, Estimate]
+    mean: Estimate
 
 
 def snps_per_model(n_people: int) -> int:
@@ -53,7 +70,7 @@ def effect_profiles(
 
 
 def least_squares(design: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Slopes and their HC1 standard errors, which hold when a SNP changes the variance.
+    """Slopes and their HC1 standard errors (MacKinnon and White, 1985), for unequal variances.
 
     A column that the earlier ones explain gets NaN, as it does in `refit`.
     """

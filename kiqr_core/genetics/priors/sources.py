@@ -11,6 +11,7 @@ from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors.alignment.build import BuildCheck
 from kiqr_core.genetics.priors.alignment.matching import match_variants
 from kiqr_core.genetics.priors.alignment.status import Status
+from kiqr_core.quantile.prior import Kind, Prior
 
 
 @dataclass(frozen=True)
@@ -38,16 +39,6 @@ class Source:
     def tally(self) -> dict[str, int]:
         counts = np.bincount(self.status, minlength=len(Status))
         return {status.name: int(counts[status]) for status in Status if counts[status]}
-
-
-@dataclass(frozen=True)
-class Prior:
-    """One entry for each prior variant, in the cohort's order."""
-
-    index: Ints
-    beta: Floats
-    log10p: Floats
-    source: Ints  # which source gave the beta and p
 
 
 def align_study(
@@ -91,14 +82,14 @@ def intersect(sources: Sequence[Source]) -> list[Source]:
     ]
 
 
-def merge(sources: Sequence[Source]) -> Prior:
-    """Each variant in use, with the beta and p of the source in which it is most significant."""
+def merge(sources: Sequence[Source], kind: Kind) -> tuple[Prior, Ints]:
+    """Each variant in use, as the source where it is most significant has it; and that source."""
     index = np.concatenate([np.empty(0, int), *(s.index[s.used] for s in sources)])
     beta = np.concatenate([[], *(s.beta[s.used] for s in sources)])
     log10p = np.concatenate([[], *(s.log10p[s.used] for s in sources)])
     origin = np.repeat(np.arange(len(sources)), [s.used.sum() for s in sources])
     rows = _strongest(index, log10p)
-    return Prior(index[rows], beta[rows], log10p[rows], origin[rows])
+    return Prior(kind, index[rows], beta[rows], log10p[rows]), origin[rows]
 
 
 def _strongest(index: Ints, log10p: Floats) -> Ints:

@@ -35,6 +35,15 @@ class Components:
     passes: int  # of the iteration over the genotypes; 0 if the matrix was formed
 
 
+@dataclass(frozen=True)
+class Loadings:
+    """PC k is the sum over j of (g[j] - 2 a1_freq[j]) * weights[j, k]; a missing call adds 0."""
+
+    variant_index: Ints  # ascending
+    a1_freq: Floats
+    weights: Floats
+
+
 def principal_components(
     genotypes: Genotypes, a1_freq: Floats, founders: Bools, count: int, seed: int, threads: int
 ) -> Components:

@@ -9,7 +9,7 @@ import numpy as np
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.quantile.inference.unpenalised import fit_all
-from kiqr_core.quantile.selection.priors import Prior
+from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.selection.tuning import Criterion
 from kiqr_core.quantile.solver.columns import Columns
 

@@ -11,9 +11,9 @@ from kiqr_core.arrays import Floats
 from kiqr_core.errors import InputError
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.loss import tuning_losses
+from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.selection.data import Data, Fold, Settings
 from kiqr_core.quantile.selection.prior_step import fit_prior_score, fit_prior_set
-from kiqr_core.quantile.selection.priors import Prior
 from kiqr_core.quantile.selection.tuning import (
     GridPoint,
     Scorer,
@@ -95,7 +95,7 @@ def _zetas(prior: Prior | None, settings: Settings) -> tuple[float, ...]:
         return (0.0,)
     if settings.zeta is None:
         return ZETAS
-    if settings.zeta == 1 and prior.score is not None and prior.coef is None:
+    if settings.zeta == 1 and prior.score is not None and not prior.has_coefficients:
         raise InputError(
             "zeta = 1 (Prior-QR) reports the prior's own coefficients, and this prior gives only a "
             "prediction. Use a zeta below 1."
@@ -112,10 +112,10 @@ def _held_out_losses(fold: Fold, scale: Scale, tau: float, fit: Fit) -> Floats:
 def _warn_of_unusable(data: Data, problem: Problem) -> None:
     if left_out := np.isinf(problem.penalty[: data.n_covariates]).sum():
         logger.warning("Left out %d covariates that are constant or follow from others.", left_out)
-    if data.prior and (constant := data.columns.constant[data.prior.columns].sum()):
+    if data.prior and (constant := data.columns.constant[data.prior.members].sum()):
         logger.warning(
             "%d of the prior's %d members are constant among the people analysed, and add nothing.",
-            *(constant, len(data.prior.columns)),
+            *(constant, len(data.prior.members)),
         )
 
 

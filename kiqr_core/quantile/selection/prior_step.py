@@ -10,7 +10,7 @@ from kiqr_core.arrays import Floats
 from kiqr_core.quantile.inference.unpenalised import refit
 from kiqr_core.quantile.loss import tuning_losses
 from kiqr_core.quantile.selection.data import Data, Settings
-from kiqr_core.quantile.selection.priors import free_limit, prune
+from kiqr_core.quantile.selection.pruning import free_limit, prune
 from kiqr_core.quantile.selection.tuning import (
     GridPoint,
     Scorer,
@@ -31,7 +31,7 @@ def fit_prior_set(
     paths, lam = [], settings.lam if settings.zeta == 1 else None
     for part, problem in zip(parts, problems, strict=True):
         assert part.prior is not None
-        usable = part.prior.columns[problem.penalty[part.prior.columns] == 1]
+        usable = part.prior.members[problem.penalty[part.prior.members] == 1]
         limit = free_limit(part.columns.n_rows, settings.tau) - part.n_covariates
         free = prune(part.columns, usable, limit)
         if len(free) < len(usable) and part is parts[0]:
@@ -65,8 +65,10 @@ def fit_prior_score(
         assert part.prior is not None
         target, slope, covariate_coef = _calibrate(part, scale, settings)
         targets.append(target)
-        if part.prior.coef is not None:
-            coef = np.where(part.columns.constant, 0, slope * part.prior.coef * part.columns.scale)
+        if part.prior.has_coefficients:
+            coef = np.zeros(len(part.columns))
+            coef[part.prior.members] = part.prior.effects
+            coef = np.where(part.columns.constant, 0, slope * coef * part.columns.scale)
             coef[: part.n_covariates] = covariate_coef
             active, loss = np.flatnonzero(coef), tuning_losses(problem.y - target, settings.tau)
             fits.append(Fit(1.0, np.nan, target.mean(), active, coef[active], loss.sum(), True))
@@ -88,7 +90,7 @@ def _calibrate(data: Data, scale: Scale, settings: Settings) -> tuple[Floats, fl
     if settings.calibrate:
         line = refit(np.column_stack([covariates, score]), y, settings.tau)
         *coef, slope = np.nan_to_num(line.coef)
-    elif data.prior.sums_effects:
+    elif data.prior.kind == "effects":
         line = refit(covariates, y - scale.gain * score, settings.tau)
         coef, slope = list(np.nan_to_num(line.coef)), scale.gain
     else:

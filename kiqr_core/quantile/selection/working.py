@@ -10,8 +10,8 @@ from kiqr_core.arrays import Floats
 from kiqr_core.errors import InputError
 from kiqr_core.quantile.inference.unpenalised import redundant
 from kiqr_core.quantile.loss import WORKING_SD, robust_sd
+from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.selection.data import Data, Settings
-from kiqr_core.quantile.selection.priors import Prior
 from kiqr_core.quantile.solver.path import Problem
 
 _MOST_BY_CHANCE = 0.3  # a column that noise outdoes this often cannot earn its place
@@ -39,7 +39,7 @@ def working_problem(data: Data, scale: Scale, settings: Settings) -> Problem:
     """Of identical columns only one may enter: a covariate first, then a prior column."""
     everything = np.arange(len(data.columns))
     covariates = everything[: data.n_covariates]
-    favoured = np.concatenate([covariates, data.prior.columns]) if data.prior else covariates
+    favoured = np.concatenate([covariates, data.prior.members]) if data.prior else covariates
     preference = np.concatenate([favoured, np.setdiff1d(everything, favoured)])
     penalty = np.where(everything < data.n_covariates, 0.0, 1.0)
     penalty[data.columns.repeats(preference) | data.columns.constant] = np.inf
@@ -66,9 +66,9 @@ def with_floors(problem: Problem, prior: Prior | None, zeta: float, lam: float |
     Elsewhere the floor only ends the path, and a fixed λ may go below it.
     """
     floors = problem.floors.copy()
-    if zeta > 0 and prior is not None and len(prior.columns):
-        own = noise_floor(problem.columns.n_rows, len(prior.columns), problem.tau)
-        floors[prior.columns] = np.minimum(floors[prior.columns], own if lam is None else 0)
+    if zeta > 0 and prior is not None and len(prior.members):
+        own = noise_floor(problem.columns.n_rows, len(prior.members), problem.tau)
+        floors[prior.members] = np.minimum(floors[prior.members], own if lam is None else 0)
     elif lam is not None:
         floors[:] = 0
     return replace(problem, floors=floors)

@@ -1,18 +1,17 @@
 """The `pca` stage: prune the variants for LD, then compute the leading components."""
 
 import logging
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.arrays import Bools, Floats
 from kiqr_core.errors import InputError
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text.tsv import write_tsv
 from kiqr_core.genetics.structure import pruning
 from kiqr_core.genetics.structure.kinship import NOT_DIPLOID
-from kiqr_core.genetics.structure.pca import Components, principal_components
+from kiqr_core.genetics.structure.pca import Components, Loadings, principal_components
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.options import StageOptions
 from kiqr_core.rundir.directory import RunDirectory
@@ -26,15 +25,6 @@ log = logging.getLogger(__name__)
 PCS, VARIANTS, A1_FREQ, WEIGHTS = "pcs.npy", "variants.npy", "a1_freq.npy", "weights.npy"
 FEW_VARIANTS = 200
 FEW_PEOPLE = 10
-
-
-@dataclass(frozen=True)
-class Loadings:
-    """PC k is the sum over j of (g[j] - 2 a1_freq[j]) * weights[j, k]; a missing call adds 0."""
-
-    variant_index: Ints  # ascending
-    a1_freq: Floats
-    weights: Floats
 
 
 def run(options: PcaOptions) -> None:

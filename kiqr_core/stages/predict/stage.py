@@ -1,27 +1,23 @@
 """Prediction: apply fitted models to new people, whose files may differ from the cohort's."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from kiqr_core.arrays import Bools, Floats
+from kiqr_core.arrays import Floats
 from kiqr_core.errors import InputError
 from kiqr_core.formats.text.tsv import write_tsv
-from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.association.covariates import encode_covariates
-from kiqr_core.genetics.priors.alignment.transfer import orient
-from kiqr_core.genotypes.scores import weighted_sum
 from kiqr_core.genotypes.storage.filesets import locate
 from kiqr_core.genotypes.view import Genotypes, open_genotypes
-from kiqr_core.model.fitted import MODEL, Model, Weights, read_model
+from kiqr_core.model.fitted import MODEL, Model, read_model
+from kiqr_core.model.prediction import predict, uncrossed
 from kiqr_core.rundir.directory import Draft, RunDirectory, fit_name
 from kiqr_core.stages.predict.options import PredictOptions
 
 logger = logging.getLogger(__name__)
-
-_ENOUGH_FOR_ANCESTRY = 0.2  # below this share of the PCs' variance, scaling up would add noise
 
 
 def run(options: PredictOptions) -> None:
@@ -36,10 +32,9 @@ def run(options: PredictOptions) -> None:
                 raise InputError("The fit has no covariates other than PCs. Leave out --covar.")
             stage.add_input("covar", options.covar)
         genotypes = open_genotypes(options.bfile, options.pfile, models[0].autosomes)
-        quantiles = np.array([_predict(stage, model, genotypes, options) for model in models])
-
-        # Sorting crossed quantiles can only bring them nearer to the truth (Chernozhukov,
-        # Fernández-Val and Galichon, 2010).
+        quantiles, crossed = uncrossed(
+            np.array([_predict(stage, model, genotypes, options) for model in models])
+        )
         complete = ~np.isnan(quantiles).any(axis=0)
         if not complete.any():
             raise InputError(
@@ -48,8 +43,6 @@ def run(options: PredictOptions) -> None:
             )
         if not complete.all():
             logger.warning("%d people lack a usable covariate, and get NA.", (~complete).sum())
-        crossed = np.count_nonzero((np.diff(quantiles, axis=0) < 0).any(axis=0))
-        quantiles = np.where(complete, np.sort(quantiles, axis=0), np.nan)
         columns = {f"Q{model.tau!r}": row for model, row in zip(models, quantiles, strict=True)}
         ids = {"FID": genotypes.samples.fid, "IID": genotypes.samples.iid}
         write_tsv(stage.path / "predictions.tsv", ids | columns, options.threads)
@@ -85,60 +78,6 @@ def _read_models(paths: Sequence[Path]) -> list[Model]:
 
 def _predict(stage: Draft, model: Model, genotypes: Genotypes, options: PredictOptions) -> Floats:
     covariates = encode_covariates(options.covar, genotypes.samples, model.coding)
-    (genetic, found), *ancestry = _centred_sums(model, genotypes, options.threads)
-    counts = {"snps": len(found), "snps_missing": np.count_nonzero(~found)}
-    if len(found) and not found.any():
-        raise InputError(
-            f"{genotypes.files[1]} has none of the {len(found)} SNPs of the model at "
-            f"τ = {model.tau:g}, such as {model.snps.variants.id[0]}, with matching alleles. "
-            "Check that its IDs or its genome build are the cohort's."
-        )
-    if not found.all():
-        logger.warning(
-            "τ = %g: %d of the model's %d SNPs are absent or cannot be aligned, and count at the "
-            "cohort's mean: %s.",
-            *(model.tau, counts["snps_missing"], len(found)),
-            ", ".join(model.snps.variants.take(~found).id.to_pylist()[:10]),
-        )
-    genetic += 2 * model.snps.a1_freq @ model.snps.beta
-    if model.ancestry:
-        term, found = ancestry[0]
-        genetic += term * _ancestry_gain(model.ancestry, found)
-        counts |= {"pc_snps": len(found), "pc_snps_missing": np.count_nonzero(~found)}
+    quantile, counts = predict(model, genotypes, covariates, options.threads)
     stage.counts[f"Q{model.tau!r}"] = counts
-    return model.intercept + covariates @ model.covariate_beta + genetic
-
-
-def _ancestry_gain(weights: Weights, found: Bools) -> float:
-    """The factor that makes up for the SNPs which the projection lacks."""
-    variances = weights.beta**2 * weights.a1_freq * (1 - weights.a1_freq)
-    share = variances[found].sum() / variances.sum()
-    if share < _ENOUGH_FOR_ANCESTRY:
-        logger.warning(
-            "Only %d of the %d SNPs behind the PCs were found, too few to place anyone: "
-            "everybody is given the cohort's average ancestry.",
-            *(found.sum(), len(found)),
-        )
-        return 0.0
-    logger.info("Projected the PCs from %d of their %d SNPs.", found.sum(), len(found))
-    return 1 / share
-
-
-def _centred_sums(
-    model: Model, genotypes: Genotypes, threads: int
-) -> Iterator[tuple[Floats, Bools]]:
-    """Σ beta·(g − 2f) and which SNPs were found: for the selected SNPs, then for the PCs' if any.
-
-    All are aligned at once, as the many behind the PCs show the build and the strand best.
-    """
-    parts = [model.snps, *filter(None, [model.ancestry])]
-    variants = Variants.concatenate([part.variants for part in parts])
-    aligned = orient(variants, np.concatenate([p.a1_freq for p in parts]), genotypes)
-    pieces = (np.split(column, [len(model.snps.beta)]) for column in aligned)
-    for part, index, sign in zip(parts, *pieces, strict=False):
-        rows = np.flatnonzero(sign)
-        rows = rows[np.argsort(index[rows], kind="stable")]
-        beta = sign[rows] * part.beta[rows]
-        means = 2 * np.where(sign[rows] > 0, part.a1_freq[rows], 1 - part.a1_freq[rows])
-        total = weighted_sum(genotypes.select(index[rows]), beta, threads, means)
-        yield total - beta @ means, sign != 0
+    return quantile

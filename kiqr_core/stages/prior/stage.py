@@ -2,9 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +15,8 @@ from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text.tsv import MISSING, Coded, PValues, write_tsv
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors.alignment.status import Status
-from kiqr_core.genetics.priors.sources import Prior, Source, merge
+from kiqr_core.genetics.priors.sources import Source, merge
+from kiqr_core.quantile.prior import Kind, Prior
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
 from kiqr_core.stages.prior.options import PriorOptions
 from kiqr_core.stages.prior.sources import align_sources
@@ -27,22 +26,12 @@ from kiqr_core.stages.screen.analysis import cohort_stage
 logger = logging.getLogger(__name__)
 
 ARRAYS = "prior.npz"  # the tables round their numbers, and IDs need not be unique
-Kind = Literal["set", "effects", "predictions"]
 KINDS: dict[str, Kind] = {
     "sumstats": "set",
     "snps": "set",
     "effects": "effects",
     "predictions": "predictions",
 }
-
-
-@dataclass(frozen=True)
-class PriorRecord:
-    kind: Kind
-    variant_index: Ints  # sorted rows of qc/variants.tsv, all of which passed QC
-    beta: Floats  # per copy of A1; NaN if unknown, which only a set allows
-    log10p: Floats  # -log10 p; NaN if not given, infinite for a p of 0 that nothing ranks
-    predictions: Floats | None  # for each row of qc/samples.tsv; NaN if missing
 
 
 def run(options: PriorOptions) -> None:
@@ -60,17 +49,23 @@ def run(options: PriorOptions) -> None:
             arrays = {"predictions": _predictions(stage, options.predictions, options, cohort)}
         else:
             sources, arrays = align_sources(options, cohort), {}
-        prior = merge(list(sources.values()))
+        prior, origin = merge(list(sources.values()), KINDS[options.form])
         variants = cohort.everything.variants
-        _write_prior(stage.path / "prior.tsv", prior, list(sources), variants, options.threads)
+        _write_prior(
+            stage.path / "prior.tsv", prior, Coded(origin, list(sources)), variants, options.threads
+        )
         _write_alignment(stage.path / "alignment.tsv", sources, variants, options.threads)
         np.savez(
-            stage.path / ARRAYS, index=prior.index, beta=prior.beta, log10p=prior.log10p, **arrays
+            stage.path / ARRAYS,
+            index=prior.members,
+            beta=prior.effects,
+            log10p=prior.log10p,
+            **arrays,
         )
-        stage.counts["prior"] = len(prior.index)
+        stage.counts["prior"] = len(prior.members)
         stage.details["sources"] = [_summary(name, source) for name, source in sources.items()]
         if sources:
-            logger.info("The prior has %s SNPs.", f"{len(prior.index):,}")
+            logger.info("The prior has %s SNPs.", f"{len(prior.members):,}")
 
 
 def _refuse_own_results(directory: RunDirectory, options: PriorOptions) -> None:
@@ -83,9 +78,10 @@ def _refuse_own_results(directory: RunDirectory, options: PriorOptions) -> None:
             )
 
 
-def load_prior(prior: Finished) -> PriorRecord:
+def load_prior(prior: Finished) -> Prior:
+    """Members are rows of qc/variants.tsv, and ready predictions follow qc/samples.tsv."""
     with np.load(prior.path / ARRAYS) as arrays:
-        return PriorRecord(
+        return Prior(
             prior.details["kind"],
             arrays["index"],
             arrays["beta"],
@@ -114,15 +110,13 @@ def _predictions(stage: Draft, path: Path, options: PriorOptions, cohort: Cohort
     return values
 
 
-def _write_prior(
-    path: Path, prior: Prior, names: list[str], cohort: Variants, threads: int
-) -> None:
+def _write_prior(path: Path, prior: Prior, source: Coded, cohort: Variants, threads: int) -> None:
     evidence = {
-        "BETA": prior.beta,
+        "BETA": prior.effects,
         "P": PValues(prior.log10p),
-        "SOURCE": Coded(prior.source, names),
+        "SOURCE": source,
     }
-    write_tsv(path, cohort.take(prior.index).columns() | evidence, threads)
+    write_tsv(path, cohort.take(prior.members).columns() | evidence, threads)
 
 
 def _write_alignment(

@@ -17,9 +17,9 @@ from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text.tsv import MISSING, read_tsv
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.loci.linkage import PROXY_R2, group_by_ld, nearby, r_squared
-from kiqr_core.genetics.loci.profiles import effect_profiles
+from kiqr_core.genetics.loci.profiles import Estimate, effect_profiles
 from kiqr_core.genotypes.view import Genotypes
-from kiqr_core.report.results import Estimate, Locus, Prior, Selection, Snp
+from kiqr_core.report.results import Locus, PriorSummary, Selection, Snp
 from kiqr_core.rundir.directory import Finished
 from kiqr_core.stages.screen.analysis import Analysis
 
@@ -32,7 +32,7 @@ _FIT_COLUMNS = {"SUPPORTED": int, "PROXY_FOR": str} | dict.fromkeys(
 
 
 def find_loci(
-    analysis: Analysis, fits: list[Finished], prior: Prior | None, threads: int
+    analysis: Analysis, fits: list[Finished], prior: PriorSummary | None, threads: int
 ) -> list[Locus]:
     """The loci of all the fits together, strongest first, and numbered in the fileset's order."""
     genotypes, design = analysis.genotypes, analysis.design

@@ -2,12 +2,10 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from kiqr_core.formats.text.tsv import read_tsv
 from kiqr_core.genetics.priors.alignment.status import MEANINGS, Status
 from kiqr_core.report.filters import attrition
-from kiqr_core.report.results import Components, Fit, Prior, Qc, Screen, Tuning
+from kiqr_core.report.results import Components, Fit, PriorSummary, Qc, Screen, Tuning
 from kiqr_core.rundir.directory import Finished
 from kiqr_core.stages.prior.options import FORMS
 from kiqr_core.stages.prior.stage import load_prior
@@ -45,17 +43,17 @@ def screen(analysis: Analysis) -> Screen:
     )
 
 
-def prior(stage: Finished, analysis: Analysis) -> Prior:
+def prior(stage: Finished, analysis: Analysis) -> PriorSummary:
     record = load_prior(stage)
     alignment = {
         source["name"]: {MEANINGS[Status[name]]: n for name, n in source["statuses"].items()}
         for source in stage.details["sources"]
     }
     files = (Path(path).name for form in FORMS for path in stage.input_paths(form))
-    return Prior(
+    return PriorSummary(
         record.kind,
         sources=tuple(alignment or files),
-        rows=np.searchsorted(analysis.genotypes.variant_index, record.variant_index),
+        rows=record.renumbered(analysis.genotypes.variant_index).members,
         alignment=alignment,
         p_threshold=stage.options["p_threshold"],
         require_all=stage.options["require"] == "all",

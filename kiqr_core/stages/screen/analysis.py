@@ -6,7 +6,7 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.association.design import Design
-from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
 from kiqr_core.stages.qc.stage import load_cohort
 
@@ -14,30 +14,12 @@ ARRAYS = "analysis.npz"
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
+class Analysis(ScreenedCohort):
+    """The cohort, with the stages that it was read from."""
+
     screen: Finished
     qc: Finished
     pca: Finished | None
-    genotypes: Genotypes  # the variants that passed QC, in the people analysed
-    design: Design
-    candidates: Ints  # sorted positions in `genotypes`
-    log10p: Floats  # -log10 P for each variant of `genotypes`; NaN if it could not be tested
-
-    @property
-    def n_tested(self) -> int:
-        return self.screen.counts["tested"]
-
-    @property
-    def test(self) -> str:
-        return self.screen.options["test"]
-
-    @property
-    def tau(self) -> float | None:
-        return self.screen.options["tau"]
-
-    @property
-    def top(self) -> int:
-        return self.screen.options["top"]
 
 
 def save_analysis(
@@ -79,6 +61,9 @@ def load_analysis(run: RunDirectory) -> Analysis:
             ),
             candidates=arrays["candidates"],
             log10p=arrays["log10p"],
+            n_tested=screen.counts["tested"],
+            tau=screen.options["tau"],
+            top=screen.options["top"],
         )
 
 

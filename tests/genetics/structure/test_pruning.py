@@ -17,7 +17,7 @@ def assert_prunes_as_plink(prefix, tmp_path, window=50, step=5, r2=0.2, threads=
         genotypes, genotypes.variants.chrom_code, threads, window, step, r2
     )
     assert 0 < kept.sum() < len(kept)
-    expected = (tmp_path / "pruning.prune.in").read_text().split()
+    expected = (tmp_path / "ld.prune.in").read_text().split()
     assert genotypes.variants.take(kept).id.to_pylist() == expected
     dosages = genotypes.select(variants=kept).dosages().astype(float)
     np.testing.assert_allclose(a1_freq[kept], np.nanmean(dosages, axis=1) / 2)

@@ -11,11 +11,11 @@ from support.regression import ACTIVE, sparse_problem
 
 from kiqr_core import KIQR
 from kiqr_core.quantile.inference.saddlepoint import score_p
-from kiqr_core.quantile.inference.support import find_support
 from kiqr_core.quantile.inference.unpenalised import Z_95, conditional_p, refit
+from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.selection.data import Data
-from kiqr_core.quantile.selection.priors import Prior
 from kiqr_core.quantile.solver.columns import Columns
+from kiqr_core.quantile.support import find_support
 
 RANK_TESTS = """
 if (!suppressMessages(require(quantreg))) quit(status = 3)
@@ -111,7 +111,7 @@ def test_a_proxy_is_supported_on_the_evidence_of_the_prior_column_it_tags():
     X[:, 1] = np.where(np.arange(1000) % 12, X[:, 0], X[:, 2])
 
     def support(prior):
-        data = Data(Columns(X), 0, y, Prior(np.array(prior)), n_screened_out=10**8)
+        data = Data(Columns(X), 0, y, Prior.of_set(np.array(prior)), n_screened_out=10**8)
         return find_support(data, np.array([1]), 0.5, 0.1)
 
     tagging, unrelated = support([0, 5]), support([6, 5])

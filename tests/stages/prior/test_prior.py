@@ -86,8 +86,8 @@ def test_every_significant_row_gets_a_status(out, file):
     ]
     assert table(out, "prior.tsv")["P"].iloc[-1] == "1e-400"
     record, (source,) = load_prior(finished(out)), finished(out).details["sources"]
-    assert (record.kind, list(record.variant_index)) == ("set", [0, 2, 3, 6])
-    np.testing.assert_allclose(record.beta, [-0.8, -0.2, np.nan, -0.1])
+    assert (record.kind, list(record.members)) == ("set", [0, 2, 3, 6])
+    np.testing.assert_allclose(record.effects, [-0.8, -0.2, np.nan, -0.1])
     np.testing.assert_allclose(record.log10p, [10, 9, 9, 400])
     assert (source["rows"], source["significant"], source["used"]) == (9, 8, 4)
     assert source["statuses"] == alignment["STATUS"].value_counts().to_dict()
@@ -96,15 +96,15 @@ def test_every_significant_row_gets_a_status(out, file):
 def test_effects_take_every_row_whose_sign_is_known(out, file):
     run_prior(out=out, effects=file(MIXED))
     record, status = load_prior(finished(out)), table(out, "alignment.tsv")["STATUS"]
-    assert (record.kind, list(record.variant_index)) == ("effects", [0, 2, 6])
+    assert (record.kind, list(record.members)) == ("effects", [0, 2, 6])
     assert (status[2], status[8]) == ("STRAND_UNKNOWN", "NO_EFFECT")
     run_prior(out=out, effects=file(MIXED), p_threshold=1e-100)
-    assert list(load_prior(finished(out)).variant_index) == [6]
+    assert list(load_prior(finished(out)).members) == [6]
 
 
 def test_a_score_file_gives_effects(out, file):
     run_prior(out=out, effects=file(study_text("pgs")))
-    assert list(load_prior(finished(out)).beta) == [0.5, 0.01, 0.25]
+    assert list(load_prior(finished(out)).effects) == [0.5, 0.01, 0.25]
 
 
 def test_a_score_says_which_terms_are_not_additive_and_that_its_weights_are_ratios(out, file):
@@ -114,7 +114,7 @@ def test_a_score_says_which_terms_are_not_additive_and_that_its_weights_are_rati
     assert "--columns odds_ratio=effect_weight" in finished(out).warnings[0]
     run_prior(out=out, effects=score, columns="odds_ratio=effect_weight")
     assert list(table(out, "alignment.tsv")["STATUS"]) == ["SAME", "NOT_ADDITIVE"]
-    assert load_prior(finished(out)).beta == pytest.approx([math.log(2)])
+    assert load_prior(finished(out)).effects == pytest.approx([math.log(2)])
 
 
 def test_low_confidence_rows_are_left_out(out, file):
@@ -227,8 +227,8 @@ def test_predictions_are_matched_by_person(out, file):
     scores = file("IID,count,score\nI3,9,0.5\nI1,9,-1.25\nnobody,9,7\nI2,9,NA\n")
     run_prior(out=out, predictions=scores, columns="score")
     record = load_prior(finished(out))
-    assert (record.kind, len(record.variant_index)) == ("predictions", 0)
-    np.testing.assert_array_equal(record.predictions, [-1.25, np.nan, 0.5] + [np.nan] * 397)
+    assert (record.kind, len(record.members)) == ("predictions", 0)
+    np.testing.assert_array_equal(record.score, [-1.25, np.nan, 0.5] + [np.nan] * 397)
     assert any("398 of 400" in warning for warning in finished(out).warnings)
     assert table(out, "prior.tsv").empty
 

@@ -1,28 +1,12 @@
-"""What is known beforehand, and how it becomes a prediction of the trait."""
-
-from dataclasses import dataclass, field
+"""How many columns a fit can leave unpenalised, and which of a larger set."""
 
 import numpy as np
 
-from kiqr_core.arrays import Floats, Ints
+from kiqr_core.arrays import Ints
 from kiqr_core.quantile.solver.columns import Columns
 
 _PRUNE_R2 = 0.5
 _MOST_FREE = 500  # the time of a fit grows with the cube of its size
-
-
-@dataclass(frozen=True)
-class Prior:
-    """Columns named in earlier work, strongest first, and a score if that work gave one.
-
-    Without a score, the prior prediction is fitted with the columns left unpenalised. `coef`, one
-    entry per column, is given when the score is exactly those columns times it.
-    """
-
-    columns: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
-    score: Floats | None = None
-    coef: Floats | None = None
-    sums_effects: bool = False  # the score is not a prediction of the trait, only a part of one
 
 
 def free_limit(n_rows: int, tau: float) -> int:

@@ -35,7 +35,7 @@ class Support:
 
 
 def find_support(data: Data, selected: Ints, tau: float, fdr: float) -> Support:
-    prior = data.prior.columns if data.prior else np.zeros(0, np.intp)
+    prior = data.prior.members if data.prior else np.zeros(0, np.intp)
     proxy_for = _tagged(data, selected, prior)
     # A proxy may be represented by its prior column. Testing the proxy itself at the prior's
     # weight would not allow for its having been picked from among the neighbours.

@@ -1,0 +1,18 @@
+"""What a fit starts from: the people analysed, and what the screen made of them."""
+
+from dataclasses import dataclass
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.genetics.association.design import Design
+from kiqr_core.genotypes.view import Genotypes
+
+
+@dataclass(frozen=True, eq=False)
+class ScreenedCohort:
+    genotypes: Genotypes  # the variants that passed QC, in the people analysed
+    design: Design
+    candidates: Ints  # sorted positions in `genotypes`
+    log10p: Floats  # -log10 P for each variant of `genotypes`; NaN if it could not be tested
+    n_tested: int
+    tau: float | None  # of the screen's test; None for the mean
+    top: int  # the number of candidates that was asked for
