@@ -214,3 +214,16 @@ def parse_numbers(const int32_t[::1] offsets, const uint8_t[::1] data, bint deci
             if parsed != MISSING:
                 values[i] = as_double(number) if parsed == NUMBER else INFINITY
     return np.asarray(values)
+
+
+def rounding_errors(const int32_t[::1] offsets, const uint8_t[::1] data, bint decimal_comma):
+    """Half a unit in the last digit of each number as it is written; NaN for any other text."""
+    cdef double[::1] errors = np.full(offsets.shape[0] - 1, np.nan)
+    cdef Decimal number
+    cdef Py_ssize_t i
+    for i in range(errors.shape[0]):
+        if offsets[i + 1] > offsets[i] and NUMBER == read_decimal(
+                span(<const char*>&data[offsets[i]], offsets[i + 1] - offsets[i]),
+                decimal_comma, &number):
+            errors[i] = as_double(Decimal(0.5, 1, number.exponent))
+    return np.asarray(errors)

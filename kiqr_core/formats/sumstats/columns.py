@@ -103,6 +103,8 @@ def _read_as(layout: Layout, names: Sequence[str]) -> Columns:
     roles: dict[str, list[str]] = {}
     for role, wanted in layout.columns.items():
         found = [name for name in (spelling(name, names) for name in wanted) if name]
+        if role == "n":  # not worth a refusal
+            found = [name for name in found if names.count(name) < 2]
         if found and not (role in P_SCALES and roles.keys() & P_SCALES.keys()):
             roles[role] = found if role in FALLBACK_ROLES else found[:1]
     return Columns(layout, roles)

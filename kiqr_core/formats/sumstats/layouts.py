@@ -10,9 +10,14 @@ EFFECT_ROLES = ("beta", "odds_ratio")
 # A role takes the first of its columns that the header has. These take, row by row, the first
 # that has a usable value.
 FALLBACK_ROLES = ("id", "other_allele")
+# For a layout that names no sample size of its own, or whose file lacks that column.
+SAMPLE_SIZES = (
+    "N|OBS_CT|NMISS|n_complete_samples|N_total|total_N|TotalN|Ntotal|Ntot|TotalSampleSize|"
+    "sample_size|SampleSize|n_samples|nsample|num_samples|N_analyzed|N_analysed|N_eff|Neff"
+)
 USER_ROLES = (
     *("id", "chrom", "pos", "effect_allele", "other_allele"),
-    *(*EFFECT_ROLES, "se", "z", "freq", *P_SCALES, "trait"),
+    *(*EFFECT_ROLES, "se", "z", "n", "freq", *P_SCALES, "trait"),
 )
 
 
@@ -44,7 +49,8 @@ class Layout:
     @property
     def columns(self) -> dict[str, list[str]]:
         pairs = (entry.split("=") for entry in self.roles.split())
-        return {role: names.split("|") for role, names in pairs}
+        columns = {role: names.split("|") for role, names in pairs}
+        return columns | {"n": columns.get("n", []) + SAMPLE_SIZES.split("|")}
 
 
 _NOT_HARMONISED = Exclusion(("hm_code",), ("9", "14", "15", "16", "17", "18"), "NOT_HARMONISED")
@@ -71,7 +77,7 @@ LAYOUTS = (
         "GWAS-VCF",
         "CHROM POS ID REF ALT INFO FORMAT",
         "id=ID|INFO/RSID|FORMAT/ID chrom=CHROM pos=POS effect_allele=ALT other_allele=REF "
-        "beta=FORMAT/ES se=FORMAT/SE freq=FORMAT/AF neg_log10_p=FORMAT/LP",
+        "beta=FORMAT/ES se=FORMAT/SE freq=FORMAT/AF neg_log10_p=FORMAT/LP n=FORMAT/SS",
     ),
     Layout(
         "PGS Catalog, harmonised",
@@ -139,7 +145,8 @@ LAYOUTS = (
             f"GIANT 2019 index SNPs, {sex}",
             f"SNP A1.combined A2.combined pval.{sex}",
             "id=SNP chrom=Chr.ref.males pos=Pos.ref.males effect_allele=A1.combined "
-            f"other_allele=A2.combined beta=beta.{sex} se=se.{sex} freq=frqA1.{sex} p=pval.{sex}",
+            f"other_allele=A2.combined beta=beta.{sex} se=se.{sex} freq=frqA1.{sex} p=pval.{sex} "
+            f"n=nmeta.{sex}",
         )
         for sex in ("combined", "females", "males")
     ),
@@ -167,7 +174,7 @@ LAYOUTS = (
         "METAL",
         "MarkerName Allele1 Allele2",
         "id=MarkerName chrom=Chromosome|Chr pos=Position|Pos effect_allele=Allele1 "
-        "other_allele=Allele2 beta=Effect|b se=StdErr|SE z=Zscore "
+        "other_allele=Allele2 beta=Effect|b se=StdErr|SE z=Zscore n=N|Weight "
         "freq=Freq1|FreqAllele1HapMapCEU|Freq.Allele1.HapMapCEU p=P-value|P.value|p log10_p=log(P)",
     ),
     Layout(

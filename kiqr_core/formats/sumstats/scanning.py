@@ -1,6 +1,7 @@
 """Streaming a table through the scanner, in memory that follows the rows kept and not the file."""
 
 import codecs
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -34,15 +35,13 @@ class Block:
     line: Ints
     row: Ints
     log10p: Floats
-    significant: Bools
+    wanted: Bools
     text: dict[str, pa.StringArray]
 
     def thinned(self, stride: int) -> "Block":
-        kept = np.flatnonzero(self.significant | (self.row // SAMPLE_RUN % stride == 0))
+        kept = np.flatnonzero(self.wanted | (self.row // SAMPLE_RUN % stride == 0))
         text = {name: arrow.take(column, kept) for name, column in self.text.items()}
-        return Block(
-            self.line[kept], self.row[kept], self.log10p[kept], self.significant[kept], text
-        )
+        return Block(self.line[kept], self.row[kept], self.log10p[kept], self.wanted[kept], text)
 
 
 @dataclass(frozen=True)
@@ -55,27 +54,27 @@ class Scan:
 
 def scan(header: Header, names: list[str], threshold: float | None) -> Scan:
     """The rows with p at most `threshold` (all, for None), and an even sample of the others."""
-    least = -1.0 if threshold is None else max(0.0, -np.log10(threshold) - _ROUNDING)
+    least = -1.0 if threshold is None else least_log10p(threshold)
     scanner = _scanner(header, names, least)
     blocks: list[Block] = []
-    stride, n_significant, next_check = 1, 0, SAMPLE_ROWS
+    stride, n_wanted, next_check = 1, 0, SAMPLE_ROWS
     for chunk in _chunks(header.path):
         try:
             line, row, log10p, cells = scanner.scan(chunk, stride)
         except BadLine as error:
             raise _bad_line(header, *error.args) from None
-        significant = np.full(len(line), True) if threshold is None else log10p >= least
+        wanted = np.full(len(line), True) if threshold is None else log10p >= least
         text = {name: _strings(*cell) for name, cell in zip(names, cells, strict=True)}
-        blocks.append(Block(line, row, log10p, significant, text))
+        blocks.append(Block(line, row, log10p, wanted, text))
         while scanner.rows > stride * SAMPLE_ROWS:
             stride *= 2
             blocks = [_joined(blocks).thinned(stride)] if threshold is not None else blocks
-        n_significant += int(significant.sum())
-        if n_significant > next_check:
+        n_wanted += int(wanted.sum())
+        if n_wanted > next_check:
             next_check += SAMPLE_ROWS
             require_memory(
-                n_significant * BYTES_PER_ROW,
-                f"aligning the first {n_significant:,} rows taken from {header.path}",
+                n_wanted * BYTES_PER_ROW,
+                f"aligning the first {n_wanted:,} rows taken from {header.path}",
                 "take fewer with a smaller --p-threshold, or ask for more memory",
             )
     if not scanner.rows:
@@ -84,15 +83,20 @@ def scan(header: Header, names: list[str], threshold: float | None) -> Scan:
     return Scan(_joined(blocks), scanner.rows, scanner.without_p, scanner.other_tests)
 
 
+def least_log10p(threshold: float) -> float:
+    return max(0.0, -math.log10(threshold) - _ROUNDING)
+
+
 def allows_decimal_comma(header: Header) -> bool:
     return header.separator != "," and "FORMAT" not in header.names  # in a VCF, commas make lists
 
 
-def _scanner(header: Header, names: list[str], least_log10p: float) -> Scanner:
+def _scanner(header: Header, names: list[str], least: float) -> Scanner:
     roles, p_role = header.columns.roles, header.columns.p_role
     # Spreadsheets and editors drop separators at the end of a line. Where spaces separate, a short
     # row means an empty cell, which would shift the columns after it.
-    firsts = [found[0] for role, found in roles.items() if role not in ("trait", "other_allele")]
+    optional = "trait", "other_allele", "n"
+    firsts = [found[0] for role, found in roles.items() if role not in optional]
     needed = 1 + max(header.cell(name)[0] for name in firsts)
     return Scanner(
         header=header.text.encode(),
@@ -103,7 +107,7 @@ def _scanner(header: Header, names: list[str], least_log10p: float) -> Scanner:
         cells=[header.cell(name) for name in names],
         p_cell=names.index(roles[p_role][0]) if p_role else -1,
         log_factor=P_SCALES[p_role or "p"],
-        least_log10p=least_log10p,
+        least_log10p=least,
         test_column=header.cell(roles["test"][0])[0] if "test" in roles else -1,
         decimal_comma=allows_decimal_comma(header),
     )
@@ -161,7 +165,7 @@ def _joined(blocks: list[Block]) -> Block:
         np.concatenate([block.line for block in blocks]),
         np.concatenate([block.row for block in blocks]),
         np.concatenate([block.log10p for block in blocks]),
-        np.concatenate([block.significant for block in blocks]),
+        np.concatenate([block.wanted for block in blocks]),
         {name: pa.concat_arrays([block.text[name] for block in blocks]) for name in blocks[0].text},
     )
 

@@ -20,6 +20,7 @@ class Source:
 
     layout: str
     rows_read: int
+    not_significant: int  # rows of the file with a p above the threshold; few or none in a hit list
     build: BuildCheck
     variants: Variants  # as the study gives them
     index: Ints  # position in the cohort, or -1
@@ -27,6 +28,10 @@ class Source:
     status: Ints
     beta: Floats  # per copy of the cohort's A1
     log10p: Floats
+    z: Floats  # per copy of the cohort's A1; NaN where the direction is unknown
+    n: Floats
+    # Every usable row down to a looser p, the significant ones too, whatever other sources say.
+    suggestive: "Source | None" = None
 
     @property
     def used(self) -> Bools:
@@ -35,6 +40,14 @@ class Source:
     def rejecting(self, rows: Bools, status: Status) -> "Source":
         """Give `status` to those of `rows` that are still in use."""
         return replace(self, status=np.where(rows & self.used, status, self.status))
+
+    def take(self, rows: Ints) -> "Source":
+        columns = {
+            name: column.take(rows)
+            for name, column in vars(self).items()
+            if isinstance(column, np.ndarray | Variants)
+        }
+        return replace(self, **columns)  # type: ignore[arg-type]
 
     def tally(self) -> dict[str, int]:
         counts = np.bincount(self.status, minlength=len(Status))
@@ -49,18 +62,21 @@ def align_study(
     status = match.status.copy()
     for name, marked in study.excluded.items():
         status[marked] = Status[name]
-    rows = np.flatnonzero(study.significant)
+    sign = np.where(match.sign != 0, match.sign, np.nan)
     source = Source(
         study.layout,
         study.rows_read,
+        study.not_significant,
         match.build,
-        study.variants.take(rows),
-        match.index[rows],
-        match.by_position[rows],
-        status[rows],
-        np.where(match.sign != 0, match.sign * study.beta + 0.0, np.nan)[rows],  # never -0
-        study.log10p[rows],
-    )
+        study.variants,
+        match.index,
+        match.by_position,
+        status,
+        sign * study.beta + 0.0,  # never -0
+        study.log10p,
+        sign * study.z + 0.0,
+        study.n,
+    ).take(np.flatnonzero(study.suggestive))
     source = source.rejecting(~passed[source.index], Status.FAILED_QC)
     if need_effects:
         unsettled = source.status == Status.PALINDROMIC_UNSETTLED
@@ -69,7 +85,9 @@ def align_study(
     used = np.flatnonzero(source.used)
     repeated = source.used
     repeated[used[_strongest(source.index[used], source.log10p[used])]] = False
-    return source.rejecting(repeated, Status.DUPLICATE)
+    source = source.rejecting(repeated, Status.DUPLICATE)
+    significant = source.take(np.flatnonzero(study.significant[study.suggestive]))
+    return replace(significant, suggestive=source.take(np.flatnonzero(source.used)))
 
 
 def intersect(sources: Sequence[Source]) -> list[Source]:

@@ -33,15 +33,18 @@ _FIXES = {
 }
 
 
-def align_sources(options: PriorOptions, cohort: Cohort) -> dict[str, Source]:
-    """Each file under the name that the tables give it. An empty prior is refused."""
+def align_sources(options: PriorOptions, cohort: Cohort, weakest_p: float = 0) -> dict[str, Source]:
+    """Each file under the name that the tables give it. An empty prior is refused.
+
+    `Source.suggestive` reaches down to `weakest_p`, where that is looser than the threshold.
+    """
     passed = np.full(cohort.everything.n_variants, False)
     a1_freq = np.full(len(passed), np.nan)
     passed[cohort.genotypes.variant_index] = True
     a1_freq[passed] = cohort.a1_freq
 
     sources = []
-    for path, study in zip(options.files, _studies(options), strict=True):
+    for path, study in zip(options.files, _studies(options, weakest_p), strict=True):
         source = align_study(
             study, cohort.everything.variants, passed, a1_freq, options.form == "effects"
         )
@@ -55,7 +58,7 @@ def align_sources(options: PriorOptions, cohort: Cohort) -> dict[str, Source]:
     return dict(zip(_distinct_names(options.files), combined, strict=True))
 
 
-def _studies(options: PriorOptions) -> Iterator[Study]:
+def _studies(options: PriorOptions, weakest_p: float) -> Iterator[Study]:
     mappings = [parse_mapping(text) for text in options.columns or ("auto",)]
     if options.snps:
         study = read_snp_list(options.snps, mappings[0])
@@ -74,7 +77,7 @@ def _studies(options: PriorOptions) -> Iterator[Study]:
         if options.p_threshold is not None:
             _require_p(header, options.form)
     for header in headers:
-        yield read_study(header, options.p_threshold)
+        yield read_study(header, options.p_threshold, weakest_p)
 
 
 def _headers(paths: Sequence[Path], mappings: Sequence[Mapping[str, str]]) -> list[Header]:

@@ -14,7 +14,8 @@ from support.sumstats import read, significant_rows, study_text, write
 
 from kiqr_core.errors import InputError
 from kiqr_core.formats.sumstats import scanning
-from kiqr_core.formats.sumstats.reader import parse, read_snp_list
+from kiqr_core.formats.sumstats.cells import parse
+from kiqr_core.formats.sumstats.reader import read_snp_list
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text.limits import MAX_LINE_CHARACTERS
 

@@ -1,0 +1,41 @@
+"""The z-score and sample size of a row, and the rows that are suggestive only."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from kiqr_core.formats.sumstats.header import read_header
+from kiqr_core.formats.sumstats.reader import read_study
+from kiqr_core.genetics.priors.sources import align_study
+
+
+def study_of(tmp_path, *lines, weakest_p=0):
+    path = tmp_path / "study.txt"
+    path.write_text("\n".join([*lines, ""]))
+    return read_study(read_header(path, {}), 5e-8, weakest_p)
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "z"),
+    [
+        ("BETA SE P", "-0.03120 0.00480 8e-11", -6.5),
+        ("BETA SE Z P", "0.03 0.005 6.5 8e-11", 6.5),
+        ("BETA SE P", "-0.03 0.005 8e-11", -norm.isf(4e-11)),
+        ("OR P", "0.9 1e-300", -norm.isf(5e-301)),
+        ("OR SE P", "1.2214 0.02000 2e-23", np.log(1.2214) / 0.02),
+        ("P", "1e-9", np.nan),
+    ],
+)
+def test_z_comes_from_the_most_precise_columns(tmp_path, names, cells, z):
+    study = study_of(tmp_path, f"SNP A1 A2 {names}", f"rs1 A G {cells}")
+    np.testing.assert_allclose(study.z, [z])
+
+
+def test_weaker_rows_are_aligned_apart_and_need_not_be_valid(tmp_path):
+    rows = ["rs1 A G 7 1e-9 900", "rs2 A G 4 1e-5 800", "rs3 A G x 1e-5 NA", "rs4 A G 1 0.3 700"]
+    study = study_of(tmp_path, "SNP A1 A2 Z P N", *rows, weakest_p=1e-4)
+    cohort = study_of(tmp_path, "SNP A1 A2 P", *(f"rs{i} G A 1" for i in range(1, 5))).variants
+    source = align_study(study, cohort, np.full(4, True), np.full(4, 0.2), need_effects=False)
+    assert (source.index.tolist(), source.not_significant) == ([0], 3)
+    np.testing.assert_array_equal(source.suggestive.z, [-7, -4, np.nan])
+    np.testing.assert_array_equal(source.suggestive.n, [900, 800, np.nan])
