@@ -3,9 +3,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 KERNEL_SOURCES := setup.py $(shell find kiqr_core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+KERNEL_TESTS := formats/text formats/plink formats/sumstats genotypes quantile/solver \
+	genetics/qc genetics/structure genetics/association
+SANITIZED := build/sanitize
 SNAKEMAKE := .venv-snakemake/bin
 
-.PHONY: example install dev test test-cluster test-install lint bench reference bytecode clean
+.PHONY: example install dev test test-sanitize test-cluster test-install lint bench reference \
+	bytecode clean
 .NOTPARALLEL:
 
 example: install
@@ -18,6 +22,18 @@ dev: .venv/installed-dev .venv/compiled
 
 test: dev bytecode
 	$(BIN)/python -m pytest -q -n auto
+
+# A second copy of the package, whose kernels abort at the first finding of ASan or UBSan.
+# Python and Arrow must take their memory from malloc, or an overrun stays inside their pools.
+test-sanitize: dev
+	KIQR_SANITIZE=1 $(BIN)/python setup.py --quiet build --build-base $(SANITIZED) \
+		--build-lib $(SANITIZED)/lib
+	cd $(SANITIZED)/lib && PYTHONPATH="$$PWD" PYTHONMALLOC=malloc ARROW_DEFAULT_MEMORY_POOL=system \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) libstdc++.so.6" \
+		ASAN_OPTIONS=detect_leaks=0:quarantine_size_mb=16:malloc_context_size=0 \
+		UBSAN_OPTIONS=print_stacktrace=1 \
+		"$(CURDIR)/$(BIN)/python" -m pytest -q -n auto --capture=sys \
+		$(KERNEL_TESTS:%="$(CURDIR)/tests/%")
 
 test-cluster: dev $(SNAKEMAKE)/snakemake
 	PATH="$$PATH:$(CURDIR)/$(SNAKEMAKE)" $(BIN)/python -m pytest -q -m cluster tests/cluster

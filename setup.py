@@ -8,6 +8,10 @@ from setuptools import Extension, setup
 
 PACKAGE = Path("kiqr_core")
 CHECK_BOUNDS = bool(os.environ.get("KIQR_CHECK_BOUNDS"))
+OPTIMISE = ["-O3", "-g0"]
+# For `make test-sanitize`. Python's own -fwrapv would hide signed overflow from UBSan.
+SANITIZE = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fno-wrapv"]
+SANITIZED = bool(os.environ.get("KIQR_SANITIZE"))
 # Cython's memoryview support is most of a small kernel's C. Sharing it cuts the build to a third.
 SHARED = "kiqr_core._cython_runtime"
 
@@ -18,7 +22,8 @@ def extension(source: Path) -> Extension:
         [str(source)],
         include_dirs=[str(PACKAGE), str(source.parent)],
         depends=[str(header) for header in (PACKAGE / "cpu.h", *source.parent.glob("*.h"))],
-        extra_compile_args=["-O3", "-g0", "-fno-math-errno"],
+        extra_compile_args=[*(SANITIZE if SANITIZED else OPTIMISE), "-fno-math-errno"],
+        extra_link_args=SANITIZE if SANITIZED else [],
     )
 
 
