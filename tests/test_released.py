@@ -1,8 +1,10 @@
 """Runs, configs and models that a release wrote still open. Never regenerate tests/released/.
 
-Each folder there holds a simulated cohort, its config and every stage but the bulky report.
+Each folder there holds a simulated cohort, its config, every stage but the bulky report, and the
+release's public interface as `support.interface` described it.
 """
 
+import json
 import shutil
 from pathlib import Path
 
@@ -10,9 +12,11 @@ import pandas as pd
 import pytest
 from support.cli import kiqr
 from support.cohorts import read_table
+from support.interface import describe
 
 RELEASED = sorted(path.parent for path in Path(__file__).parent.glob("released/*/kiqr.yaml"))
 STORED = ("qc", "pca", "screen", "prior", "fit/tau0.5", "fit/tau0.8", "predict")
+IN_ORDER = ("columns", "positional arguments")
 
 
 @pytest.fixture(params=RELEASED, ids=lambda path: path.name)
@@ -46,3 +50,34 @@ def test_predict_gives_the_stored_predictions(study):
     shutil.rmtree(path.parent)
     kiqr("predict", cwd=study)
     pd.testing.assert_frame_equal(read_table(path)[stored.columns], stored, rtol=1e-5)
+
+
+def test_a_new_fit_on_the_stored_screen_and_prior_reports_and_predicts(study):
+    run = study / "run"
+    stored = read_table(run / "predict/predictions.tsv")
+    believed = read_table(run / "fit/tau0.8/snps.tsv").query("SUPPORTED == 1")
+    kiqr("fit", "--tau", 0.8, cwd=study)  # the fit at 0.5 stays the release's
+    kiqr("report", cwd=study)
+    kiqr("predict", cwd=study)
+
+    selected = read_table(run / "fit/tau0.8/snps.tsv")
+    assert set(believed.CHROM) <= set(selected.CHROM)
+    loci = read_table(run / "report/loci.tsv")
+    assert set(loci.TAU) == {0.5, 0.8}
+    assert set("|".join(loci.query("TAU == 0.8").SNPS).split("|")) == set(selected.ID)
+    predicted = read_table(run / "predict/predictions.tsv")
+    trait = predicted.merge(read_table(study / "data/pheno.tsv")).BMI
+    assert (trait <= predicted["Q0.8"]).mean() == pytest.approx(0.8, abs=0.03)
+    assert predicted["Q0.8"].corr(stored["Q0.8"]) > 0.5
+
+
+def test_the_stored_config_runs_afresh_and_every_released_name_is_still_there(study):
+    shutil.rmtree(study / "run")
+    kiqr("run", cwd=study)
+    released, today = json.loads((study / "interface.json").read_text()), describe(study / "run")
+    for kind, owners in released.items():
+        for owner, names in owners.items():
+            if kind in IN_ORDER:
+                assert today[kind][owner][: len(names)] == names, f"{kind} of {owner}"
+            else:
+                assert set(names) <= set(today[kind][owner]), f"{kind} of {owner}"
