@@ -7,6 +7,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 PACKAGE = Path("kiqr_core")
+HEADERS = [PACKAGE / "cpu.h", PACKAGE / "genotypes/storage/codes.h"]
 CHECK_BOUNDS = bool(os.environ.get("KIQR_CHECK_BOUNDS"))
 OPTIMISE = ["-O3", "-g0"]
 # For `make test-sanitize`. Python's own -fwrapv would hide signed overflow from UBSan.
@@ -21,7 +22,7 @@ def extension(source: Path) -> Extension:
         ".".join(source.with_suffix("").parts),
         [str(source)],
         include_dirs=[str(PACKAGE), str(source.parent)],
-        depends=[str(header) for header in (PACKAGE / "cpu.h", *source.parent.glob("*.h"))],
+        depends=[str(header) for header in (*HEADERS, *source.parent.glob("*.h"))],
         extra_compile_args=[*(SANITIZE if SANITIZED else OPTIMISE), "-fno-math-errno"],
         extra_link_args=SANITIZE if SANITIZED else [],
     )

@@ -1,6 +1,7 @@
 """Imports flow one way, and the library leaves printing and exiting to its callers."""
 
 import ast
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -65,6 +66,16 @@ def test_every_room_has_its_place_in_the_order(outer):
 def test_quantile_knows_nothing_of_genetics():
     used = {name for module, name in imports_of_ours() if module.startswith("kiqr_core.quantile")}
     assert {name.split(".")[1] for name in used}.isdisjoint({"formats", "genotypes"})
+
+
+def test_only_genotypes_knows_how_a_call_is_stored():
+    above = [path for path in MODULES if "genotypes" not in path.relative_to(ROOT).parent.parts]
+    inner = re.compile(r"kiqr_core\.genotypes\.(\w+\._|storage\.packed\.(?!bed_rows))")
+    assert [(path, name) for path in above for name in imports(path) if inner.match(name)] == []
+    assert [path for path in above if ".packed(" in path.read_text()] == []
+    sources = [path for kind in ("py", "pyx", "h") for path in ROOT.glob(f"kiqr_*/**/*.{kind}")]
+    masked = {path.name for path in sources if re.search("0x(55|aa)", path.read_text(), re.I)}
+    assert masked == {"codes.h", "packed.py"}
 
 
 def test_no_room_is_crowded():

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kiqr_core.arrays import Bytes, Floats
-from kiqr_core.genotypes.storage.packed import MISSING, NO_A1, ONE_A1, TWO_A1
+from kiqr_core.genotypes.storage.packed import MISSING, NO_A1, ONE_A1, TWO_A1, unpack
 from kiqr_core.genotypes.view import Genotypes
-
-_CODES_IN_BYTE = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8)
 
 
 class CodedGenotypes(NamedTuple):
@@ -27,8 +25,7 @@ def read_coded(genotypes: Genotypes) -> CodedGenotypes:
     levels = np.zeros((genotypes.n_variants, 4))
     levels[:, [NO_A1, ONE_A1, TWO_A1]] = 0, 1, 2
     for block in genotypes.blocks():
-        unpacked = _CODES_IN_BYTE.view(np.uint32).take(genotypes.packed(block)).view(np.uint8)
-        codes[block] = unpacked[:, : genotypes.n_samples]
+        codes[block] = unpack(genotypes.packed(block), genotypes.n_samples)
         none, one, two = (
             (codes[block] == code).sum(axis=1, dtype=np.int32) for code in (NO_A1, ONE_A1, TWO_A1)
         )

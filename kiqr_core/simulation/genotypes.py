@@ -1,7 +1,7 @@
 """Draw a cohort's genotypes and stream them to a PLINK fileset.
 
 Haplotypes are bits: a 64-bit word holds both haplotypes of 32 people, so each step is a few
-whole-word operations, and a last one turns the bit pairs into the .bed's codes.
+whole-word operations.
 """
 
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from kiqr_core.arrays import Bools, Bytes, Floats, Ints
 from kiqr_core.genotypes.storage.bed import MAGIC
+from kiqr_core.genotypes.storage.packed import bed_rows
 from kiqr_core.parallel import ordered_map
 from kiqr_core.simulation.genome import FST, POPULATIONS, Genome, draw_genome
 
 Words = NDArray[np.uint64]
 
-FIRST_BITS = np.uint64(0x5555555555555555)  # the first haplotype of each person
 ONE = np.uint64(1)
 CHANCE_BITS = 10  # probabilities are rounded to multiples of 2^-10
 ANCESTRY_DRAWS = 256  # each block takes its local ancestry from one of this many draws
@@ -47,8 +47,7 @@ def simulate_genotypes(
     def draw(rows: slice) -> Bytes:
         rng = np.random.Generator(np.random.SFC64([seed, 2, rows.start]))
         haplotypes = _draw_haplotypes(rng, genome, rows, local_ancestry)
-        codes = _call_genotypes(rng, genome, rows, haplotypes, poorly_called)
-        return _bed_rows(codes, n_samples)
+        return bed_rows(*_assay(rng, genome, rows, haplotypes, poorly_called), n_samples)
 
     with open(f"{prefix}.bed", "wb") as bed:
         bed.write(MAGIC)
@@ -118,27 +117,19 @@ def _draw_haplotypes(
     return haplotypes
 
 
-def _call_genotypes(
+def _assay(
     rng: np.random.Generator, genome: Genome, rows: slice, haplotypes: Words, poorly_called: Words
-) -> Words:
-    """The .bed's codes, with an assay's faults."""
+) -> tuple[Words, Words]:
+    """The haplotypes as a faulty assay reads them, and the calls that it misses."""
     count, width = haplotypes.shape
-    first, second = haplotypes & FIRST_BITS, (haplotypes >> ONE) & FIRST_BITS
     faulty = np.flatnonzero(genome.drops_heterozygotes[rows])
-    dropped = _random_words(rng, len(faulty), width)
-    second[faulty] = (first[faulty] & dropped) | (second[faulty] & ~dropped)
+    dropped = _random_words(rng, len(faulty), width) & _words(np.arange(64) % 2 == 0)
+    heterozygous = haplotypes[faulty] ^ haplotypes[faulty] >> ONE
+    haplotypes[faulty] ^= (heterozygous & dropped) << ONE  # the second copies the first
 
     missing = _random_bits(rng, genome.missing_rate[rows], width)
     missing |= poorly_called & _random_words(rng, count, width) & _random_words(rng, count, width)
-    low = (~(first | second) | missing) & FIRST_BITS
-    high = ~((first & second) | missing) & FIRST_BITS
-    return low | (high << ONE)
-
-
-def _bed_rows(codes: Words, n_samples: int) -> Bytes:
-    rows = codes.view(np.uint8)[:, : -(-n_samples // 4)].copy()
-    rows[:, -1] &= 0xFF >> 2 * (-n_samples % 4)
-    return rows
+    return haplotypes, missing
 
 
 def _random_bits(rng: np.random.Generator, chance: Floats, width: int) -> Words:

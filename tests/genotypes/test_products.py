@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support.filesets import random_dosages, write_bed
 
-from kiqr_core.genotypes.products import gram, standardised
-from kiqr_core.genotypes.products._pairs import add_pair_sums, pair_matrix
+from kiqr_core.genotypes.products import centred, gram, standardised
 from kiqr_core.genotypes.products._products import CountMatrix
+from kiqr_core.genotypes.products.pairs import pair_sums
 from kiqr_core.genotypes.view import open_genotypes
 
 SHAPES = [(1, 3), (33, 64), (757, 131), (1700, 30)]
@@ -43,14 +43,12 @@ def test_count_products(shape, tmp_path):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_pair_sums_are_exact_at_the_largest_scores(shape, tmp_path):
     dosages, genotypes = cohort(tmp_path, *shape)
-    codes = np.select([dosages == 2, dosages == 1, dosages == 0], [0, 2, 3], 1)
-    score = np.array([[0, 1, 2, 4], [3, 0, 0, 1], [1, 2, 0, 3], [4, 0, 1, 2]], np.uint8)
+    copies = np.nan_to_num(dosages, nan=3).astype(int)
+    score = np.array([[2, 1, 4], [3, 0, 1], [4, 2, 0]])
     columns = np.arange(0, shape[1], 3)
-    out = pair_matrix(shape[1], len(columns))
-    packed = genotypes.packed(slice(None))
-    add_pair_sums(out, score, packed, genotypes.select(samples=columns).packed(slice(None)))
-    expected = score[codes[:, :, None], codes[:, None, columns]].sum(axis=0)
-    np.testing.assert_array_equal(out[: shape[1], : len(columns)], expected)
+    expected = np.pad(score, (0, 1))[copies[:, :, None], copies[:, None, columns]].sum(axis=0)
+    found = pair_sums(genotypes, score, np.arange(shape[1]), columns)
+    np.testing.assert_array_equal(found, expected)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -68,8 +66,28 @@ def test_gram_matrix_centres_on_founders(shape, weight_bin, error, tmp_path, mon
     assert missing.tolist() == np.isnan(dosages).sum(axis=0).tolist()
 
 
+@pytest.mark.parametrize("shape", SHAPES)
+def test_centred_products_and_moments(shape, tmp_path, monkeypatch):
+    monkeypatch.setattr(centred, "MOST_IN_BLOCK", 512)
+    dosages, genotypes = cohort(tmp_path, *shape)
+    mean = np.nanmean(dosages, axis=1, dtype=float)
+    dense = np.nan_to_num(dosages - mean[:, None])
+    rng = np.random.default_rng(1)
+    weights, vectors = rng.standard_normal((shape[0], 11)), rng.standard_normal((shape[1], 11))
+    x, threaded = centred.Centred(genotypes, 1), centred.Centred(genotypes, 3, cache_bytes=10_000)
+
+    np.testing.assert_allclose(x.by_variant(vectors + 1e6), dense @ vectors, atol=1e-4)
+    np.testing.assert_allclose(x.by_person(weights), dense.T @ weights, atol=1e-3)
+    expected = dense.T @ (weights * (dense @ vectors))
+    np.testing.assert_allclose(x.gram_product(vectors, weights), expected, atol=0.01)
+    moments = mean, np.sum(dense**2, axis=1), np.sum(~np.isnan(dosages), axis=1)
+    np.testing.assert_allclose(threaded.moments, moments)
+    np.testing.assert_array_equal(threaded.by_variant(vectors), x.by_variant(vectors))
+    np.testing.assert_array_equal(threaded.by_person(weights), x.by_person(weights))
+
+
 def test_standardised_products_with_some_blocks_cached(tmp_path, monkeypatch):
-    monkeypatch.setattr(standardised, "MOST_IN_BLOCK", 512)
+    monkeypatch.setattr(centred, "MOST_IN_BLOCK", 512)
     dosages, genotypes = cohort(tmp_path, 1700, 70)
     freq = np.nanmean(dosages, axis=1) / 2
     dense = standardise(dosages, freq)

@@ -9,13 +9,8 @@ import numpy as np
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.formats.samples import MALE, UNKNOWN_SEX
 from kiqr_core.genetics.association.basis import orthonormalise, remainder
-from kiqr_core.genotypes.products._association import Regressor
-from kiqr_core.genotypes.storage.packed import row_stride
+from kiqr_core.genotypes.products.regression import block_bytes, regress_each
 from kiqr_core.genotypes.view import Genotypes
-from kiqr_core.parallel import ordered_map
-
-_BLOCK_BYTES = 2 << 20
-_FEWEST_IN_BLOCK = 256  # SNPs share the kernel's lookup tables, whose cost then matters little
 
 
 class Association(NamedTuple):
@@ -66,8 +61,7 @@ def inflation_factor(log10p: Floats) -> float:
 
 def memory_needed(n_samples: int, n_covariates: int, threads: int) -> int:
     """Bytes for the copies of the covariates, and for a block of genotypes on each thread."""
-    blocks = threads * _block_size(n_samples) * row_stride(n_samples)
-    return 5 * 8 * n_samples * (n_covariates + 8) + blocks
+    return 5 * 8 * n_samples * (n_covariates + 8) + threads * block_bytes(n_samples)
 
 
 def _models(
@@ -88,29 +82,16 @@ def _models(
     yield on_y, sex == MALE, covariates
 
 
-def _block_size(n_samples: int) -> int:
-    return _FEWEST_IN_BLOCK * min(
-        max(_BLOCK_BYTES // row_stride(n_samples) // _FEWEST_IN_BLOCK, 1), 16
-    )
-
-
 def _regress(
     genotypes: Genotypes, y: Floats, covariates: Floats, threads: int, label: str | None
 ) -> Floats:
-    table = np.full((len(Association._fields), genotypes.n_variants), np.nan)
     if not genotypes.n_samples or not genotypes.n_variants:
+        table = np.full((len(Association._fields), genotypes.n_variants), np.nan)
         table[1] = 0
         return table
     basis, _ = orthonormalise(covariates)
     trait, length = remainder(y, basis)
-    regressor = Regressor(np.vstack([basis, trait]).T)
-
-    def regress_block(block: slice) -> None:
-        table[:, block] = regressor.regress(genotypes.packed(block))
-
-    blocks = genotypes.blocks(_block_size(genotypes.n_samples))
-    for _done in ordered_map(regress_block, blocks, threads, label):
-        pass
+    table = regress_each(genotypes, np.vstack([basis, trait]).T, threads, label)
     if length:
         table[2:4] *= length
     else:

@@ -124,12 +124,12 @@ def autosomal_test(const int32_t[:, ::1] counts, const double[::1] table, double
     cdef double observed
     with nogil:
         for j in range(counts.shape[0]):
-            n = counts[j, 0] + counts[j, 2] + counts[j, 3]
+            n = counts[j, 2] + counts[j, 1] + counts[j, 0]
             if n == 0:
                 out[j] = NAN
                 continue
-            hets = distribution(&table[0], n, 2 * counts[j, 0] + counts[j, 2])
-            observed = log_probability(&hets, counts[j, 2])
+            hets = distribution(&table[0], n, 2 * counts[j, 2] + counts[j, 1])
+            observed = log_probability(&hets, counts[j, 1])
             out[j] = neg_log10(observed, mass_below(&hets, observed, tie_margin(&table[0], 2 * n)))
 
 
@@ -160,15 +160,15 @@ def x_test(
     cdef double observed, split, mass, tie
     with nogil:
         for j in range(females.shape[0]):
-            n_females = females[j, 0] + females[j, 2] + females[j, 3]
-            n_males = males[j, 0] + males[j, 3]
+            n_females = females[j, 2] + females[j, 1] + females[j, 0]
+            n_males = males[j, 2] + males[j, 0]
             if n_females + n_males == 0:
                 out[j] = NAN
                 continue
-            a1 = 2 * females[j, 0] + females[j, 2] + males[j, 0]
-            hets = distribution(table, n_females, a1 - males[j, 0])
-            observed = log_probability(&hets, females[j, 2])
-            observed += log_split(table, n_males, n_females, a1, males[j, 0])
+            a1 = 2 * females[j, 2] + females[j, 1] + males[j, 2]
+            hets = distribution(table, n_females, a1 - males[j, 2])
+            observed = log_probability(&hets, females[j, 1])
+            observed += log_split(table, n_males, n_females, a1, males[j, 2])
             tie, mass = tie_margin(table, n_males + 2 * n_females), 0
             for in_males in range(max(0, a1 - 2 * n_females), min(a1, n_males) + 1):
                 split = log_split(table, n_males, n_females, a1, in_males)

@@ -1,7 +1,7 @@
 """Exact tests of Hardy-Weinberg equilibrium, without the mid-p correction.
 
-Counts have one row a variant and one column for each two-bit code: two copies of A1, missing, one
-copy, none. Results are -log10 P, or NaN where nobody has a call.
+Counts have one row a variant, and a column each for none, one and two copies of A1. Results are
+-log10 P, or NaN where nobody has a call.
 """
 
 from collections.abc import Callable

@@ -10,21 +10,19 @@ from itertools import combinations
 
 import numpy as np
 
-from kiqr_core.arrays import Bools, Bytes, Floats, Ints
+from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
-from kiqr_core.genotypes.products._pairs import BATCH_VARIANTS, add_pair_sums, pair_matrix
-from kiqr_core.genotypes.products._products import CountMatrix
+from kiqr_core.genotypes.products.counts import count_heterozygous
+from kiqr_core.genotypes.products.pairs import pair_sums
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 
 NOT_DIPLOID = ("X", "Y", "MT")
 PANEL_PEOPLE = 1024  # pairs are taken a panel against a panel, so memory is not quadratic
-READ_VARIANTS = 8 * BATCH_VARIANTS
-EXACT_VARIANTS = 256 * READ_VARIANTS  # float32 holds sums over this many exactly
 
-# Scores of two .bed codes, whose order is: two copies, missing, one copy, none.
-SQUARED_DIFFERENCE = np.array([[0, 0, 1, 4], [0, 0, 0, 0], [1, 0, 0, 1], [4, 0, 1, 0]], np.uint8)
-HET_AND_CALLED = np.array([[0, 0, 0, 0], [0, 0, 0, 0], [1, 0, 1, 1], [0, 0, 0, 0]], np.uint8)
+# Scores of two people's calls, by their copies of A1.
+SQUARED_DIFFERENCE = np.array([[0, 1, 4], [1, 0, 1], [4, 1, 0]])
+HET_AND_CALLED = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]])
 
 
 def unrelated(genotypes: Genotypes, cutoff: float, threads: int) -> Bools:
@@ -41,7 +39,7 @@ def related_pairs(genotypes: Genotypes, cutoff: float, threads: int) -> tuple[In
             "--king-cutoff needs autosomal variants, and none passed QC. "
             "Bring some in with --chr, or leave out --king-cutoff."
         )
-    hets = _count_heterozygous(genotypes, threads)
+    hets = count_heterozygous(genotypes, threads).astype(np.float64)
     people = np.arange(genotypes.n_samples)
     panels = np.split(people, people[PANEL_PEOPLE::PANEL_PEOPLE])
     # The whole tiles first, and the halves on the diagonal last, to even out the threads' work.
@@ -84,22 +82,11 @@ def break_links(n_people: int, pairs: Ints) -> Bools:
     return kept
 
 
-def _count_heterozygous(genotypes: Genotypes, threads: int) -> Floats:
-    def count(block: slice) -> Floats:
-        packed = genotypes.packed(block)
-        # Keep the code for one copy, 10, and turn the others into that for none, 11.
-        codes = np.uint8(0xAA) | packed | ~(packed >> np.uint8(1))
-        ones = np.ones((len(codes), 1))
-        return CountMatrix(codes, genotypes.n_samples, ones[:, 0]).by_person(ones)[:, 0]
-
-    return sum(ordered_map(count, genotypes.blocks(), threads), np.zeros(genotypes.n_samples))
-
-
 def _related_in_tile(
     genotypes: Genotypes, rows: Ints, columns: Ints, hets: Floats, cutoff: float
 ) -> tuple[Ints, Floats]:
     """Heterozygous calls at all variants bound the kinship from above, so few pairs need H."""
-    distance = _pair_sums(genotypes, SQUARED_DIFFERENCE, rows, None if rows is columns else columns)
+    distance = pair_sums(genotypes, SQUARED_DIFFERENCE, rows, None if rows is columns else columns)
     bound = _kinship(distance, np.minimum.outer(hets[rows], hets[columns]))
     row, column = np.nonzero((bound > cutoff) & (rows[:, None] > columns))
     pairs = np.column_stack([rows[row], columns[column]])
@@ -107,7 +94,7 @@ def _related_in_tile(
         return pairs, np.empty(0)
 
     involved = np.unique(pairs)
-    shared_hets = _pair_sums(genotypes, HET_AND_CALLED, involved, involved)
+    shared_hets = pair_sums(genotypes, HET_AND_CALLED, involved, involved)
     one, other = np.searchsorted(involved, pairs).T
     fewest = np.minimum(shared_hets[one, other], shared_hets[other, one])
     kinship = _kinship(distance[row, column], fewest)
@@ -118,18 +105,3 @@ def _kinship(distance: Floats, fewest_hets: Floats) -> Floats:
     """Without a heterozygous call it is NaN or -inf, which no cutoff links."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return 0.5 - distance / (4 * fewest_hets)
-
-
-def _pair_sums(genotypes: Genotypes, score: Bytes, rows: Ints, columns: Ints | None) -> Floats:
-    """Exact sums of `score` over all variants; without `columns`, of the rows with each other."""
-    left = genotypes.select(samples=rows)
-    right = left if columns is None else genotypes.select(samples=columns)
-    total = np.zeros((left.n_samples, right.n_samples))
-    running = pair_matrix(*total.shape)
-    for block in genotypes.blocks(READ_VARIANTS):
-        other = None if columns is None else right.packed(block)
-        add_pair_sums(running, score, left.packed(block), other)
-        if block.stop % EXACT_VARIANTS == 0 or block.stop == genotypes.n_variants:
-            total += running[: left.n_samples, : right.n_samples]
-            running[:] = 0
-    return total + total.T if columns is None else total

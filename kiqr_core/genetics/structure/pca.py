@@ -8,9 +8,9 @@ import numpy as np
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.structure.lanczos import Eigenpairs, leading_eigenpairs
-from kiqr_core.genotypes.products._products import LANES
+from kiqr_core.genotypes.products.centred import LANES, block_size
 from kiqr_core.genotypes.products.gram import gram_bytes, gram_matrix
-from kiqr_core.genotypes.products.standardised import Standardised, block_size
+from kiqr_core.genotypes.products.standardised import Standardised
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.progress import track
 from kiqr_core.resources import require_memory

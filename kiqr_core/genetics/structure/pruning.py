@@ -3,12 +3,11 @@
 import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.genotypes.products._ld import prune_windows
+from kiqr_core.genotypes.products.ld import prune_in_order
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 
 WINDOW, STEP, MAX_R2 = 50, 5, 0.2
-CHUNK_GENOTYPES = 1 << 23
 
 
 def prune(
@@ -26,7 +25,7 @@ def prune(
     """
 
     def prune_chromosome(rows: Ints) -> tuple[Bools, Floats]:
-        return _prune_in_order(genotypes.select(variants=rows), window, step, max_r2)
+        return prune_in_order(genotypes.select(variants=rows), window, step, max_r2)
 
     chromosomes = [np.flatnonzero(chromosome == code) for code in np.unique(chromosome)]
     results = ordered_map(prune_chromosome, chromosomes, threads, "Pruning for LD")
@@ -34,18 +33,3 @@ def prune(
     for rows, result in zip(chromosomes, results, strict=True):
         kept[rows], a1_freq[rows] = result
     return kept, a1_freq
-
-
-def _prune_in_order(
-    genotypes: Genotypes, window: int, step: int, max_r2: float
-) -> tuple[Bools, Floats]:
-    count, people = genotypes.n_variants, genotypes.n_samples
-    removed, cleared = np.zeros(count, np.uint8), np.zeros(count, np.int32)
-    a1_freq = np.empty(count)
-    size = step * max(CHUNK_GENOTYPES // people // step, 2 * window)
-    for start in range(0, count, size):
-        rows = slice(start, min(start + size + window, count))
-        starts = min(size, count - start)
-        state = removed[rows], a1_freq[rows], cleared[rows]
-        prune_windows(genotypes.packed(rows), people, starts, window, step, max_r2, *state)
-    return removed == 0, a1_freq

@@ -14,6 +14,7 @@
 
 #include "_student.h"
 #include "cpu.h"
+#include "genotypes/storage/codes.h"
 
 enum {
     LANES = 4,        /* doubles in a vector, and SNPs solved at once */
@@ -23,7 +24,6 @@ enum {
     BATCH = 512,      /* SNPs that share a lookup table */
     ABSENT_CHUNK = 256
 };
-#define LOW_BITS 0x5555555555555555ULL
 #define VANISHED 1e-10 /* a sum of squares below this share of its start is rounding error */
 
 typedef double Vector __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
@@ -56,9 +56,10 @@ KIQR_INLINE uint64_t load_word(const uint8_t *row, int64_t word) {
 KIQR_INLINE void fill_table(Workspace *w, const double *rows, int64_t width) {
     for (int pair = 0; pair < WORD / 2; pair++)
         for (int v = 0; v < PANEL / LANES; v++) {
-            Vector a = ((const Vector *)(rows + 2 * pair * width))[v], zero = {0};
+            Vector a = ((const Vector *)(rows + 2 * pair * width))[v];
             Vector b = ((const Vector *)(rows + (2 * pair + 1) * width))[v];
-            Vector first[4] = {a + a, zero, a, zero}, second[4] = {b + b, zero, b, zero};
+            Vector first[4] = {[TWO_A1] = a + a, [ONE_A1] = a};
+            Vector second[4] = {[TWO_A1] = b + b, [ONE_A1] = b};
             for (int code = 0; code < 16; code++)
                 w->table[pair][code][v] = first[code & 3] + second[code >> 2];
         }
@@ -102,7 +103,7 @@ KIQR_INLINE void multiply(const Regression *r, Workspace *w, int64_t first, int6
 }
 
 /* Add people to the lower blocks of `absent` and to its sums. They come as places among the
- * interleaved bits of `scan_calls`, and are turned here into offsets of their rows in the basis. */
+ * interleaved bits of `call_bits`, and are turned here into offsets of their rows in the basis. */
 KIQR_INLINE void add_absent(const Regression *r, Workspace *w, int64_t *offsets, int count) {
     int64_t vectors = r->width / LANES;
     for (int person = 0; person < count; person++) {
@@ -138,13 +139,11 @@ KIQR_INLINE Counts scan_calls(const Regression *r, Workspace *w, const uint8_t *
     int waiting = 0;
     memset(w->absent, 0, (r->width + 1) * r->width * sizeof(double));
     for (int64_t first = 0; first < r->n_people; first += 2 * WORD) {
-        /* Two words at once: even bits are the people of the first, odd bits of the second. */
-        uint64_t one = load_word(row, first / WORD), two = load_word(row, first / WORD + 1);
+        CallBits calls = call_bits(load_word(row, first / WORD), load_word(row, first / WORD + 1));
         uint64_t real = r->n_people - first >= 2 * WORD ? ~0ULL : last_people;
-        uint64_t low = ((one & LOW_BITS) | (two & LOW_BITS) << 1) & real;
-        uint64_t high = ((one >> 1 & LOW_BITS) | (two & ~LOW_BITS)) & real, uncalled = low & ~high;
-        carriers += __builtin_popcountll(real ^ low);
-        homozygotes += __builtin_popcountll(real ^ (low | high));
+        uint64_t uncalled = real & ~calls.called;
+        carriers += __builtin_popcountll(real & calls.carrier);
+        homozygotes += __builtin_popcountll(real & calls.two);
         /* Few calls are missing: writing two places blindly avoids an unpredictable branch. */
         int64_t *next = people + waiting;
         waiting += __builtin_popcountll(uncalled);

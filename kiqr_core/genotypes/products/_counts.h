@@ -3,8 +3,7 @@
 #include <string.h>
 
 #include "cpu.h"
-
-#define LOW_BITS 0x5555555555555555ULL
+#include "genotypes/storage/codes.h"
 
 /* counts[c] is the number of samples under `mask` with code c, for c from 1 to 3. */
 static void count_codes_portable(const uint8_t *row, const uint8_t *mask, size_t size,
@@ -30,7 +29,7 @@ KIQR_INLINE void add_missing(const uint8_t *rows, size_t n_rows, size_t size, ui
     for (size_t i = 0; i < size; i += 32) {
         Words even = {0}, odd = {0};
         for (size_t j = 0; j < n_rows; j++) {
-            Words codes = *(const Words *)(rows + j * size + i), missing = codes & ~(codes >> 1);
+            Words codes = *(const Words *)(rows + j * size + i), missing = MISSING_BITS(codes);
             even += missing & ones;
             odd += missing >> 2 & ones;
         }

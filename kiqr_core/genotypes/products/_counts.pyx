@@ -6,6 +6,7 @@ from libc.string cimport memset
 import numpy as np
 
 cdef extern from "_counts.h" nogil:
+    enum: MISSING, ONE_A1, NO_A1
     bint kiqr_use_avx2()
     void count_codes_portable(const uint8_t*, const uint8_t*, size_t, int32_t*)
     void count_codes_avx2(const uint8_t*, const uint8_t*, size_t, int32_t*)
@@ -17,19 +18,22 @@ cdef enum:
     BYTE_MAX = 17 * HALF_BYTE_MAX
 
 
-def count_codes(
-    const uint8_t[:, ::1] packed, const uint8_t[::1] mask, int n_chosen, int32_t[:, ::1] out
+def count_calls(
+    const uint8_t[:, ::1] packed, const uint8_t[::1] mask, int n_chosen, int32_t[:, ::1] calls,
+    int32_t[::1] missing,
 ):
-    """out[j, code] is how many of the `n_chosen` samples under `mask` have that code."""
+    """calls[j, copies] and missing[j] count the `n_chosen` samples under `mask`."""
     cdef Py_ssize_t j
+    cdef int32_t[4] found
     cdef bint vector = kiqr_use_avx2()
     with nogil:
         for j in range(packed.shape[0]):
             if vector:
-                count_codes_avx2(&packed[j, 0], &mask[0], packed.shape[1], &out[j, 0])
+                count_codes_avx2(&packed[j, 0], &mask[0], packed.shape[1], found)
             else:
-                count_codes_portable(&packed[j, 0], &mask[0], packed.shape[1], &out[j, 0])
-            out[j, 0] = n_chosen - out[j, 1] - out[j, 2] - out[j, 3]
+                count_codes_portable(&packed[j, 0], &mask[0], packed.shape[1], found)
+            calls[j, 0], calls[j, 1], missing[j] = found[NO_A1], found[ONE_A1], found[MISSING]
+            calls[j, 2] = n_chosen - found[NO_A1] - found[ONE_A1] - found[MISSING]
 
 
 def missing_by_sample(const uint8_t[:, ::1] packed):

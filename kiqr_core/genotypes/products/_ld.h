@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "cpu.h"
+#include "genotypes/storage/codes.h"
 
 #define LD_TIE (1.0 + 0x1p-44) /* PLINK 2's allowance for rounding in comparisons */
 #define LD_COUNT(word) __builtin_popcountll(word)
@@ -35,17 +36,15 @@ static inline int64_t ld_words(int64_t stride) { return (stride + 63) / 64 * 4; 
 /* Two words of codes make one word of each plane. That shuffles the people, the same way in
  * every variant. Returns whether the variant varies. */
 KIQR_INLINE int ld_load(const ld_job *job, int64_t row, ld_variant *variant, uint64_t *planes) {
-    const uint64_t even = 0x5555555555555555;
     const uint64_t *restrict codes = (const uint64_t *)(job->packed + row * job->stride);
     int64_t words = ld_words(job->stride), paired = job->stride / 8 - words;
     uint64_t *restrict nonzero = planes, *restrict negative = planes + words;
     uint64_t *restrict called = planes + 2 * words;
     for (int64_t w = 0; w < words; w++) {
-        uint64_t a = codes[w], b = w < paired ? codes[words + w] : even;
-        uint64_t low = (a & even) | (b & even) << 1, high = (a >> 1 & even) | (b & ~even);
-        nonzero[w] = ~(low ^ high);
-        negative[w] = high;
-        called[w] = high | ~low;
+        CallBits bits = call_bits(codes[w], w < paired ? codes[words + w] : ALL_MISSING);
+        nonzero[w] = bits.homozygous;
+        negative[w] = ~bits.carrier;
+        called[w] = bits.called;
     }
     int64_t calls = 0, squares = 0, negatives = 0;
     for (int64_t w = 0; w < words; w++) {

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "cpu.h"
+#include "genotypes/storage/codes.h"
 
 #define PAIRS_PANEL 64  /* people whose nibbles lie together */
 #define PAIRS_ROWS 4    /* people whose sums with a panel stay in registers */
@@ -35,7 +36,7 @@ static void pairs_arrange(const uint8_t *packed, int64_t rows, int64_t stride, u
             uint8_t *restrict out = panels + panel * PAIRS_PANEL_BYTES + row / 2 * PAIRS_PANEL;
             memcpy(first, packed + row * stride + 16 * panel, 16);
             if (row + 1 < rows) memcpy(second, packed + (row + 1) * stride + 16 * panel, 16);
-            else memset(second, 0x55, 16);
+            else memset(second, (uint8_t)ALL_MISSING, 16);
             for (int byte = 0; byte < 16; byte++) {
                 uint8_t even = (first[byte] & 0x33) | (second[byte] & 0x33) << 2;
                 uint8_t odd = (first[byte] >> 2 & 0x33) | (second[byte] & 0xcc);

@@ -22,6 +22,7 @@ cdef extern from "_pairs.h" nogil:
         const uint8_t *packed, int64_t stride, const float *values, const int32_t *variants,
         int64_t count, float *out, int64_t people, int avx2,
     )
+    uint64_t MISSING_BITS(uint64_t codes)
     int __builtin_ctzll(uint64_t bits)
 
 BATCH_VARIANTS = 2 * PAIRS_DEPTH
@@ -89,7 +90,7 @@ def add_where_missing(
         for word in range((people + 31) // 32):
             for variant in range(packed.shape[0]):
                 missing = (<const uint64_t *> &packed[variant, 0])[word]
-                missing &= ~(missing >> 1) & 0x5555555555555555ULL
+                missing = MISSING_BITS(missing)
                 while missing:
                     slot = __builtin_ctzll(missing) // 2
                     listed[slot, counts[32 * word + slot]] = variant

@@ -7,9 +7,9 @@
 #include <string.h>
 
 #include "cpu.h"
+#include "genotypes/storage/codes.h"
 
 #define PRODUCT_LANES 8
-#define PRODUCT_EVEN 0x5555555555555555
 #define PRODUCT_TABLE 172 /* the largest byte of counts is 0b10101010 */
 
 typedef float product_row __attribute__((vector_size(4 * PRODUCT_LANES), aligned(4)));
@@ -122,12 +122,6 @@ static void product(const product_block *block, int by_person, const float *vect
 
 /* The low bit of each missing call among the first `people` slots from this word on. */
 static inline uint64_t product_missing(uint64_t codes, int64_t people) {
-    uint64_t missing = codes & ~(codes >> 1) & PRODUCT_EVEN;
+    uint64_t missing = MISSING_BITS(codes);
     return people < 32 ? missing & (((uint64_t)1 << 2 * people) - 1) : missing;
-}
-
-/* Copies of A1 from the .bed's codes, with 0 for missing. */
-static inline uint64_t product_counts(uint64_t codes) {
-    uint64_t low = codes & PRODUCT_EVEN, high = codes >> 1 & PRODUCT_EVEN;
-    return (high & ~low) | (~(high | low) & PRODUCT_EVEN) << 1;
 }

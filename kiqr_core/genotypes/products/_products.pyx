@@ -18,7 +18,7 @@ cdef extern from "_products.h" nogil:
         const product_block *block, int by_person, const float *vectors, float *out, int avx2
     )
     uint64_t product_missing(uint64_t codes, int64_t people)
-    uint64_t product_counts(uint64_t codes)
+    uint64_t copies_of(uint64_t codes)
     int __builtin_ctzll(uint64_t bits)
 
 LANES = PRODUCT_LANES
@@ -53,7 +53,7 @@ cdef class CountMatrix:
             for word in range(self.counts.shape[0]):
                 for variant in range(first, min(first + 8, self.variants)):
                     codes = (<const uint64_t *> &packed[variant, 0])[word]
-                    self.counts[word, variant] = product_counts(codes)
+                    self.counts[word, variant] = copies_of(codes)
                     self.missing_starts[variant + 1] += _sparse_count(
                         product_missing(codes, self.people - 32 * word)
                     )

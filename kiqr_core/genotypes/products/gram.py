@@ -16,7 +16,7 @@ from kiqr_core.genotypes.products._pairs import (
     add_where_missing,
     pair_matrix,
 )
-from kiqr_core.genotypes.storage.packed import row_stride
+from kiqr_core.genotypes.storage.packed import MISSING, by_code, row_stride
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 from kiqr_core.progress import track
@@ -26,7 +26,7 @@ CHUNK_BYTES = 64 << 20  # of genotypes, read in the file's order and then sorted
 PART_VARIANTS = 4096
 LANES = 4  # partial sums: a fixed number, so that rounding does not depend on the threads
 
-X_OF_CODE = np.array([1, 0, 0, -1])
+X_OF_CODE = by_code(np.array([-1, 0, 1]))
 # Scores cannot be negative; centring removes the constant.
 SCORE = (np.outer(X_OF_CODE, X_OF_CODE) + 1).astype(np.uint8)
 
@@ -91,7 +91,7 @@ def _add_variants(half: Floats, packed: Bytes, a1_freq: Floats, people: int) -> 
             add_pair_sums(half, SCORE, packed[rows], weight=shared)
 
     values = np.outer(weight * mean, X_OF_CODE)
-    values[:, 1] = weight * mean**2 / 2  # both missing: the transpose adds the other half
+    values[:, MISSING] = weight * mean**2 / 2  # both missing: the transpose adds the other half
     return add_where_missing(half, values.astype(np.float32), packed, people)
 
 

@@ -3,10 +3,7 @@
 #include <string.h>
 
 #include "cpu.h"
-
-#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
-#error "the genotype kernels read .bed bytes as little-endian words"
-#endif
+#include "genotypes/storage/codes.h"
 
 /* The bits of `word` under `mask`, moved together; `mask` covers whole codes. */
 KIQR_INLINE uint64_t extract_portable(uint64_t word, uint64_t mask) {
@@ -45,7 +42,7 @@ KIQR_INLINE uint64_t extract_portable(uint64_t word, uint64_t mask) {
 KIQR_DEFINE_COMPACT(compact_portable, , extract_portable)
 
 /* The low bits of a count tell them apart: 0, 1, 2, and 3 for the -9 of a missing call. */
-static const uint8_t CODE_OF_COUNT[4] = {3, 2, 0, 1};
+static const uint8_t CODE_OF_COUNT[4] = {NO_A1, ONE_A1, TWO_A1, MISSING};
 
 static void pack_portable(const int8_t *counts, size_t n, uint8_t *out) {
     for (size_t i = 0; i < n; i += 4) {

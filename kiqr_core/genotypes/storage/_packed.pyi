@@ -1,5 +1,7 @@
 from kiqr_core.arrays import Bytes, Floats, Ints
 
+CODES: tuple[int, int, int, int]
+
 def copy_rows(source: Bytes, rows: Ints, n_samples: int, out: Bytes) -> None: ...
 def compact_rows(
     source: Bytes, rows: Ints, masks: Ints, mask_bits: Bytes, n_samples: int, out: Bytes

@@ -1,24 +1,27 @@
-"""Copying, packing and decoding rows of two-bit codes: 0 two A1, 1 missing, 2 one A1, 3 none."""
+"""Copying, packing and decoding rows of two-bit codes."""
 
 from libc.math cimport NAN
 from libc.stdint cimport int8_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
 cdef extern from "_packed.h" nogil:
+    enum: TWO_A1, MISSING, ONE_A1, NO_A1
+    const uint8_t ALL_MISSING "(uint8_t)ALL_MISSING"
     bint kiqr_use_avx2()
     void compact_portable(const uint8_t*, size_t, const uint64_t*, const uint8_t*, uint8_t*)
     void compact_bmi2(const uint8_t*, size_t, const uint64_t*, const uint8_t*, uint8_t*)
     void pack_portable(const int8_t*, size_t, uint8_t*)
     void pack_avx2(const int8_t*, size_t, uint8_t*)
 
-cdef enum:
-    ALL_MISSING = 0x55
+CODES = NO_A1, ONE_A1, TWO_A1, MISSING
 
+cdef float[4] copies
+copies[NO_A1], copies[ONE_A1], copies[TWO_A1], copies[MISSING] = 0, 1, 2, NAN
 cdef float[256][4] DOSAGES_OF_BYTE
 cdef int byte, slot
 for byte in range(256):
     for slot in range(4):
-        DOSAGES_OF_BYTE[byte][slot] = (2.0, NAN, 1.0, 0.0)[byte >> 2 * slot & 3]
+        DOSAGES_OF_BYTE[byte][slot] = copies[byte >> 2 * slot & 3]
 
 
 cdef inline void pad(uint8_t* row, Py_ssize_t n_samples, Py_ssize_t stride) noexcept nogil:

@@ -8,7 +8,7 @@ import numpy as np
 
 from kiqr_core.arrays import Bytes, Ints
 from kiqr_core.errors import InputError
-from kiqr_core.genotypes.storage.packed import MISSING, TWO_A1, SampleChoice
+from kiqr_core.genotypes.storage.packed import MISSING, TWO_A1, SampleChoice, unpack
 
 MAGIC = b"\x6c\x1b\x01"
 SAMPLE_MAJOR = b"\x6c\x1b\x00"
@@ -55,7 +55,7 @@ class BedFile:
         probed = np.array([0, 1, 2, 3, n_samples - 1, min(n_samples, slots - 1)])
         packed = np.empty((len(rows), 32), np.uint8)
         self.read(rows, SampleChoice(probed, slots), packed)
-        codes = packed[:, np.arange(6) // 4] >> (np.arange(6) % 4 * 2) & 3
+        codes = unpack(packed, len(probed))
         others, last, beyond = codes[:, :4], codes[:, 4], codes[:, 5]
         if n_samples < slots and np.ptp(beyond) > 0 and np.mean(beyond == MISSING) < 0.1:
             found = f"holds genotypes for at least {n_samples + 1:,}"

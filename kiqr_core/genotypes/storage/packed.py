@@ -1,13 +1,22 @@
-"""The layout of genotypes in memory: .bed's two-bit codes, in rows padded for vector code."""
+"""The layout of genotypes in memory: .bed's two-bit codes, in rows padded for vector code.
+
+Only this module and codes.h know what the bits mean.
+"""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kiqr_core.arrays import Bools, Bytes, Ints
 from kiqr_core.genotypes.storage import _packed
 
-TWO_A1, MISSING, ONE_A1, NO_A1 = range(4)
+NO_A1, ONE_A1, TWO_A1, MISSING = _packed.CODES
 ROW_ALIGNMENT = 32  # bytes in an AVX2 register
 SAMPLES_IN_WORD = 32
+
+_ONE, _LOW_BITS = np.uint64(1), np.uint64(0x5555555555555555)
+_CODES_IN_BYTE = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8)
 
 
 def row_stride(n_samples: int) -> int:
@@ -20,6 +29,42 @@ def sample_mask(chosen: Bools) -> Bytes:
     bits = np.zeros(8 * row_stride(len(chosen)), bool)
     bits[: 2 * len(chosen)] = np.repeat(chosen, 2)
     return np.packbits(bits, bitorder="little")
+
+
+def by_code(by_copies: NDArray[Any]) -> NDArray[Any]:
+    """Turn a last axis of none, one and two copies into one of codes, with 0 for a missing call."""
+    table = np.zeros((*by_copies.shape[:-1], 4), by_copies.dtype)
+    table[..., [NO_A1, ONE_A1, TWO_A1]] = by_copies
+    return table
+
+
+def unpack(packed: Bytes, n_samples: int) -> Bytes:
+    """The same codes at a byte each."""
+    return _CODES_IN_BYTE.view(np.uint32).take(packed).view(np.uint8)[:, :n_samples]
+
+
+def heterozygous_as_none(packed: Bytes) -> Bytes:
+    words = packed.view(np.uint64)
+    return (words | words >> _ONE & _LOW_BITS).view(np.uint8)
+
+
+def heterozygous_as_missing(packed: Bytes) -> Bytes:
+    """Rows in which the heterozygous calls, and no others, have the code for missing."""
+    words = packed.view(np.uint64)
+    return (words >> _ONE & ~words & _LOW_BITS).view(np.uint8)
+
+
+def bed_rows(haplotypes: NDArray[np.uint64], missing: NDArray[np.uint64], n_samples: int) -> Bytes:
+    """Rows of a .bed, from words with two bits for each sample.
+
+    In `haplotypes` they are set for each copy of A1; in `missing` the first is set for no call.
+    """
+    first, second = haplotypes, haplotypes >> _ONE
+    low = (~(first | second) | missing) & _LOW_BITS
+    high = ~(first & second | missing) & _LOW_BITS
+    rows = (low | high << _ONE).view(np.uint8)[:, : -(-n_samples // 4)].copy()
+    rows[:, -1] &= 0xFF >> 2 * (-n_samples % 4)
+    return rows
 
 
 class SampleChoice:

@@ -29,21 +29,21 @@ def exact(two, one, none, male_a1=0, male_a2=0):
     return log10(sum(weights)) - log10(sum(weight for weight in weights if weight <= observed))
 
 
-def with_missing(rows):
-    return np.insert(np.array(rows), 1, 7, axis=1)
+def by_copies(rows):
+    return np.array(rows)[:, ::-1]
 
 
 def test_every_small_table_and_some_extreme_ones():
     tables = [*product(range(14), repeat=3), (900, 0, 900), (0, 1500, 0), (1, 0, 900)][1:]
     expected = [exact(*table) for table in tables]
-    assert_allclose(autosomal_hwe(with_missing(tables)), expected, rtol=1e-10, atol=1e-10)
+    assert_allclose(autosomal_hwe(by_copies(tables)), expected, rtol=1e-10, atol=1e-10)
 
 
 def test_chromosome_x():
     rng = np.random.default_rng(0)
     tables = [*product(range(4), repeat=5)][1:] + rng.integers(30, size=(30, 5)).tolist()
-    females = with_missing([table[:3] for table in tables])
-    males = with_missing([(table[3], 2, table[4]) for table in tables])
+    females = by_copies([table[:3] for table in tables])
+    males = by_copies([(table[3], 2, table[4]) for table in tables])
     assert_allclose(x_hwe(females, males), [exact(*table) for table in tables], atol=1e-10)
 
 
@@ -55,11 +55,11 @@ def test_half_a_million_people(excess):
     weight = hets * np.log(2) - gammaln(hets + 1) - gammaln(two + 1) - gammaln(none + 1)
     row = observed // 2
     expected = (logsumexp(weight) - logsumexp(weight[weight <= weight[row]])) / np.log(10)
-    found = autosomal_hwe(with_missing([(two[row], observed, none[row])]))
+    found = autosomal_hwe(by_copies([(two[row], observed, none[row])]))
     assert found[0] == pytest.approx(expected, abs=1e-6)
 
 
 def test_no_calls_give_no_p_value():
-    nobody = with_missing([(0, 0, 0)])
+    nobody = by_copies([(0, 0, 0)])
     assert np.isnan(autosomal_hwe(nobody)[0])
     assert np.isnan(x_hwe(nobody, nobody)[0])

@@ -47,8 +47,8 @@ def test_real_cohorts_lose_the_people_that_plink_removes(data, removed, request,
 def test_kinships_are_plinks(families, portable, tmp_path, monkeypatch):
     monkeypatch.setenv("KIQR_PORTABLE", portable)
     monkeypatch.setattr(kinship, "PANEL_PEOPLE", 70)
-    monkeypatch.setattr(kinship, "READ_VARIANTS", 200)
-    monkeypatch.setattr(kinship, "EXACT_VARIANTS", 600)
+    monkeypatch.setattr("kiqr_core.genotypes.products.pairs.READ_VARIANTS", 200)
+    monkeypatch.setattr("kiqr_core.genotypes.products.pairs.EXACT_VARIANTS", 600)
     plink2("--bfile", families, "--make-king", "square", "bin", "--out", tmp_path / "plink")
     expected = np.tril(np.fromfile(tmp_path / "plink.king.bin").reshape(150, 150), -1)
     pairs, values = kinship.related_pairs(open_genotypes([families]), 0.03, threads=2)

@@ -34,7 +34,7 @@ def test_any_number_of_people_on_either_path(people, portable, tmp_path, monkeyp
 @pytest.mark.parametrize(("window", "step", "r2"), [(50, 5, 0.2), (20, 1, 0.5), (100, 30, 0.05)])
 def test_long_chromosome_with_faulty_variants(window, step, r2, tmp_path, monkeypatch):
     """Heavy missingness defeats the bound that clears pairs, and windows span the chunks read."""
-    monkeypatch.setattr(pruning, "CHUNK_GENOTYPES", 1)
+    monkeypatch.setattr("kiqr_core.genotypes.products.ld.CHUNK_GENOTYPES", 1)
     rng = np.random.default_rng(0)
     dosages = random_dosages(7001, 150, missing=0)
     for row in range(1, len(dosages)):

@@ -11,7 +11,7 @@ from support.peers import plink2
 from kiqr_core import run_pca, run_qc
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.structure import pca
-from kiqr_core.genotypes.products import gram, standardised
+from kiqr_core.genotypes.products import centred, gram
 from kiqr_core.genotypes.view import open_genotypes
 from kiqr_core.options import StageOptions
 from kiqr_core.rundir.directory import RunDirectory
@@ -105,7 +105,7 @@ def test_loadings_give_the_orthonormal_pcs_with_fixed_signs(simulated, route, tm
 
 def test_threads_change_nothing(simulated, route, tmp_path, monkeypatch):
     monkeypatch.setattr(gram, "PART_VARIANTS", 200)
-    monkeypatch.setattr(standardised, "MOST_IN_BLOCK", 256)
+    monkeypatch.setattr(centred, "MOST_IN_BLOCK", 256)
     one, three = (components(simulated, tmp_path / str(n), threads=n) for n in (1, 3))
     np.testing.assert_array_equal(one, three)
 

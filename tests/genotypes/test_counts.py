@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from support.filesets import random_dosages, write_bed
 
-from kiqr_core.genetics.qc.counts import count_genotypes
+from kiqr_core.genotypes.products.counts import count_genotypes, count_heterozygous
 from kiqr_core.genotypes.view import open_genotypes
 
 
@@ -21,5 +21,6 @@ def test_counts_equal_those_of_the_decoded_matrix(tmp_path, monkeypatch, shape, 
     assert_array_equal(missing, np.isnan(dosages).sum(axis=0))
     for group, found in zip(groups, counts, strict=True):
         calls = dosages[:, group]
-        kinds = [calls == 2, np.isnan(calls), calls == 1, calls == 0]
-        assert_array_equal(found.T, np.sum(kinds, axis=2))
+        assert_array_equal(found.calls.T, np.sum([calls == 0, calls == 1, calls == 2], axis=2))
+        assert_array_equal(found.missing, np.isnan(calls).sum(axis=1))
+    assert_array_equal(count_heterozygous(genotypes, threads=2), np.sum(dosages == 1, axis=0))
