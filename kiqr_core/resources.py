@@ -17,7 +17,7 @@ def default_threads() -> int:
         limits = [len(os.sched_getaffinity(0))]
     else:
         limits = [os.cpu_count() or 1]
-    limits += _slurm_cpus()
+    limits += _environment("SLURM_CPUS_PER_TASK") or _environment("SLURM_CPUS_ON_NODE")
     for folder in _cgroups("cpu"):
         quota = _numbers(folder / "cpu.max") or [
             *_numbers(folder / "cpu.cfs_quota_us"),
@@ -36,10 +36,7 @@ def memory_limit() -> tuple[int, str]:
     for folder in _cgroups("memory"):
         for name in ("memory.max", "memory.limit_in_bytes"):
             limits += [(size, "the job's cgroup allows") for size in _numbers(folder / name)]
-    megabytes = _environment("SLURM_MEM_PER_NODE") or [
-        each * cpus for each in _environment("SLURM_MEM_PER_CPU") for cpus in _slurm_cpus()
-    ]
-    limits += [(size << 20, "Slurm allocated") for size in megabytes]
+    limits += [(size << 20, "Slurm allocated") for size in _slurm_megabytes()]
     for kind, flag in ((resource.RLIMIT_AS, "-v"), (resource.RLIMIT_DATA, "-d")):
         size = resource.getrlimit(kind)[0]
         if size != resource.RLIM_INFINITY:
@@ -61,8 +58,11 @@ def _size(n_bytes: float) -> str:
     return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.0f} MB"
 
 
-def _slurm_cpus() -> list[int]:
-    return _environment("SLURM_CPUS_PER_TASK") or _environment("SLURM_CPUS_ON_NODE")
+def _slurm_megabytes() -> list[int]:
+    """--mem-per-cpu counts all of the job's CPUs on this node, not only those of one task."""
+    cpus = _environment("SLURM_CPUS_ON_NODE") or _environment("SLURM_CPUS_PER_TASK")
+    by_cpu = [each * count for each in _environment("SLURM_MEM_PER_CPU") for count in cpus]
+    return _environment("SLURM_MEM_PER_NODE") or by_cpu
 
 
 def _environment(name: str) -> list[int]:
@@ -85,6 +85,13 @@ def _cgroups(controller: str) -> Iterator[Path]:
     """This process's cgroup folder and its ancestors, whose limits bind too, in v1 or v2."""
     for line in _text(_PROC / "self/cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
-        if not controllers or controller in controllers.split(","):
-            below = Path(group.lstrip("/"))
-            yield from (_CGROUP / controllers / part for part in (below, *below.parents))
+        if controllers and controller not in controllers.split(","):
+            continue
+        below = Path(group.lstrip("/"))
+        for mount in _mounts(controller) if controllers else [_CGROUP]:
+            yield from (mount / part for part in (below, *below.parents))
+
+
+def _mounts(controller: str) -> list[Path]:
+    """In v1 a mount may name its controllers in another order than the kernel lists them."""
+    return [mount for mount in _CGROUP.glob("*") if controller in mount.name.split(",")]

@@ -35,6 +35,8 @@ V1_PERIOD = {"cpu,cpuacct/job/cpu.cfs_period_us": "100000"}
         ("0::/job/step", {"job/cpu.max": "200000 100000", "job/step/cpu.max": "max 100000"}, 2),
         (V1, V1_PERIOD | {"cpu,cpuacct/job/cpu.cfs_quota_us": "400000"}, 4),
         (V1, V1_PERIOD | {"cpu,cpuacct/job/cpu.cfs_quota_us": "-1"}, 64),
+        ("4:cpuacct,cpu:/job", V1_PERIOD | {"cpu,cpuacct/job/cpu.cfs_quota_us": "400000"}, 4),
+        (V1, {"cpuacct,cpu/cpu.cfs_period_us": "10", "cpuacct,cpu/cpu.cfs_quota_us": "30"}, 3),
     ],
 )
 def test_threads_follow_the_cgroup(node, membership, files, threads):
@@ -64,3 +66,5 @@ def test_memory_follows_slurm(node, monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "4")
     monkeypatch.setenv("SLURM_MEM_PER_CPU", "100")
     assert resources.memory_limit() == (400 * 2**20, "Slurm allocated")
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "12")  # three such tasks
+    assert resources.memory_limit() == (1200 * 2**20, "Slurm allocated")

@@ -8,6 +8,7 @@ from kiqr_core.errors import InputError
 HUMAN_AUTOSOMES = 22
 # PLINK numbers these on from the last autosome, so 23 is X in people and 30 is X in cattle.
 NUMBERED_AFTER_AUTOSOMES = ("X", "Y", "XY", "MT", "PAR1", "PAR2")
+PSEUDO_AUTOSOMAL = ("XY", "PAR1", "PAR2")
 LONGEST_RANGE = 100_000
 
 _ALIASES = {"M": "MT", "0M": "MT", "0X": "X", "0Y": "Y"}
@@ -31,6 +32,11 @@ def normalise(name: str, autosomes: int | None = HUMAN_AUTOSOMES) -> str:
     if autosomes is not None and 0 < number - autosomes <= len(NUMBERED_AFTER_AUTOSOMES):
         return NUMBERED_AFTER_AUTOSOMES[number - autosomes - 1]
     return str(number)
+
+
+def assembled_on(name: str) -> str:
+    """The chromosome along which a normalised name's positions are counted."""
+    return "X" if name in PSEUDO_AUTOSOMAL else name
 
 
 def number_of(name: str) -> int | None:

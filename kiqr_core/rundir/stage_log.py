@@ -16,13 +16,19 @@ class StageLog(logging.Handler):
         self.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%F %T"))
         self.lines = list(_preamble)
         self.warnings: list[str] = []
+        self._first: dict[str, logging.LogRecord] = {}
+
+    def is_news(self, record: logging.LogRecord) -> bool:
+        """False for a warning that was given before, as when one file is read in two roles."""
+        if record.levelno < logging.WARNING or not record.name.startswith(_library.name):
+            return True
+        return self._first.setdefault(record.getMessage(), record) is record
 
     def emit(self, record: logging.LogRecord) -> None:
         self.lines.append(self.format(record))
         if record.levelno < logging.WARNING:
             return
-        if record.getMessage() not in self.warnings:
-            self.warnings.append(record.getMessage())
+        self.warnings.append(record.getMessage())
         # Where logging is not set up, Python shows warnings; this handler must not hide them.
         handlers = [*logging.root.handlers, *_library.handlers]
         if logging.lastResort and handlers[0] is self and isinstance(handlers[-1], StageLog):
@@ -34,9 +40,14 @@ def collecting() -> Iterator[StageLog]:
     handler, level = StageLog(), _library.level
     _library.setLevel(min(logging.INFO, _library.getEffectiveLevel() or logging.INFO))
     _library.addHandler(handler)
+    listeners = [*_library.handlers, *logging.root.handlers]
+    for listener in listeners:
+        listener.addFilter(handler.is_news)
     try:
         yield handler
     finally:
+        for listener in listeners:
+            listener.removeFilter(handler.is_news)
         _library.removeHandler(handler)
         _library.setLevel(level)
 

@@ -1,4 +1,4 @@
-"""Gene annotations in BED, GTF or GFF3, told apart by their content."""
+"""Gene annotations in BED, GTF, GFF3 or UCSC's gene tables, told apart by their content."""
 
 import re
 from collections import defaultdict
@@ -12,13 +12,15 @@ from urllib.parse import unquote
 import numpy as np
 
 from kiqr_core.errors import InputError
-from kiqr_core.formats.chromosomes import HUMAN_AUTOSOMES, normalise
+from kiqr_core.formats.chromosomes import HUMAN_AUTOSOMES, assembled_on, normalise
 from kiqr_core.formats.text.opening import read_lines
 
-_NAME_KEYS = ("gene_name", "Name", "gene", "gene_id", "ID")
+_NAME_KEYS = ("gene_name", "Name", "gene", "gene_symbol", "locus_tag", "gene_id", "ID")
 _TRANSCRIPT_FEATURES = ("transcript", "mRNA", "exon", "CDS")
 _GTF_ATTRIBUTE = re.compile(r'(\w+)\s+(?:"([^"]*)"|([^;\s]+))')
 _GFF3_ATTRIBUTES = re.compile(r"\s*[\w.-]+=")
+_STRANDS = ("+", "-")
+_UCSC_NAME2 = 9  # columns after the strand
 _BED_PREAMBLE = re.compile(r"(track|browser)\s")
 # RefSeq's annotations name the human chromosomes by accession.
 _REFSEQ = {f"NC_{number:06}": str(number) for number in range(1, 23)}
@@ -45,9 +47,12 @@ class Nearest(NamedTuple):
 class Genes:
     by_chromosome: dict[str, list[Gene]]
 
+    def on(self, chrom: str) -> list[Gene]:
+        return self.by_chromosome.get(assembled_on(chrom), [])
+
     def nearest(self, chrom: str, pos: int) -> Nearest | None:
         """Every gene that covers the position, or else the closest; None with none to choose."""
-        genes = self.by_chromosome.get(chrom)
+        genes = self.on(chrom)
         if not genes or pos <= 0:  # position 0 means unplaced
             return None
         distances = np.array([max(gene.start - pos, pos - gene.end, 0) for gene in genes])
@@ -69,7 +74,7 @@ def read_genes(path: Path, autosomes: int | None = HUMAN_AUTOSOMES) -> Genes:
     by_chromosome: dict[str, list[Gene]] = {}
     for spelling, genes in by_spelling.items():
         chrom = _REFSEQ.get(spelling.partition(".")[0]) or normalise(spelling, autosomes)
-        by_chromosome.setdefault(chrom, []).extend(genes)
+        by_chromosome.setdefault(assembled_on(chrom), []).extend(genes)
     return Genes(by_chromosome)
 
 
@@ -78,26 +83,36 @@ def _parse(path: Path) -> list[Gene]:
     first = next(records, None)
     if first is None:
         return []
-    fields = first[1].split("\t")
-    is_gff = len(fields) >= 8 and fields[3].isdecimal() and not fields[2].isdecimal()
-    if is_gff:
-        return _parse_gff(path, chain([first], records))
-    is_header = first[1].split()[0].lower() in ("chr", "chrom", "chromosome")
-    return list(_parse_bed(path, records if is_header else chain([first], records)))
+    words = first[1].lower().split()
+    if words[0] in ("chr", "chrom", "chromosome") or "txstart" in words:
+        first = next(records, None)
+        if first is None:
+            return []
+    fields, records = _fields(first[1]), chain([first], records)
+    # The strand comes before the span in UCSC's tables alone.
+    for strand in range(2, min(len(fields) - 2, 4)):
+        if fields[strand] in _STRANDS and not fields[strand - 2].isdecimal():
+            return list(_parse_ucsc(path, records, strand))
+    if len(fields) >= 8 and fields[3].isdecimal() and not fields[2].isdecimal():
+        return _parse_gff(path, records)
+    return list(_parse_bed(path, records))
+
+
+def _fields(line: str) -> list[str]:
+    return [field.strip() for field in line.split("\t" if "\t" in line else None)]
 
 
 def _records(path: Path) -> _Records:
     for number, line in enumerate(read_lines(path), start=1):
-        if line.startswith("#"):
-            if line.startswith("##FASTA"):
-                return
-        elif line and not line.isspace() and not _BED_PREAMBLE.match(line):
+        if line.startswith(("##FASTA", ">")):  # in GFF3, either one starts the sequences
+            return
+        if line.strip() and line[0] != "#" and not _BED_PREAMBLE.match(line):
             yield number, line
 
 
 def _parse_bed(path: Path, records: _Records) -> Iterator[Gene]:
     for number, line in records:
-        fields = [field.strip() for field in line.split("\t" if "\t" in line else None)]
+        fields = _fields(line)
         if len(fields) < 4 or not fields[3]:
             raise InputError(
                 f"{path}, line {number}: expected a chromosome, start, end and gene name. "
@@ -107,10 +122,29 @@ def _parse_bed(path: Path, records: _Records) -> Iterator[Gene]:
         yield Gene(fields[0], start + 1, end, fields[3])  # BED counts from 0 and excludes its end
 
 
+def _parse_ucsc(path: Path, records: _Records, strand: int) -> Iterator[Gene]:
+    """genePred, as in refGene and refFlat: a row for each transcript, counted as in BED."""
+    for number, line in records:
+        fields = _fields(line)
+        if len(fields) < strand + 3 or fields[strand] not in _STRANDS:
+            raise InputError(
+                f"{path}, line {number}: expected a name, chromosome, strand, start and end, as "
+                "in the UCSC table's first row. Mend the line, or download the file again."
+            )
+        transcript, chrom, _, *span = fields[strand - 2 : strand + 3]
+        start, end = _span(path, number, *span)
+        if len(fields) > strand + _UCSC_NAME2 + 1:  # knownGene ends here, with other columns
+            symbol = fields[strand + _UCSC_NAME2]
+        else:
+            symbol = "" if fields[0].isdecimal() else fields[0]  # refFlat's; a number is the bin
+        yield Gene(chrom, start + 1, end, symbol or transcript)
+
+
 def _parse_gff(path: Path, records: _Records) -> list[Gene]:
     """Gene features; or, in a file without any (UCSC's GTFs), the span of each transcript."""
     genes: list[Gene] = []
     transcripts: dict[tuple[str, str], Gene] = {}
+    chromosomes: dict[str, str] = {}  # NCBI names them by accession, and says which each is
     for number, line in records:
         fields = line.split("\t", 8)
         if len(fields) < 9:
@@ -118,6 +152,8 @@ def _parse_gff(path: Path, records: _Records) -> list[Gene]:
                 f"{path}, line {number}: {len(fields)} columns where GTF and GFF3 have 9, "
                 "separated by tabs. Mend the line, or download the file again."
             )
+        if fields[2] == "region" and "genome=chromosome" in fields[8]:
+            chromosomes[fields[0]] = _attributes(fields[8]).get("chromosome", fields[0])
         is_gene = fields[2].endswith("gene")  # also ncRNA_gene and pseudogene
         if not is_gene and (genes or fields[2] not in _TRANSCRIPT_FEATURES):
             continue
@@ -130,7 +166,8 @@ def _parse_gff(path: Path, records: _Records) -> list[Gene]:
                 f"{path}, line {number}: the gene has no name. "
                 f"Give it one of the attributes {', '.join(_NAME_KEYS)}."
             )
-        gene = Gene(fields[0], *_span(path, number, fields[3], fields[4]), name)
+        chrom = chromosomes.get(fields[0], fields[0])
+        gene = Gene(chrom, *_span(path, number, fields[3], fields[4]), name)
         if is_gene:
             genes.append(gene)
         else:

@@ -19,7 +19,7 @@ SEXES = {
     **dict.fromkeys(("1", "1.0", "M", "MALE"), MALE),
     **dict.fromkeys(("2", "2.0", "F", "FEMALE"), FEMALE),
 }
-NO_PARENT = {"0", "0.0", "NA", ".", "-9"}
+UNKNOWN = {"0", "0.0", "NA", ".", "-9"}
 
 
 def read_samples(path: Path, quiet: bool = False) -> Samples:
@@ -38,15 +38,20 @@ def read_samples(path: Path, quiet: bool = False) -> Samples:
         return _unquoted([row[place] for row in rows])
 
     fid, iid = column("FID", "0"), column("IID", "")
-    _refuse_repeats(path, list(zip(fid, iid, strict=True)), list(lines))
+    _refuse_repeats(path, list(zip(fid, iid, strict=True)), column("SID", ""), list(lines))
     parents = zip(column("PAT", "0"), column("MAT", "0"), strict=True)
     return Samples(
         fid,
         iid,
         np.array([SEXES.get(sex.upper(), UNKNOWN_SEX) for sex in column("SEX", "0")], np.int8),
-        np.array([father in NO_PARENT and mother in NO_PARENT for father, mother in parents]),
+        np.array([father in UNKNOWN and mother in UNKNOWN for father, mother in parents]),
         column(trait, "NA"),
     )
+
+
+def sample_lines(path: Path) -> list[int]:
+    """The line on which each sample stands."""
+    return list(_header_and_lines(path)[1])
 
 
 def _fields(line: str) -> tuple[str, ...]:
@@ -58,21 +63,36 @@ def _header_and_lines(path: Path) -> tuple[Sequence[str], dict[int, str]]:
     """The column names, and each line of data under its number."""
     names: Sequence[str] = FAM_COLUMNS
     lines: dict[int, str] = {}
+    marked: list[int] = []  # lines that start with #, as comments do and a few IDs
     for number, line in enumerate(read_lines(path), 1):
         if not line.strip():
             continue
-        if not lines:
+        if len(lines) == len(marked):
             words = [word.strip('"') for word in _fields(line.upper())]
             if words[0] in ("#FID", "#IID"):
                 names = [words[0][1:], *words[1:]]
                 if "IID" not in names:
                     raise InputError(f"{path}, line {number}: the header has no IID. Add it.")
+                lines, marked = {}, []
                 continue
-            comment = words[0].startswith("#") and (not words[0].strip("#") or len(words) < 6)
-            if comment or words[0].startswith("##") or words[:2] == ["FID", "IID"]:
+            if words[:2] == ["FID", "IID"]:
                 continue
         lines[number] = line
+        if line.lstrip()[0] == "#":
+            marked.append(number)
+    for number in marked:
+        if _is_comment(_fields(lines[number]), names):
+            del lines[number]
     return names, lines
+
+
+def _is_comment(words: tuple[str, ...], names: Sequence[str]) -> bool:
+    """Whether a line that starts with # has not the shape of a sample's."""
+    if words[0] == "#" or words[0].startswith("##") or len(words) < len(names):
+        return True
+    if "SEX" not in names:
+        return len(words) > len(names)
+    return words[names.index("SEX")].upper() not in {*SEXES, *UNKNOWN}
 
 
 def _check_columns(
@@ -115,14 +135,26 @@ def _unquoted(cells: list[str]) -> list[str]:
     return [cell if cell == "NA" else cell[1:-1] for cell in cells] if all(quoted) else cells
 
 
-def _refuse_repeats(path: Path, people: list[tuple[str, str]], line_numbers: list[int]) -> None:
+def _refuse_repeats(
+    path: Path, people: list[tuple[str, str]], sid: list[str], line_numbers: list[int]
+) -> None:
     if len(set(people)) == len(people):
         return
-    first_line: dict[tuple[str, str], int] = {}
-    for person, number in zip(people, line_numbers, strict=True):
-        if first_line.setdefault(person, number) != number:
+    first_row: dict[tuple[str, str], int] = {}
+    for row, (fid, iid) in enumerate(people):
+        first = first_row.setdefault((fid, iid), row)
+        if first == row:
+            continue
+        place = f"{path}, lines {line_numbers[first]} and {line_numbers[row]}"
+        if sid[first] != sid[row]:
             raise InputError(
-                f"{path}, lines {first_line[person]} and {number}: the sample with FID {person[0]} "
-                f"and IID {person[1]} is there twice, so phenotypes cannot be matched to it. "
-                "Give one of the two another IID; --remove can then leave it out."
+                f"{place}: the person with FID {fid} and IID {iid} has two samples, with SID "
+                f"{sid[first]} and {sid[row]}, and would count twice. Keep one sample a person: "
+                "list the others under the header #FID IID SID, and give that file to "
+                "plink2 --remove with --make-pgen."
             )
+        raise InputError(
+            f"{place}: the sample with FID {fid} and IID {iid} is there twice, so phenotypes "
+            "cannot be matched to it. Give one of the two another IID; --remove can then leave it "
+            "out."
+        )

@@ -58,7 +58,8 @@ def _filter_chromosomes(
     default = f"1-{autosomes or chromosomes.HUMAN_AUTOSOMES}"
     wanted: set[str] = set()
     for item in options.chr or [default]:
-        names = chromosomes.expand(item, autosomes)
+        everything = item.lower() == "all"
+        names = variants.chrom_names if everything else chromosomes.expand(item, autosomes)
         if options.chr and set(names).isdisjoint(variants.chrom_names):
             log.warning(f"--chr {item} names no chromosome of the fileset.")
         wanted.update(names)
@@ -73,10 +74,10 @@ def _filter_chromosomes(
     if len(others) > MOST_NAMED:
         left_out += f" and {len(others) - MOST_NAMED:,} more"
     rule = f"--chr {','.join(options.chr)}" if options.chr else f"The autosome default ({default})"
-    fix = f"The fileset has chromosomes {left_out}: name those to analyse with --chr."
+    fix = f"The fileset has chromosomes {left_out}: name some with --chr, or give --chr all."
     filters.apply("chr", ~variants.on_chromosome(*wanted), rule, fix)
     if others:
-        log.info(f"Chromosomes left out (variants): {left_out}. --chr brings them in.")
+        log.info(f"Chromosomes left out (variants): {left_out}. --chr all brings them in.")
     if autosomes is None:
         log.warning(
             "The chromosome numbers are too high for a human, so none is taken for X, Y or MT"

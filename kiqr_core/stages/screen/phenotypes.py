@@ -9,7 +9,7 @@ from kiqr_core.arrays import Bools, Floats
 from kiqr_core.errors import InputError
 from kiqr_core.formats.people.columns import Column
 from kiqr_core.formats.people.table import find_name, read_column, read_sample_table
-from kiqr_core.formats.text.opening import read_lines
+from kiqr_core.formats.plink.fam import sample_lines
 from kiqr_core.genetics.association.covariates import UNNAMED, Covariate
 from kiqr_core.genetics.association.design import complete_cases
 from kiqr_core.genotypes.view import Genotypes
@@ -63,8 +63,7 @@ def _trait_column(options: ScreenOptions, everything: Genotypes) -> Column:
     if options.pheno:
         return read_column(options.pheno, samples, options.trait, "Choose one with --trait.")
     _, _, path, *_ = everything.files  # the first fileset's .fam or .psam
-    filled = [number for number, line in enumerate(read_lines(path), 1) if line.strip()]
-    return Column(path, "PHENO1", samples.phenotype, np.array(filled[-len(samples) :]))
+    return Column(path, "PHENO1", samples.phenotype, np.array(sample_lines(path)))
 
 
 def _covariate_columns(options: ScreenOptions, everything: Genotypes, trait: str) -> list[Column]:

@@ -43,7 +43,29 @@ DIALECTS = {
     "refseq gff3": "NC_000001.11\tBest RefSeq\tgene\t101\t200\t.\t+\t.\tID=gene-A;Name=ALPHA\n"
     "NC_000001.11\tBest RefSeq\tgene\t181\t500\t.\t+\t.\tID=gene-B;Name=BETA\n"
     "NC_000023.10\tBest RefSeq\tgene\t11\t20\t.\t+\t.\tID=gene-G;gene=GAMMA\n",
+    "gff3 of another species, with sequences": "".join(
+        f"{accession}\t.\t{kind}\t{start}\t{end}\t.\t+\t.\t{attributes}\n"
+        for accession, kind, start, end, attributes in [
+            ("NC_037328.1", "region", 1, 9000, "ID=r1;chromosome=1;genome=chromosome"),
+            ("NC_037328.1", "gene", 101, 200, "locus_tag=ALPHA"),
+            ("NC_037328.1", "gene", 181, 500, "ID=gene2;locus_tag=BETA"),
+            ("NW_1.1", "region", 1, 9000, "ID=r2;chromosome=1;genome=genomic"),
+            ("NW_1.1", "gene", 1, 900, "locus_tag=UNPLACED"),
+            ("X", "gene", 11, 20, "locus_tag=g3;Name=GAMMA"),
+        ]
+    )
+    + ">1\nACGT\n",
 }
+SPANS = [("ALPHA", "chr1", 100, 200), ("BETA", "chr1", 180, 500), ("GAMMA", "chrX", 10, 20)]
+GENE_PRED = "{1} + {2} {3} {2} {3} 1 {2}, {3},"
+for table, (header, row) in {
+    "refGene": ("", f"585 NM_1 {GENE_PRED} 0 {{0}} cmpl cmpl 0,"),
+    "refGene without bins": ("#name chrom\n", f"NM_1 {GENE_PRED} 0 {{0}} cmpl cmpl 0,"),
+    "refFlat": ("geneName name chrom strand txStart\n", f"{{0}} NM_1 {GENE_PRED}"),
+    "knownGene": ("", f"{{0}} {GENE_PRED} P1 uc1"),
+}.items():
+    rows = "".join(row.format(*span) + "\n" for span in SPANS)
+    DIALECTS[table] = (header + rows).replace(" ", "\t")
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
@@ -59,6 +81,7 @@ def test_every_dialect_gives_the_same_genes_to_the_base(tmp_path, dialect, pack)
     assert genes.nearest("1", 201) == (("BETA",), 0)
     assert genes.nearest("1", 501) == (("BETA",), 1)
     assert genes.nearest("X", 1020) == (("GAMMA",), 1000)
+    assert {genes.nearest(name, 15) for name in ("XY", "PAR1", "PAR2")} == {(("GAMMA",), 0)}
     assert genes.nearest("2", 150) is None
     assert genes.nearest("1", 0) is None
 
@@ -86,6 +109,7 @@ def test_chromosome_23_is_x_only_in_people(tmp_path):
         ("1\t10\tinf\tA\n", "line 1: '10' to 'inf' is not a range"),
         ("1\t.\tgene\t1\t9\t.\t+\t.\tName=A\n1\t.\tgene\t1\n", "line 2: 4 columns where"),
         ("1\t.\tgene\t1\t9\t.\t+\t.\t.\n", "line 1: the gene has no name"),
+        ("NM_1\tchr1\t+\t1\t9\nNM_2\tchr1\n", "line 2: expected a name, chromosome, strand"),
         ("1\t.\trepeat\t1\t9\t.\t+\t.\tName=Alu\n", "no genes found"),
     ],
 )

@@ -115,6 +115,10 @@ def test_a_bad_bim_is_refused(tmp_path, content, message):
     ("content", "expected"),
     [
         (b"#IID\tSEX\nann\t2\n", ("0", "ann", 2, True, "NA")),
+        (b"#Those of round 2 1 of them\n##x\n#IID SEX\nann 2\n", ("0", "ann", 2, True, "NA")),
+        (b"#IID SEX\n#from the clinic\nann 2\n# end\n", ("0", "ann", 2, True, "NA")),
+        (b"#Those who passed all of the checks\nf ann 0 0 2 21\n", ("f", "ann", 2, True, "21")),
+        (b"#1 ann 0 0 2 21\n", ("#1", "ann", 2, True, "21")),
         (
             b"#FID IID SID PAT MAT SEX BMI AGE\nf ann 1 bob 0 F 21 50\n",
             ("f", "ann", 2, False, "21"),
@@ -139,6 +143,7 @@ def test_other_layouts_of_samples(tmp_path, content, expected):
         (b"f a 0 0 1 -9\n\nf a 0 0 2 -9\n", "lines 1 and 3: .*IID a is there twice"),
         (b"f\ta\t0\t0\t1\t-9\nf\tb c\t0\t0\t1\t-9\n", "line 2: a cell is empty or holds a space"),
         (b"f\tSample 1\t0\t0\t1\t-9\n", "line 1: a cell is empty or holds a space"),
+        (b"#IID SID\na blood\na spit\n", "lines 2 and 3: .*SID blood and spit.*plink2 --remove"),
         (b"#FID SEX\nf 1\n", "line 1: the header has no IID"),
     ],
 )
