@@ -6,8 +6,9 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.simulation.families import familial
 from kiqr_core.simulation.genome import Genome
-from kiqr_core.simulation.genotypes import People
+from kiqr_core.simulation.people import People
 
 MEAN_SNPS = 12
 SPREAD_SNPS = 3
@@ -62,7 +63,8 @@ def draw_trait(
     age = rng.integers(30, 76, count)
     covariates = 0.04 * (age - 52) + 1.0 * (1.5 - people.sex) + 1.5 * (people.ancestry[:, 0] - 0.5)
 
-    skewed = np.expm1(SKEW * rng.standard_normal(count) - SKEW**2 / 2) / np.sqrt(np.expm1(SKEW**2))
+    noise = familial(rng, people) if people.place.any() else rng.standard_normal(count)
+    skewed = np.expm1(SKEW * noise - SKEW**2 / 2) / np.sqrt(np.expm1(SKEW**2))
     spread = np.exp(effects.log_spread @ dosages)
     spread *= TRAIT_SD * np.sqrt((1 - HERITABILITY) / np.mean(spread**2))
     return TRAIT_MEAN + covariates + effects.mean @ dosages + spread * skewed, age

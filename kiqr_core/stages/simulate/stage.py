@@ -14,6 +14,7 @@ from kiqr_core.genotypes.view import open_genotypes
 from kiqr_core.resources import require_memory
 from kiqr_core.simulation.genome import Genome
 from kiqr_core.simulation.genotypes import simulate_genotypes
+from kiqr_core.simulation.imputation import write_dosages
 from kiqr_core.simulation.studies import (
     Literature,
     draw_literature,
@@ -28,10 +29,12 @@ log = logging.getLogger(__name__)
 CONFIG = "kiqr.yaml"
 FILES = [CONFIG, "cohort.bed", "cohort.bim", "cohort.fam"]
 FILES += ["pheno.tsv", "giant.txt", "neale.tsv", "truth.tsv"]
+DOSAGE_FILES = ["cohort.pgen", "cohort.pvar", "cohort.psam"]
+BYTES_PER_CALL, BYTES_PER_DOSAGE = 0.25, 1.25  # on disk
 BYTES_PER_VARIANT, BYTES_PER_PERSON = 700, 1_200  # of memory, mostly for the tables' text
 CONFIG_BODY = """\
 qc:
-  bfile: cohort
+  {fileset}: cohort
 screen:
   pheno: pheno.tsv
   trait: BMI
@@ -52,12 +55,14 @@ def run(options: SimulateOptions) -> None:
         "lower --variants or --samples",
     )
     try:
-        _check_replaceable(folder)
+        replaced = _replaced_files(folder, options)
         folder.mkdir(parents=True, exist_ok=True)
         _check_room(folder, options)
         with tempfile.TemporaryDirectory(prefix=".simulating-", dir=folder) as draft:
             _write_files(Path(draft), options)
-            for name in FILES:
+            for name in replaced:
+                (folder / name).unlink(missing_ok=True)
+            for name in _files(options.dosages):
                 Path(draft, name).replace(folder / name)
     except OSError as error:
         raise InputError(
@@ -68,45 +73,62 @@ def run(options: SimulateOptions) -> None:
     log.info("To analyse them: kiqr run --config %s", folder / CONFIG)
 
 
-def _check_replaceable(folder: Path) -> None:
+def _files(dosages: bool) -> list[str]:
+    return FILES + DOSAGE_FILES if dosages else FILES
+
+
+def _config_body(dosages: bool) -> str:
+    return CONFIG_BODY.format(fileset="pfile" if dosages else "bfile")
+
+
+def _replaced_files(folder: Path, options: SimulateOptions) -> list[str]:
     """Only an earlier simulation may be replaced, and only while its config is unedited."""
     config = folder / CONFIG
-    if config.is_file() and config.read_bytes().partition(b"\n")[2] == CONFIG_BODY.encode():
-        return
-    if taken := [name for name in FILES if (folder / name).exists()]:
-        raise InputError(
-            f"{folder / taken[0]} exists, and is not as `kiqr simulate` left it. "
-            "Move it away, or use another --out."
-        )
+    body = config.read_bytes().partition(b"\n")[2] if config.is_file() else None
+    earlier = {_config_body(dosages).encode(): _files(dosages) for dosages in (False, True)}
+    ours = earlier.get(body or b"", [])
+    for name in _files(options.dosages):
+        if name not in ours and (folder / name).exists():
+            raise InputError(
+                f"{folder / name} exists, and is not as `kiqr simulate` left it. "
+                "Move it away, or use another --out."
+            )
+    return ours
 
 
 def _check_room(folder: Path, options: SimulateOptions) -> None:
-    needed, free = options.samples * options.variants / 4, shutil.disk_usage(folder).free
+    each = BYTES_PER_CALL + options.dosages * BYTES_PER_DOSAGE
+    needed, free = each * options.samples * options.variants, shutil.disk_usage(folder).free
     if needed > free:
         raise InputError(
-            f"The .bed would take {needed / 1e9:,.1f} GB, but {folder} has {free / 1e9:,.1f} GB "
-            "free. Lower --samples or --variants, or use another --out."
+            f"The genotypes would take {needed / 1e9:,.1f} GB, but {folder} has {free / 1e9:,.1f} "
+            "GB free. Lower --samples or --variants, or use another --out."
         )
 
 
 def _write_files(folder: Path, options: SimulateOptions) -> None:
     prefix, threads = folder / "cohort", options.threads
     genome, people = simulate_genotypes(
-        prefix, options.samples, options.variants, options.seed, threads
+        prefix, options.samples, options.variants, options.seed, threads, options.family_size
     )
     genotypes = open_genotypes(bfiles=(prefix,))
+    if options.dosages:
+        write_dosages(prefix, genotypes, genome, people, options.seed, threads)
     rng = np.random.default_rng([options.seed, 3])
     effects = draw_effects(rng, genome)
     trait, age = draw_trait(rng, genotypes, people, effects)
     literature = draw_literature(rng, genotypes, genome, effects)
 
-    ids = {"FID": people.iid, "IID": people.iid}
+    ids = {"FID": people.fid, "IID": people.iid}
     write_tsv(folder / "pheno.tsv", ids | {"BMI": trait.round(2), "sex": people.sex, "age": age})
     write_tsv(folder / "giant.txt", giant_table(rng, genome, literature), threads)
     write_tsv(folder / "neale.tsv", neale_table(rng, genome, literature), threads)
     write_tsv(folder / "truth.tsv", _truth_table(genome, effects, literature))
     flags = f"--samples {options.samples} --variants {options.variants} --seed {options.seed}"
-    (folder / CONFIG).write_text(f"# Made by: kiqr simulate {flags}\n{CONFIG_BODY}")
+    flags += f" --family-size {options.family_size}" * (options.family_size > 1)
+    flags += " --dosages" * options.dosages
+    config = f"# Made by: kiqr simulate {flags}\n{_config_body(options.dosages)}"
+    (folder / CONFIG).write_text(config)
 
 
 def _truth_table(genome: Genome, effects: Effects, literature: Literature) -> dict[str, Any]:
