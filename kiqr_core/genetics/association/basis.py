@@ -24,6 +24,12 @@ def orthonormalise(columns: Floats) -> tuple[Floats, Bools]:
     return basis[:rank], kept
 
 
+def with_intercept(columns: Floats) -> Floats:
+    """Orthonormal rows that span a constant and the columns."""
+    people = len(columns)
+    return np.vstack([np.ones(people) / max(people, 1) ** 0.5, orthonormalise(columns)[0]])
+
+
 def remainder(column: Floats, basis: Floats) -> tuple[Floats, float]:
     """Direction and length of what a constant and the rows of `basis` leave; 0 if next to none."""
     scale = float(np.abs(column).max(initial=0))

@@ -1,13 +1,12 @@
 """The linear test of every SNP, exact on each SNP's complete cases."""
 
-from collections.abc import Iterator
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.formats.samples import MALE, UNKNOWN_SEX
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.genetics.association.adjusted import variant_groups
 from kiqr_core.genetics.association.basis import orthonormalise, remainder
 from kiqr_core.genotypes.products.regression import block_bytes, regress_each
 from kiqr_core.genotypes.view import Genotypes
@@ -22,6 +21,11 @@ class Association(NamedTuple):
     se: Floats
     log10p: Floats  # -log10 P
 
+    def chi_square(self, n_covariates: int) -> Floats:
+        """The score statistic: the squared partial correlation times the degrees of freedom."""
+        squared, degrees = (self.beta / self.se) ** 2, self.obs_ct - n_covariates - 2
+        return (degrees + 1) * squared / (squared + np.maximum(degrees, 1))
+
 
 def linear_association(
     genotypes: Genotypes, y: Floats, covariates: Floats, threads: int, label: str | None = None
@@ -34,7 +38,7 @@ def linear_association(
     if not len(y) == len(covariates) == genotypes.n_samples:
         raise ValueError("y and covariates need one row for each sample of the genotypes")
     table = np.empty((len(Association._fields), genotypes.n_variants))
-    for variants, people, adjusters in _models(genotypes, covariates):
+    for variants, people, adjusters in variant_groups(genotypes, covariates):
         view = genotypes.select(variants, people)
         table[:, variants] = _regress(view, y[people], adjusters[people], threads, label)
     return Association(table[0], table[1].astype(np.int64), *table[2:])
@@ -62,24 +66,6 @@ def inflation_factor(log10p: Floats) -> float:
 def memory_needed(n_samples: int, n_covariates: int, threads: int) -> int:
     """Bytes for the copies of the covariates, and for a block of genotypes on each thread."""
     return 5 * 8 * n_samples * (n_covariates + 8) + threads * block_bytes(n_samples)
-
-
-def _models(
-    genotypes: Genotypes, covariates: Floats
-) -> Iterator[tuple[Bools | slice, Bools | slice, Floats]]:
-    """Groups of variants, each with the people and covariates that it is tested on."""
-    everyone = slice(None)
-    sex = genotypes.samples.sex
-    if (sex == UNKNOWN_SEX).all():
-        yield everyone, everyone, covariates
-        return
-    on_x, on_y = (genotypes.variants.on_chromosome(name) for name in "XY")
-    if not (on_x | on_y).any():
-        yield everyone, everyone, covariates
-        return
-    yield ~(on_x | on_y), everyone, covariates
-    yield on_x, sex != UNKNOWN_SEX, np.column_stack([covariates, sex])
-    yield on_y, sex == MALE, covariates
 
 
 def _regress(

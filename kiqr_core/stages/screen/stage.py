@@ -99,14 +99,14 @@ def _associate(genotypes: Genotypes, design: Design, options: ScreenOptions) -> 
         f"Screening {genotypes.n_samples:,} people",
         "lower --threads, or use fewer covariates with --covar-names",
     )
-    response, unit = design.y, 1.0
-    if options.tau is not None:
-        from kiqr_core.genetics.association.quantile_scores import quantile_scores
+    covariates, threads = design.covariates, options.threads
+    if options.tau is None:
+        return linear_association(genotypes, design.y, covariates, threads, "Screening")
+    from kiqr_core.genetics.association.quantile_scores import quantile_scores, with_skewed_tails
 
-        response, unit = quantile_scores(design.covariates, design.y, options.tau)
-    result = linear_association(
-        genotypes, response, design.covariates, options.threads, "Screening"
-    )
+    scores, unit = quantile_scores(covariates, design.y, options.tau)
+    result = linear_association(genotypes, scores, covariates, threads, "Screening")
+    result = with_skewed_tails(result, genotypes, covariates, options.tau, threads)
     return result._replace(beta=unit * result.beta, se=unit * result.se)
 
 

@@ -214,3 +214,18 @@ def test_the_quantile_screen_finds_spread_and_reports_it_in_the_traits_units(tmp
     expected_se = np.sqrt(0.09 / (n * 0.48)) * (2 + 0.8 * spread) / 0.1755
     assert np.median(tail["SE"]) == pytest.approx(expected_se, rel=0.15)
     assert np.std(tail["BETA"][2:] / tail["SE"][2:]) == pytest.approx(1, abs=0.15)
+
+
+def test_the_quantile_screen_holds_its_level_for_rare_alleles(tmp_path):
+    rng = np.random.default_rng(6)
+    n, variants = 500, 60_000
+    dosages = rng.random((variants, n), np.float32) < rng.uniform(0.01, 0.04, (variants, 1))
+    run_qc(
+        bfile=write_bed(tmp_path / "c", dosages, phenotype=rng.normal(size=n)), out=tmp_path, maf=0
+    )
+    run_screen(out=tmp_path, pcs=0, test="quantile", tau=0.9)
+    table = read_tsv(tmp_path / "screen" / "assoc.tsv", dict.fromkeys(["BETA", "SE", "P"], float))
+    assert np.sum(table["P"] < 1e-2) == pytest.approx(600, rel=0.2)
+    assert np.sum(table["P"] < 1e-3) == pytest.approx(60, rel=0.4)
+    assert np.sum(table["P"] < 1e-4) <= 14
+    assert np.sum(np.abs(table["BETA"] / table["SE"]) > 3.89) > 50  # the normal tail's 1e-4

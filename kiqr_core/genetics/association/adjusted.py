@@ -1,0 +1,72 @@
+"""Whom each variant is tested in and with which covariates, and its genotypes net of those."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.formats.samples import MALE, UNKNOWN_SEX
+from kiqr_core.genetics.association.basis import with_intercept
+from kiqr_core.genotypes.view import Genotypes
+
+_CALLS_IN_BLOCK = 1 << 18
+_FEWEST_IN_BLOCK = 16
+
+
+def variant_groups(
+    genotypes: Genotypes, covariates: Floats
+) -> Iterator[tuple[Bools | slice, Bools | slice, Floats]]:
+    """Groups of variants, each with the people and covariates that it is tested on."""
+    everyone = slice(None)
+    sex = genotypes.samples.sex
+    if (sex == UNKNOWN_SEX).all():
+        yield everyone, everyone, covariates
+        return
+    on_x, on_y = (genotypes.variants.on_chromosome(name) for name in "XY")
+    if not (on_x | on_y).any():
+        yield everyone, everyone, covariates
+        return
+    yield ~(on_x | on_y), everyone, covariates
+    yield on_x, sex != UNKNOWN_SEX, np.column_stack([covariates, sex])
+    yield on_y, sex == MALE, covariates
+
+
+class Adjusted:
+    """Genotypes as residuals on the covariates; 0 for a person whom a variant is not tested in."""
+
+    def __init__(self, genotypes: Genotypes, covariates: Floats) -> None:
+        self._genotypes = genotypes
+        self._group = np.zeros(genotypes.n_variants, np.int8)
+        self._bases = []
+        for variants, people, adjusters in variant_groups(genotypes, covariates):
+            self._group[variants] = len(self._bases)
+            self._bases.append((people, with_intercept(adjusters[people])))
+
+    def blocks(self, variants: Ints) -> list[Ints]:
+        size = max(_CALLS_IN_BLOCK // self._genotypes.n_samples, _FEWEST_IN_BLOCK)
+        return [variants[start : start + size] for start in range(0, len(variants), size)]
+
+    def read(self, variants: Ints) -> Floats:
+        """One row a variant."""
+        groups = self._group[variants]
+        out = np.zeros((len(variants), self._genotypes.n_samples))
+        for group in np.unique(groups):
+            people, basis = self._bases[group]
+            chosen = np.flatnonzero(groups == group)
+            dosages = self._genotypes.select(variants[chosen]).dosages()[:, people]
+            x = centred(dosages.astype(np.float64))
+            x -= x @ basis.T @ basis
+            if isinstance(people, slice) and len(chosen) == len(variants):
+                return x
+            out[np.ix_(chosen, np.arange(out.shape[1])[people])] = x
+        return out
+
+
+def centred(dosages: Floats) -> Floats:
+    """Each row less its mean, with 0 for a missing value. The array is overwritten."""
+    missing = np.isnan(dosages)
+    dosages[missing] = 0
+    present = np.maximum(dosages.shape[1] - np.count_nonzero(missing, axis=1), 1)
+    dosages -= (dosages.sum(axis=1) / present).astype(dosages.dtype)[:, None]
+    dosages[missing] = 0
+    return dosages
