@@ -37,7 +37,7 @@ class Adjusted:
     def __init__(self, genotypes: Genotypes, covariates: Floats) -> None:
         self._genotypes = genotypes
         self._group = np.zeros(genotypes.n_variants, np.int8)
-        self._bases = []
+        self._bases: list[tuple[Bools | slice, Floats]] = []
         for variants, people, adjusters in variant_groups(genotypes, covariates):
             self._group[variants] = len(self._bases)
             self._bases.append((people, with_intercept(adjusters[people])))
@@ -55,7 +55,7 @@ class Adjusted:
             chosen = np.flatnonzero(groups == group)
             dosages = self._genotypes.select(variants[chosen]).dosages()[:, people]
             x = centred(dosages.astype(np.float64))
-            x -= x @ basis.T @ basis
+            x -= (x[:, None] @ basis.T @ basis)[:, 0]  # row by row: the same bits in any block
             if isinstance(people, slice) and len(chosen) == len(variants):
                 return x
             out[np.ix_(chosen, np.arange(out.shape[1])[people])] = x
