@@ -22,3 +22,6 @@ class ReportOptions(StageOptions):
         check=check_tau,
         comma=True,
     )
+    export_ssf: bool = option(
+        False, "Also write the screen in the GWAS Catalog's format, GWAS-SSF."
+    )

@@ -8,9 +8,10 @@ from kiqr_core.report.page import write_report
 from kiqr_core.report.results import Results
 from kiqr_core.rundir.directory import Finished, RunDirectory, fit_name
 from kiqr_core.stages.report import records
+from kiqr_core.stages.report.export import export_screen
 from kiqr_core.stages.report.loci import find_loci, with_genes, with_known_traits
 from kiqr_core.stages.report.options import ReportOptions
-from kiqr_core.stages.screen.analysis import load_analysis
+from kiqr_core.stages.screen.analysis import Analysis, load_analysis
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +31,10 @@ def run(options: ReportOptions) -> None:
         for role, path in (("genes", options.genes), ("known", options.known)):
             if path:
                 stage.add_input(role, path)
-        results = _gather(directory, fits, options)
+        analysis = load_analysis(directory)
+        if options.export_ssf:
+            export_screen(stage.path, analysis, options.threads)
+        results = _gather(directory, analysis, fits, options)
         write_report(results, stage.path)
         supported = sum(locus.supported for locus in results.loci)
         stage.counts.update(loci=len(results.loci), supported=supported)
@@ -38,8 +42,9 @@ def run(options: ReportOptions) -> None:
     logger.info("Open %s in a browser.", directory.path / "report" / "report.html")
 
 
-def _gather(directory: RunDirectory, fits: list[Finished], options: ReportOptions) -> Results:
-    analysis = load_analysis(directory)
+def _gather(
+    directory: RunDirectory, analysis: Analysis, fits: list[Finished], options: ReportOptions
+) -> Results:
     uses_prior = any(fit.details["prior_kind"] for fit in fits)
     prior_stage = directory.require("prior") if uses_prior else None
     prior = records.prior(prior_stage, analysis) if prior_stage else None
