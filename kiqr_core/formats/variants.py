@@ -32,11 +32,12 @@ class Variants:
         id: Sequence[str],
         a1: Sequence[str],
         a2: Sequence[str],
+        autosomes: int | None = HUMAN_AUTOSOMES,
     ) -> "Variants":
         codes: dict[str, int] = {}
         chrom_code = np.array([codes.setdefault(str(name), len(codes)) for name in chrom], np.int32)
         text = (arrow.strings(column) for column in (id, a1, a2))
-        return cls(chrom_code, tuple(codes), np.array(pos, np.int64), *text).normalised()
+        return cls(chrom_code, tuple(codes), np.array(pos, np.int64), *text).normalised(autosomes)
 
     @classmethod
     def concatenate(cls, parts: Sequence["Variants"]) -> "Variants":

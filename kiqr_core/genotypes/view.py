@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from kiqr_core.arrays import Bools, Bytes, Floats, Ints
-from kiqr_core.formats.samples import Samples
+from kiqr_core.formats.samples import MALE, UNKNOWN_SEX, Samples
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genotypes.storage import _packed
 from kiqr_core.genotypes.storage.bed import runs
 from kiqr_core.genotypes.storage.filesets import Filesets, open_filesets
-from kiqr_core.genotypes.storage.packed import SampleChoice, row_stride
+from kiqr_core.genotypes.storage.packed import SampleChoice, make_missing, row_stride
 
 BLOCK_BYTES = 2 << 20
 FEWEST_IN_BLOCK, MOST_IN_BLOCK = 64, 4096
@@ -43,6 +43,7 @@ class Genotypes:
         self.variant_index = variant_index
         self.sample_index = sample_index
         self._choices: dict[int, SampleChoice] = {}
+        self._sex_rules = False
 
     @property
     def n_variants(self) -> int:
@@ -82,7 +83,31 @@ class Genotypes:
         )
         if samples is None:
             view._choices = self._choices
+        view._sex_rules = self._sex_rules
         return view
+
+    def with_sex_rules(self) -> "Genotypes":
+        """A view in which only males have calls on Y, and only those of known sex on X.
+
+        As in PLINK 2, there are no such rules if nobody's sex is known.
+        """
+        view = self.select()
+        view._sex_rules = bool((self.samples.sex != UNKNOWN_SEX).any())
+        return view
+
+    @cached_property
+    def ruled_out(self) -> list[tuple[Bools, Bools]]:
+        """The variants and people, in pairs of masks, whose calls the sex rules make missing."""
+        if not self._sex_rules:
+            return []
+        whole, sex = self._filesets.variants, self._filesets.samples.sex[self.sample_index]
+        codes = whole.chrom_code[self.variant_index]
+        pairs = [
+            (codes == whole.chrom_names.index(name), people)
+            for name, people in (("X", sex == UNKNOWN_SEX), ("Y", sex != MALE))
+            if name in whole.chrom_names and people.any()
+        ]
+        return [(variants, people) for variants, people in pairs if variants.any()]
 
     def blocks(self, size: int | None = None) -> list[slice]:
         """Slices that cover the variants. The default size depends on the samples alone."""
@@ -105,6 +130,8 @@ class Genotypes:
             owner = int(owners[part.start])
             calls = self._filesets.members[owner].calls
             calls.read(index[part] - starts[owner], self._choice(owner), out[part])
+        for variants, people in self.ruled_out:
+            make_missing(out, variants[block], people)
         return out
 
     def dosages(self, block: slice = slice(None)) -> Floats:

@@ -42,9 +42,8 @@ class Weights:
     def from_json(cls, table: dict[str, list[Any]]) -> "Weights":
         if len({len(column) for column in table.values()}) != 1:
             raise ValueError("its lists of SNPs differ in length")
-        variants = Variants.from_lists(
-            table["chrom"], table["pos"], table["id"], table["a1"], table["a2"]
-        )
+        chrom, pos, ids, a1, a2 = (table[name] for name in ("chrom", "pos", "id", "a1", "a2"))
+        variants = Variants.from_lists(chrom, pos, ids, a1, a2, autosomes=None)  # X is named X
         numbers = (np.array(table[name], np.float64) for name in ("a1_freq", "beta"))
         return cls(np.array(table["index"], np.int64), variants, *numbers)
 

@@ -1,11 +1,12 @@
 """Applying fitted models to new people, whose files may differ from the cohort's."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from kiqr_core.arrays import Bools, Floats
+from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors.alignment.transfer import orient
@@ -18,6 +19,25 @@ logger = logging.getLogger(__name__)
 _ENOUGH_FOR_ANCESTRY = 0.2  # below this share of the PCs' variance, scaling up would add noise
 
 
+class Prediction(NamedTuple):
+    quantile: Floats
+    counts: dict[str, int]  # of the model's SNPs, and of those that are missing
+    found: Ints  # where its SNPs lie in the genotypes; those of the PCs if it selected none
+    absent: Ints  # the training run's rows of the others
+
+
+def share_called(predictions: Sequence[Prediction], genotypes: Genotypes) -> Floats:
+    """Each person's share of the models' SNPs that is called; NaN if none bears on them."""
+    found = genotypes.select(np.unique(np.concatenate([each.found for each in predictions])))
+    absent = np.unique(np.concatenate([each.absent for each in predictions]))
+    expected = np.full(found.n_samples, found.n_variants + len(absent))
+    for variants, people in found.ruled_out:
+        expected[people] -= np.count_nonzero(variants)
+    called = sum((~np.isnan(found.dosages(block))).sum(axis=0) for block in found.blocks())
+    with np.errstate(invalid="ignore"):
+        return called / expected
+
+
 def uncrossed(quantiles: Floats) -> tuple[Floats, int]:
     """Each person's quantiles in order, all NaN if one is; and for how many people they crossed.
 
@@ -27,11 +47,9 @@ def uncrossed(quantiles: Floats) -> tuple[Floats, int]:
     return np.where(np.isnan(quantiles).any(axis=0), np.nan, np.sort(quantiles, axis=0)), crossed
 
 
-def predict(
-    model: Model, genotypes: Genotypes, covariates: Floats, threads: int
-) -> tuple[Floats, dict[str, int]]:
-    """Each person's quantile, and counts of the model's SNPs and of those that are missing."""
-    (genetic, found), *ancestry = _centred_sums(model, genotypes, threads)
+def predict(model: Model, genotypes: Genotypes, covariates: Floats, threads: int) -> Prediction:
+    (genetic, found, places), *ancestry = _centred_sums(model, genotypes, threads)
+    absent = model.snps.index[~found]
     counts = {"snps": len(found), "snps_missing": np.count_nonzero(~found)}
     if len(found) and not found.any():
         raise InputError(
@@ -48,10 +66,13 @@ def predict(
         )
     genetic += 2 * model.snps.a1_freq @ model.snps.beta
     if model.ancestry:
-        term, found = ancestry[0]
+        term, found, pc_places = ancestry[0]
         genetic += term * _ancestry_gain(model.ancestry, found)
         counts |= {"pc_snps": len(found), "pc_snps_missing": np.count_nonzero(~found)}
-    return model.intercept + covariates @ model.covariate_beta + genetic, counts
+        if not counts["snps"]:
+            places = pc_places
+    quantile = model.intercept + covariates @ model.covariate_beta + genetic
+    return Prediction(quantile, counts, places, absent)
 
 
 def _ancestry_gain(weights: Weights, found: Bools) -> float:
@@ -71,8 +92,8 @@ def _ancestry_gain(weights: Weights, found: Bools) -> float:
 
 def _centred_sums(
     model: Model, genotypes: Genotypes, threads: int
-) -> Iterator[tuple[Floats, Bools]]:
-    """Σ beta·(g − 2f) and which SNPs were found: for the selected SNPs, then for the PCs' if any.
+) -> Iterator[tuple[Floats, Bools, Ints]]:
+    """Σ beta·(g − 2f), which SNPs were found and where: for the selected SNPs, then the PCs'.
 
     All are aligned at once, as the many behind the PCs show the build and the strand best.
     """
@@ -86,4 +107,4 @@ def _centred_sums(
         beta = sign[rows] * part.beta[rows]
         means = 2 * np.where(sign[rows] > 0, part.a1_freq[rows], 1 - part.a1_freq[rows])
         total = weighted_sum(genotypes.select(index[rows]), beta, threads, means)
-        yield total - beta @ means, sign != 0
+        yield total - beta @ means, sign != 0, index[rows]

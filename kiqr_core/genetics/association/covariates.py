@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from kiqr_core.arrays import Bools, Floats
+from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.people.columns import Column
 from kiqr_core.formats.people.table import read_sample_table
-from kiqr_core.formats.samples import Samples
+from kiqr_core.formats.samples import MALE, UNKNOWN_SEX, Samples
 from kiqr_core.formats.text.limits import MAX_LEVELS
 
 logger = logging.getLogger(__name__)
 
 # For each column in use: {"column", "keep_minus_nine"}, and for a categorical one "levels" (all
-# that were seen) and "indicators" (those that have a column of their own).
+# that were seen) and "indicators" (those that have a column of their own). The fileset's sex
+# has "share_male", which stands in for an unknown sex.
 Coding = list[dict[str, Any]]
 
 UNNAMED = "COVAR"
@@ -78,6 +79,20 @@ class Covariate:
         return indicators
 
 
+def sex_coding(sex: Ints) -> dict[str, Any]:
+    share_male = np.count_nonzero(sex == MALE) / np.count_nonzero(sex != UNKNOWN_SEX)
+    return {"column": "FILESET_SEX", "share_male": share_male}
+
+
+def encode_sex(sex: Ints, entry: dict[str, Any]) -> Floats:
+    return np.where(sex == UNKNOWN_SEX, entry["share_male"], sex == MALE)
+
+
+def from_file(coding: Coding) -> Coding:
+    """The entries that are columns of the covariate file."""
+    return [entry for entry in coding if "share_male" not in entry]
+
+
 def column_names(coding: Coding) -> list[str]:
     return [name for entry in coding for name in _names(entry)]
 
@@ -97,6 +112,18 @@ def keep_columns(coding: Coding, kept: Bools) -> Coding:
 
 def encode_covariates(path: Path | None, samples: Samples, coding: Coding) -> Floats:
     """A model's covariates for new people; a row is NaN if a value is missing or unknown."""
+    in_file = from_file(coding)
+    sexes = [encode_sex(samples.sex, entry) for entry in coding[len(in_file) :]]
+    if sexes and (unknown := np.count_nonzero(samples.sex == UNKNOWN_SEX)):
+        logger.warning(
+            "The model adjusts for sex, which the fileset does not give for %d people. They are "
+            "predicted at the cohort's share of males.",
+            unknown,
+        )
+    return np.column_stack([_encode_file(path, samples, in_file), *sexes])
+
+
+def _encode_file(path: Path | None, samples: Samples, coding: Coding) -> Floats:
     names = [entry["column"] for entry in coding]
     if not names:
         return np.empty((len(samples), 0))

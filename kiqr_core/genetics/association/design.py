@@ -1,20 +1,23 @@
 """The trait and the unpenalised columns of an analysis, for the people who have all of them."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kiqr_core.arrays import Bools, Floats
+from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.people.columns import Column
+from kiqr_core.formats.samples import UNKNOWN_SEX
 from kiqr_core.genetics.association.basis import orthonormalise, remainder
 from kiqr_core.genetics.association.covariates import (
     Coding,
     Covariate,
     column_names,
     encode_covariates,
+    encode_sex,
     keep_columns,
+    sex_coding,
 )
 from kiqr_core.resources import require_memory
 
@@ -40,6 +43,15 @@ class Design:
     @property
     def n_pcs(self) -> int:
         return len(self.pc_numbers)
+
+    def with_sex(self, sex: Ints) -> "Design":
+        """With the fileset's sex before the PCs, unless it is constant or a covariate already."""
+        known = sex != UNKNOWN_SEX
+        if not remainder(sex[known], orthonormalise(self.covariates[known])[0])[1]:
+            return self
+        entry, first_pc = sex_coding(sex), self.covariates.shape[1] - self.n_pcs
+        covariates = np.insert(self.covariates, first_pc, encode_sex(sex, entry), axis=1)
+        return replace(self, covariates=covariates, coding=[*self.coding, entry])
 
 
 def complete_cases(trait: Column, y: Floats, covariates: list[Covariate]) -> Bools:

@@ -31,6 +31,12 @@ def sample_mask(chosen: Bools) -> Bytes:
     return np.packbits(bits, bitorder="little")
 
 
+def make_missing(packed: Bytes, variants: Bools, people: Bools) -> None:
+    """Overwrite the calls of these people at these variants."""
+    mask = sample_mask(people)
+    packed[variants] = packed[variants] & ~mask | mask & np.uint8(MISSING * 0b01010101)
+
+
 def by_code(by_copies: NDArray[Any]) -> NDArray[Any]:
     """Turn a last axis of none, one and two copies into one of codes, with 0 for a missing call."""
     table = np.zeros((*by_copies.shape[:-1], 4), by_copies.dtype)

@@ -9,15 +9,17 @@ import numpy as np
 from kiqr_core.arrays import Floats
 from kiqr_core.errors import InputError
 from kiqr_core.formats.text.tsv import write_tsv
-from kiqr_core.genetics.association.covariates import encode_covariates
+from kiqr_core.genetics.association.covariates import encode_covariates, from_file
 from kiqr_core.genotypes.storage.filesets import locate
 from kiqr_core.genotypes.view import Genotypes, open_genotypes
 from kiqr_core.model.fitted import MODEL, Model, read_model
-from kiqr_core.model.prediction import predict, uncrossed
+from kiqr_core.model.prediction import Prediction, predict, share_called, uncrossed
 from kiqr_core.rundir.directory import Draft, RunDirectory, fit_name
 from kiqr_core.stages.predict.options import PredictOptions
 
 logger = logging.getLogger(__name__)
+
+_FEW_CALLED = 0.8
 
 
 def run(options: PredictOptions) -> None:
@@ -28,13 +30,13 @@ def run(options: PredictOptions) -> None:
             stage.add_input("genotypes", path)
         models = _read_models(_model_paths(directory, stage, options))
         if options.covar:
-            if not any(model.coding for model in models):
+            if not any(from_file(model.coding) for model in models):
                 raise InputError("The fit has no covariates other than PCs. Leave out --covar.")
             stage.add_input("covar", options.covar)
         genotypes = open_genotypes(options.bfile, options.pfile, models[0].autosomes)
-        quantiles, crossed = uncrossed(
-            np.array([_predict(stage, model, genotypes, options) for model in models])
-        )
+        genotypes = genotypes.with_sex_rules()
+        predictions = [_predict(stage, model, genotypes, options) for model in models]
+        quantiles, crossed = uncrossed(np.array([each.quantile for each in predictions]))
         complete = ~np.isnan(quantiles).any(axis=0)
         if not complete.any():
             raise InputError(
@@ -43,7 +45,12 @@ def run(options: PredictOptions) -> None:
             )
         if not complete.all():
             logger.warning("%d people lack a usable covariate, and get NA.", (~complete).sum())
+        called = share_called(predictions, genotypes)
+        _report_calls(called, genotypes)
+        complete &= called != 0
+        quantiles[:, ~complete] = np.nan
         columns = {f"Q{model.tau!r}": row for model, row in zip(models, quantiles, strict=True)}
+        columns["CALLED"] = called
         ids = {"FID": genotypes.samples.fid, "IID": genotypes.samples.iid}
         write_tsv(stage.path / "predictions.tsv", ids | columns, options.threads)
         stage.counts.update(people=len(complete), predicted=complete.sum(), crossed=crossed)
@@ -76,8 +83,23 @@ def _read_models(paths: Sequence[Path]) -> list[Model]:
     return models
 
 
-def _predict(stage: Draft, model: Model, genotypes: Genotypes, options: PredictOptions) -> Floats:
+def _predict(
+    stage: Draft, model: Model, genotypes: Genotypes, options: PredictOptions
+) -> Prediction:
     covariates = encode_covariates(options.covar, genotypes.samples, model.coding)
-    quantile, counts = predict(model, genotypes, covariates, options.threads)
-    stage.counts[f"Q{model.tau!r}"] = counts
-    return quantile
+    prediction = predict(model, genotypes, covariates, options.threads)
+    stage.counts[f"Q{model.tau!r}"] = prediction.counts
+    return prediction
+
+
+def _report_calls(called: Floats, genotypes: Genotypes) -> None:
+    few = (called > 0) & (called < _FEW_CALLED)
+    for people, finding in (
+        (called == 0, "no call at any SNP of the model, and get NA"),
+        (few, f"calls at under {_FEW_CALLED:.0%} of the model's SNPs, so lie nearer the average"),
+    ):
+        if people.any():
+            first = genotypes.samples.iid[people.argmax()]
+            logger.warning(
+                "%d people, such as %s, have %s: see CALLED.", people.sum(), first, finding
+            )

@@ -22,7 +22,7 @@ class QcOptions(StageOptions):
     mind: float = option(0.1, "Highest share of missing calls in a sample.", low=0, high=1)
     chr: tuple[str, ...] = option(
         (),
-        "Chromosomes to keep, such as 1-22,X; the autosomes by default.",
+        "Chromosomes to keep, such as 1-22,X, or all; the autosomes by default.",
         metavar="LIST",
         comma=True,
     )

@@ -52,13 +52,13 @@ def find_loci(
 
 def with_genes(loci: list[Locus], path: Path, genotypes: Genotypes) -> list[Locus]:
     genes, chromosomes = read_genes(path, genotypes.autosomes), genotypes.variants.chrom_names
-    if genes.by_chromosome.keys().isdisjoint(chromosomes):
+    if not any(map(genes.on, chromosomes)):
         raise InputError(
             f"{path} has genes on none of the cohort's chromosomes: it names "
             f"{', '.join(list(genes.by_chromosome)[:3])} where the cohort names "
             f"{', '.join(chromosomes[:3])}. Give an annotation of the cohort's own assembly."
         )
-    if bare := sum(locus.lead.chrom not in genes.by_chromosome for locus in loci):
+    if bare := sum(not genes.on(locus.lead.chrom) for locus in loci):
         logger.warning("%s has no genes on the chromosome of %d of the loci.", path, bare)
     return [replace(locus, gene=genes.nearest(locus.lead.chrom, locus.lead.pos)) for locus in loci]
 

@@ -10,7 +10,7 @@ from kiqr_core.options import StageOptions, check_tau, option
 class ReportOptions(StageOptions):
     genes: Path | None = option(
         None,
-        "Add the nearest genes from a BED, GTF or GFF3 file on the cohort's genome build.",
+        "Add the nearest genes from a BED, GTF, GFF3 or refGene file on the cohort's genome build.",
         metavar="FILE",
     )
     known: Path | None = option(

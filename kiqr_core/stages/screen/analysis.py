@@ -47,18 +47,23 @@ def load_analysis(run: RunDirectory) -> Analysis:
     qc = run.used_by(screen, "qc") or run.require("qc")
     details = screen.details
     with np.load(screen.path / ARRAYS, allow_pickle=False) as arrays:
+        genotypes = load_cohort(qc).genotypes.select(samples=arrays["people"]).with_sex_rules()
+        design = Design(
+            trait=details["trait"],
+            y=arrays["y"],
+            covariates=arrays["covariates"],
+            coding=details["coding"],
+            pc_numbers=details["pc_numbers"],
+        )
+        # The screen adjusts X and Y for sex one SNP at a time. A joint model must do so for all.
+        if genotypes.variants.on_chromosome("X", "Y").any():
+            design = design.with_sex(genotypes.samples.sex)
         return Analysis(
             screen=screen,
             qc=qc,
             pca=run.used_by(screen, "pca"),
-            genotypes=load_cohort(qc).genotypes.select(samples=arrays["people"]),
-            design=Design(
-                trait=details["trait"],
-                y=arrays["y"],
-                covariates=arrays["covariates"],
-                coding=details["coding"],
-                pc_numbers=details["pc_numbers"],
-            ),
+            genotypes=genotypes,
+            design=design,
             candidates=arrays["candidates"],
             log10p=arrays["log10p"],
             n_tested=screen.counts["tested"],

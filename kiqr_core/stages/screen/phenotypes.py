@@ -10,6 +10,7 @@ from kiqr_core.errors import InputError
 from kiqr_core.formats.people.columns import Column
 from kiqr_core.formats.people.table import find_name, read_column, read_sample_table
 from kiqr_core.formats.plink.fam import sample_lines
+from kiqr_core.formats.samples import UNKNOWN_SEX
 from kiqr_core.genetics.association.covariates import UNNAMED, Covariate
 from kiqr_core.genetics.association.design import complete_cases
 from kiqr_core.genotypes.view import Genotypes
@@ -55,6 +56,7 @@ def read_phenotypes(options: ScreenOptions, cohort: Cohort) -> Phenotypes:
     ]
     phenotypes = Phenotypes(trait, y, covariates, complete_cases(trait, y, covariates))
     _log_people(phenotypes)
+    _warn_of_unknown_sex(cohort.genotypes, phenotypes.complete)
     return phenotypes
 
 
@@ -105,4 +107,13 @@ def _log_people(phenotypes: Phenotypes) -> None:
         logger.warning(
             "Missing covariates, above all %s, leave only %d of the %d people who have %s.",
             *(worst.column.name, counts["people"], measured, phenotypes.trait.name),
+        )
+
+
+def _warn_of_unknown_sex(genotypes: Genotypes, analysed: Bools) -> None:
+    unknown = genotypes.samples.sex[analysed] == UNKNOWN_SEX
+    if unknown.all() and genotypes.variants.on_chromosome("X", "Y").any():
+        logger.warning(
+            "The fileset gives nobody's sex, so X and Y are analysed as autosomes are. Unless sex "
+            "is a covariate, their SNPs can stand in for it: add it with plink2 --update-sex."
         )

@@ -43,10 +43,10 @@ def run(options: ScreenOptions) -> None:
     with directory.writing(name, options) as stage:
         stage.use(qc)
         cohort = load_cohort(qc)
-        phenotypes = read_phenotypes(options, cohort)
         for role, path in (("pheno", options.pheno), ("covar", options.covar)):
             if path:
                 stage.add_input(role, path)
+        phenotypes = read_phenotypes(options, cohort)
         pcs = _pcs(source, options, stage) if options.pcs else np.empty((len(phenotypes.y), 0))
         design = build_design(
             phenotypes.trait, phenotypes.y, phenotypes.covariates, pcs, phenotypes.complete

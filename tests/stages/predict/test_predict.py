@@ -73,7 +73,7 @@ def plain(study):
 
 
 def test_new_people_are_covered_at_each_quantile(study, plain):
-    assert plain.columns.tolist() == ["FID", "IID", *COLUMNS]
+    assert plain.columns.tolist() == ["FID", "IID", *COLUMNS, "CALLED"]
     covered = (study.y[TRAIN:, None] <= plain[COLUMNS]).mean()
     np.testing.assert_allclose(covered, TAUS, atol=0.05)
     assert np.std(study.y[TRAIN:] - plain["Q0.5"]) < 1.1, (
@@ -115,8 +115,23 @@ def test_absent_snps_are_counted_and_the_pcs_make_up_for_theirs(study, plain, tm
     assert counts["snps_missing"] >= 1
     assert counts["pc_snps_missing"] == pytest.approx(counts["pc_snps"] / 2, rel=0.1)
     assert "rs4" in caplog.text
+    assert fewer.CALLED.max() < 1
     left_out = np.nan_to_num(study.dosages[CAUSAL[0], TRAIN:], nan=1)
     assert np.std(plain["Q0.5"] - left_out - fewer["Q0.5"]) < 0.4
+
+
+def test_a_person_without_calls_gets_na_and_few_calls_a_warning(study, plain, tmp_path, caplog):
+    models = (json.loads((study.out / f"fit/tau{tau}/model.json").read_text()) for tau in TAUS)
+    used = sorted({row for model in models for row in model["snps"]["index"]})
+    dosages = study.dosages.copy()
+    dosages[:, TRAIN] = dosages[used[1:], TRAIN + 1] = np.nan
+    predicted = study.predict(tmp_path, dosages=dosages)
+    expected = np.isfinite(dosages[used, TRAIN:]).mean(axis=0)
+    np.testing.assert_allclose(predicted.CALLED, expected, rtol=1e-5)
+    assert predicted[COLUMNS].isna().sum(axis=1).tolist() == [3] + [0] * (NEW - 1)
+    assert study.counts()["predicted"] == NEW - 1
+    assert "such as I801, have no call" in caplog.text
+    assert "such as I802, have calls at under 80%" in caplog.text
 
 
 def test_a_fileset_without_the_models_snps_is_refused(study, tmp_path):
