@@ -21,7 +21,15 @@ from kiqr_core.formats.people.table import read_numeric_column
 from kiqr_core.formats.samples import Samples
 
 ID_STYLES = ["{}", "{:04}", "NA{}", "ID{}", "{}e5", "é-{}", "sample_{}"]
-ID_HEADERS = [["FID", "IID"], ["#FID", "IID"], ["IID"], ["eid"], ["Sample ID"], ["patient"]]
+ID_HEADERS = [
+    ["FID", "IID"],
+    ["#FID", "IID"],
+    ["IID"],
+    ["eid"],
+    ["Sample ID"],
+    ["patient"],
+    ["code"],
+]
 TITLES = ["Baseline visit", "# ID is the study number", "BMI by ID, all sites; v2", "sep=;", ""]
 NOTES = ["ID", "sample", "a b", "x,y", "x;y", 'say "hi"', "#1", "NA", "3", "two\nlines"]
 JUNK = [*'"\t ,;#\n\r\0.-e1', "\ufeff", '""', "IID", "NA", "\u00a0", "\x85", "\x0c"]
@@ -44,7 +52,9 @@ def table(
         number = f"{value}".replace(".", "," if comma else ".")
         note = [rng.choice(NOTES)] * with_notes
         rows.append([*[fid, iid][-len(ids) :], *note, number, str(rng.randint(18, 99))])
-    if ids != ["patient"] and rng.random() < 0.2:
+    if len(ids) == 1 and rng.random() < 0.3:
+        rows = [[row[1].lstrip("#"), *row[2:], row[0]] for row in rows]  # or it is a comment
+    if rng.random() < 0.2:
         rows = [["" if at == 0 else str(at), *row] for at, row in enumerate(rows)]
     return rows
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
+from kiqr_core.formats.people.codes import suspected_codes
 
 logger = logging.getLogger(__name__)
 
@@ -84,6 +85,7 @@ class Column:
             self._check_decimal_marks()
         if not keep_minus_nine:
             self._blank_minus_nine(values)
+        self._warn_of_codes(values)
         self._log_missing(int(np.isnan(values).sum()))
         return values
 
@@ -132,6 +134,16 @@ class Column:
             )
         else:
             logger.info("%s.", message)
+
+    def _warn_of_codes(self, values: Floats) -> None:
+        if codes := suspected_codes(values[values != PLINK_MISSING]):
+            coded = np.isin(values, codes)
+            logger.warning(
+                "%s: %s is %s for %d people (first on line %d), far from its other values. That "
+                "was taken as it stands: if it is a code for missing, write NA.",
+                *(self.path, self.name, " or ".join(f"{code:.10g}" for code in codes)),
+                *(coded.sum(), self.lines[coded].min()),
+            )
 
     def _log_missing(self, count: int) -> None:
         if count := count - np.count_nonzero(self.lines == 0):

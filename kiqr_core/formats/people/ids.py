@@ -16,6 +16,7 @@ from kiqr_core.formats.samples import Samples
 logger = logging.getLogger(__name__)
 
 NOBODY = -1
+CHANCE_SHARE = 0.1  # of the rows; no more than this may match by accident
 _SEVERAL = -2
 _WHOLE_NUMBER = re.compile(r"([0-9]+)(?:\.0)?")
 # As R and NumPy write them, in full. A spreadsheet's 1.23457E+11 has lost digits.
@@ -37,6 +38,7 @@ class Roster:
 
     def __init__(self, samples: Samples) -> None:
         self._samples = samples
+        self.size = len(samples)
         self._iids = set(map(as_number, samples.iid))
 
     def has_iid(self, cell: str) -> bool:
@@ -65,14 +67,16 @@ def match_rows(
         people = _match(path, [iid], [samples.iid])
     else:
         people = _match(path, [fid, iid], [samples.fid, samples.iid])
-        if (people != NOBODY).any():
-            _warn_of_other_families(path, people, iid, lines, samples)
-        elif len(set(iid)) == len(set(zip(fid, iid, strict=True))):
+        agreeing = np.count_nonzero(people != NOBODY)
+        if _fids_say_nothing(fid, iid, agreeing, samples):
             people = _match(path, [iid], [samples.iid])
             if (people >= 0).any() and not (people == _SEVERAL).any():
                 logger.warning(
-                    "%s: no FID agrees with the genotypes', so people were matched on IID.", path
+                    "%s: %s FID agrees with the genotypes', so people were matched on IID.",
+                    *(path, "hardly any" if agreeing else "no"),
                 )
+        elif agreeing:
+            _warn_of_other_families(path, people, iid, lines, samples)
     if (people == _SEVERAL).any():
         row = int(np.argmax(people == _SEVERAL))
         raise InputError(
@@ -93,6 +97,17 @@ def match_rows(
             *(path, matched, len(iid), len(samples)),
         )
     return people
+
+
+def _fids_say_nothing(fid: list[str], iid: list[str], agreeing: int, samples: Samples) -> bool:
+    """Whether no more FIDs agree than row numbers would, and the IIDs can do without them."""
+    if agreeing >= CHANCE_SHARE * len(iid):
+        return False
+    if len(set(iid)) != len(set(zip(fid, iid, strict=True))):
+        return False
+    known = set(samples.iid)
+    by_chance = agreeing < CHANCE_SHARE * len(known.intersection(iid))
+    return not agreeing or (by_chance and len(known) == len(samples))
 
 
 def _match(path: Path, ours: list[list[str]], theirs: list[list[str]]) -> Ints:

@@ -5,15 +5,10 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from kiqr_core.formats.people.columns import is_missing, looks_numeric
+from kiqr_core.formats.people.headings import FID_NAMES, IID_NAMES, key_of
 from kiqr_core.formats.people.ids import Roster
 from kiqr_core.formats.text.rows import SPACES, Row, split
 
-# Compared in lower case, without punctuation; the earlier name wins. R reads #FID as X.FID.
-_FID_NAMES = ("fid", "xfid", "familyid", "famid", "id1")
-_IID_NAMES = (
-    *("iid", "xiid", "eid", "feid", "participanteid", "id2", "id"),
-    *("sampleid", "individualid", "participantid", "subjectid", "personid", "sample"),
-)
 _ROWS_COMPARED = 50
 _LINES_JOINED = 5
 
@@ -25,6 +20,8 @@ class Layout:
     names: list[str]  # one for each column; empty where there is none
     iid: int
     fid: int | None
+    named_ids: bool = False  # whether those two were found by their names
+    other_ids: tuple[int, ...] = ()  # columns that label the rows too, and so hold no values
 
     def fits(self, cells: list[str]) -> bool:
         """Whether a row has a cell for each column, and only empty ones after them."""
@@ -85,7 +82,7 @@ def _by_id_names(head: list[Row], roster: Roster, separators: list[str]) -> Layo
             continue
         for separator in separators:
             layout = _as_header(row, separator, roster)
-            if layout is None:
+            if layout is None or _is_a_row(layout, head[:at], roster):
                 continue
             below = _cut(head[at + 1 : at + 1 + _ROWS_COMPARED], separator, roster)
             body = [cells for _, cells in below]
@@ -106,11 +103,21 @@ def _by_id_names(head: list[Row], roster: Roster, separators: list[str]) -> Layo
 
 def _as_header(row: Row, separator: str, roster: Roster) -> Layout | None:
     names = _trimmed(_cells(re.sub(r"^#+ *", "", row.text), separator))
-    keys = [re.sub(r"[\W_]", "", name.lower()) for name in names]
-    iid = _find(keys, _IID_NAMES)
+    keys = list(map(key_of, names))
+    iid = _find(keys, IID_NAMES)
     if iid is None or any(map(roster.has_iid, names[: iid + 1])):
         return None  # a person's row can have a cell such as "sample"
-    return Layout(separator, row, names, iid, _find(keys, _FID_NAMES))
+    return Layout(separator, row, names, iid, _find(keys, FID_NAMES), named_ids=True)
+
+
+def _is_a_row(layout: Layout, above: list[Row], roster: Roster) -> bool:
+    """Whether a supposed header holds a known ID further on, under a line that could head it."""
+    if not any(map(roster.has_iid, layout.names)):
+        return False
+    lines = (_trimmed(_cells(row.text, layout.separator)) for row in above[:_ROWS_COMPARED])
+    return any(
+        len(names) == len(layout.names) and not any(map(looks_numeric, names)) for names in lines
+    )
 
 
 def _starts_with_ids(layout: Layout) -> bool:
@@ -152,12 +159,13 @@ def _known(body: list[list[str]], column: int, roster: Roster) -> int:
 
 
 def _by_content(head: list[Row], roster: Roster, separators: list[str]) -> Layout:
-    """No line names an ID column: the file starts with FID and IID, as in PLINK 1, or with IID."""
+    """No line names an ID column. Without a header, the file starts with FID and IID, or IID."""
     cut = {separator: _cut(head, separator, roster) for separator in separators}
 
-    def evidence(separator: str) -> tuple[int, bool]:
+    def evidence(separator: str) -> tuple[int, int, bool]:
         people = _usual_people([cells for _, cells in cut[separator]], roster)
         return (
+            max(_known_by_column(people, roster), default=0),
             sum(roster.has_iid(cell) for cells in people for cell in cells[:2]),
             separator == SPACES or all(separator in row.text for row, _ in cut[separator][-2:]),
         )
@@ -170,12 +178,22 @@ def _by_content(head: list[Row], roster: Roster, separators: list[str]) -> Layou
         layout = Layout(separator, None, [""] * width, iid=0, fid=None)
     else:
         layout = Layout(separator, None, [""] * width, iid=1, fid=0)
-    return _allow_for_header(layout, rows, body, roster)
+    known = _known_by_column(people, roster)[:width]
+    if known and max(known) > known[layout.iid]:
+        elsewhere = replace(layout, iid=known.index(max(known)), fid=None)
+    else:
+        elsewhere = replace(layout, fid=None)
+    headed = _with_header(layout, rows, body, roster) or _with_header(elsewhere, rows, body, roster)
+    return headed or layout
+
+
+def _known_by_column(people: list[list[str]], roster: Roster) -> list[int]:
+    return [sum(map(roster.has_iid, set(column))) for column in zip(*people, strict=True)]
 
 
 def _usual_people(body: list[list[str]], roster: Roster) -> list[list[str]]:
     """The rows of known people that have the commonest number of cells."""
-    people = [cells for cells in body if any(map(roster.has_iid, cells[:2]))] or body
+    people = [cells for cells in body if any(map(roster.has_iid, cells))] or body
     widths = Counter(map(len, people))
     usual = max(widths, key=widths.__getitem__, default=0)
     return [cells for cells in people if len(cells) == usual]
@@ -187,26 +205,26 @@ def _starts_with_iid(body: list[list[str]], roster: Roster) -> bool:
     return first > second and first > 2 * pairs
 
 
-def _allow_for_header(
+def _with_header(
     layout: Layout, rows: list[Row], body: list[list[str]], roster: Roster
-) -> Layout:
+) -> Layout | None:
     """Take as the header a row of words that stands right above rows with numbers."""
     width = len(layout.names)
+    others = [at for at in range(width) if at not in (layout.fid, layout.iid)]
     full = sum(len(_trimmed(cells)) == width for cells in body)
     for at, cells in enumerate(body[:-1]):
         if len(cells) > layout.iid and roster.has_iid(cells[layout.iid]):
             break
         names = _trimmed(cells)
         if len(cells) == width - 1 and 2 * full > len(body) - at - 1:
-            names = ["", *names]  # the IDs are R's row names
-        values = names[layout.iid + 1 :]
-        below = body[at + 1][layout.iid + 1 : width]
-        if (
-            len(names) == width
-            and not any(looks_numeric(name) or is_missing(name) for name in values)
-            and layout.fits(body[at + 1])
-            and any(looks_numeric(cell) or is_missing(cell) for cell in below)
-            and values
-        ):
+            names = ["", *names]  # above R's row names
+        if len(names) != width or not layout.fits(body[at + 1]):
+            continue
+        wordy = not any(_is_value(names[column]) for column in others if column or names[0])
+        if wordy and any(_is_value(body[at + 1][column]) for column in others):
             return replace(layout, header=rows[at], names=names)
-    return layout
+    return None
+
+
+def _is_value(cell: str) -> bool:
+    return looks_numeric(cell) or is_missing(cell)

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -22,12 +22,14 @@ def records(
     width = len(layout.names)
     first = layout.header.number + 1 if layout.header else 0
     iid_name = layout.names[layout.iid] or None
-    notes = []
+    notes, commented = [], []
     for row in rows:
         if row.number < first:
             _check_title(path, row, layout, roster)
             continue
         if is_comment(row.text, roster):
+            if 0 not in (layout.fid, layout.iid) and _starts_a_row(row, layout, roster):
+                commented.append(row.number)
             continue
         cells = split(row.text, layout.separator) or _join_lines(path, row, rows, layout, roster)
         if ragged:
@@ -45,12 +47,29 @@ def records(
             )
         else:
             notes.append(row.number)
+    if commented:
+        logger.warning(
+            "%s: %d rows of genotyped people (the first on line %d) start with #, and were taken "
+            "for comments. If they are data, put the IDs in the first column.",
+            *(path, len(commented), commented[0]),
+        )
     if notes:
         logger.info(
             "%s: passed over %d lines (the first is line %d) that neither have %d cells nor name "
             "a genotyped person.",
             *(path, len(notes), notes[0], width),
         )
+
+
+def plain_rows(rows: Iterable[Row], layout: Layout, ragged: bool) -> Iterator[list[str]]:
+    """The cells of the rows that surely are data: evidence to judge by, so none is a fault."""
+    width, first = len(layout.names), layout.header.number + 1 if layout.header else 0
+    for row in rows:
+        cells = split(row.text, layout.separator) or []
+        if ragged:
+            cells = (cells + [""] * width)[:width]
+        if row.number >= first and not row.text.startswith("#") and layout.fits(cells):
+            yield [cell.strip() for cell in cells]
 
 
 def _check_title(path: Path, row: Row, layout: Layout, roster: Roster) -> None:

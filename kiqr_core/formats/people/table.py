@@ -12,9 +12,10 @@ import numpy as np
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.people.columns import Column, same_value
+from kiqr_core.formats.people.id_column import settle_ids
 from kiqr_core.formats.people.ids import NOBODY, Roster, match_rows
 from kiqr_core.formats.people.layout import Layout, detect_layout
-from kiqr_core.formats.people.records import records
+from kiqr_core.formats.people.records import plain_rows, records
 from kiqr_core.formats.samples import Samples
 from kiqr_core.formats.text.rows import SEPARATORS, Row, is_workbook, read_rows
 
@@ -23,7 +24,8 @@ logger = logging.getLogger(__name__)
 _HEAD_ROWS = 1000
 _HEAD_CHARACTERS = 2**22
 
-Choice = Callable[[list[str]], Sequence[str]]  # from the names of the value columns, those to read
+# From the names of the value columns, those to read. From none, those that the user named.
+Choice = Callable[[list[str]], Sequence[str]]
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,12 @@ def read_sample_table(
             return SampleTable(np.zeros(len(samples), dtype=bool), [])
         if not head:
             raise InputError(f"{path} is empty. Give a table with one row for each person.")
+        if layout.header is None and choose is None and len(layout.names) > 1:
+            layout = replace(layout, fid=0, iid=1)  # strangers' FIDs could pass for IIDs
+        else:
+            layout = _settled(path, layout, roster, head, workbook, choose([]) if choose else [])
         if layout.header is None:
-            layout = _without_header(path, layout, unnamed, is_list=choose is None)
+            layout = _numbered(path, layout, unnamed)
         chosen = _positions(path, layout, choose) if choose else []
         wanted = [layout.iid, *chosen, *([] if layout.fid is None else [layout.fid])]
         lines: list[int] = []
@@ -145,11 +151,21 @@ def _take_head(rows: Iterator[Row]) -> list[Row]:
     return head
 
 
-def _without_header(path: Path, layout: Layout, prefix: str, is_list: bool) -> Layout:
-    """Number the columns. Numeric FIDs of strangers can pass for IIDs, so a list never guesses."""
-    if is_list and len(layout.names) > 1:
-        layout = replace(layout, fid=0, iid=1)
-    elif layout.fid is None and len(layout.names) > 2:
+def _settled(
+    path: Path, layout: Layout, roster: Roster, head: list[Row], ragged: bool, asked: Sequence[str]
+) -> Layout:
+    return settle_ids(
+        path,
+        layout,
+        roster,
+        head=list(plain_rows(head, layout, ragged)),
+        whole=lambda: plain_rows(read_rows(path), layout, ragged),
+        values={name.casefold() for name in asked},
+    )
+
+
+def _numbered(path: Path, layout: Layout, prefix: str) -> Layout:
+    if layout.fid is None and len(layout.names) > 2:
         logger.warning(
             "%s has no header, and its first column was taken as IID, not as FID. A header "
             "would settle it.",
@@ -161,10 +177,15 @@ def _without_header(path: Path, layout: Layout, prefix: str, is_list: bool) -> L
 
 
 def _positions(path: Path, layout: Layout, choose: Choice) -> list[int]:
+    asked, labels = {name.casefold() for name in choose([])}, set(layout.other_ids)
+    if layout.names[layout.iid + 1 : layout.iid + 2] == ["SID"]:  # PLINK 2's third ID
+        labels.add(layout.iid + 1)
     offered = [
         (name, position)
         for position, name in enumerate(layout.names)
-        if name not in ("", "Unnamed: 0") and position not in (layout.fid, layout.iid)
+        if name not in ("", "Unnamed: 0")
+        and position not in (layout.fid, layout.iid)
+        and (position not in labels or name.casefold() in asked)
     ]
     if not offered:
         raise InputError(

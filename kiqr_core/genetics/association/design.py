@@ -7,6 +7,7 @@ import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
+from kiqr_core.formats.people.codes import is_case_control
 from kiqr_core.formats.people.columns import Column
 from kiqr_core.formats.samples import UNKNOWN_SEX
 from kiqr_core.genetics.association.basis import orthonormalise, remainder
@@ -70,11 +71,12 @@ def complete_cases(trait: Column, y: Floats, covariates: list[Covariate]) -> Boo
                 f"has {trait.name} and the covariates before it. Leave it out with --covar-names."
             )
     values = np.unique(y[people])
-    if len(values) <= 2:
+    if len(values) <= 2 or is_case_control(values):
+        coding = ", which is case/control coding" if is_case_control(values) else ""
         raise InputError(
             f"{trait.path}: among the {people.sum():,} people to be analysed, {trait.name} is only "
-            f"ever {' or '.join(f'{value:g}' for value in values)}. Quantile regression needs a "
-            "continuous trait: name one with --pheno and --trait."
+            f"ever {' or '.join(f'{value:g}' for value in values)}{coding}. Quantile regression "
+            "needs a continuous trait: name one with --pheno and --trait."
         )
     return people
 

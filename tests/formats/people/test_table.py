@@ -65,6 +65,7 @@ SAME = {
     "faults in unused columns and rows": "IID x x BMI\na inf <1 21.5\nc ? ? 30\nz 1 1 high\n",
     "two files joined": "IID BMI\na 21.5\n\ufeffIID BMI\nc 30\n",
     "a cell like a header": "IID state BMI\nz ID 1\na ID 21.5\nc sample 30\n",
+    "a cell like a header, IDs last": "kind BMI who\nsample 21.5 a\nID 30 c\n",
     "FID 0": "FID IID BMI\n0 a 21.5\n0 b NA\n0 c 30\n",
     **{
         header: f"{header} BMI\nFa a 21.5\nFc c 30\n"
@@ -184,6 +185,12 @@ def test_ids_that_r_or_pandas_rewrote_as_numbers(table):
 
 def test_accents_match_however_they_are_composed(table):
     assert listed_samples(table("a\nZoe\u0308\n"), people(["a", "Zo\u00eb"])).all()
+
+
+def test_a_row_that_looks_like_a_comment_is_not_lost_silently(table, caplog):
+    values = read_numeric_column(table("tube x IID\n#1 5 a\n2 6 b\n"), ABC, "x")
+    assert_array_equal(values, [NAN, 6, NAN])
+    assert "(the first on line 2) start with #" in caplog.text
 
 
 def test_few_matches_draw_a_warning(table, caplog):
@@ -307,3 +314,30 @@ def test_a_table_reads_back_however_it_was_written(
     path.write_bytes(pack((title + text.getvalue()).replace("\n", end).encode(encoding)))
     expected = [NAN if value is None else value for value in values.values()]
     assert_array_equal(read_numeric_column(path, people(values), "bmi"), expected)
+
+
+AGES = list(range(30, 70))
+
+
+@pytest.mark.parametrize(
+    ("values", "named"),
+    [
+        ([*AGES, -999], "-999"),
+        ([*AGES, -99, -888.0, 9999], "-888 or -99 or 9999"),
+        ([*AGES, -1, -3], "-3 or -1"),
+        ([*AGES, 0], "0"),
+        ([*AGES, 999.9], "999.9"),
+        ([*AGES, *[-32768] * 3], "-32768"),
+        ([1, 2, 2, 1, 9], "9"),
+        ([*AGES, 77, 88, 99], None),
+        ([*AGES, 400], None),
+        (range(-8, 10), None),
+        ([-1, 0, 1], None),
+        ([0, 99], None),
+        (range(-1200, 0, 3), None),
+    ],
+)
+def test_codes_that_pose_as_values_are_named(table, caplog, values, named):
+    text = "IID age\n" + "".join(f"p{at} {value}\n" for at, value in enumerate(values))
+    read_numeric_column(table(text), people(f"p{at}" for at in range(len(values))), "age")
+    assert f"age is {named} for" in caplog.text if named else "a code" not in caplog.text

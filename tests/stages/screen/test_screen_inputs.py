@@ -39,3 +39,14 @@ def test_a_file_read_in_two_roles_warns_once(out, tmp_path, caplog):
     for runs in (1, 2):
         run_screen(out=out, pheno=path, trait="y", covar=path, pcs=0)
         assert caplog.text.count("matched on IID") == runs
+
+
+@pytest.mark.parametrize("codes", [(0, 1, 2), (1, 2, -9), (0, 1, -999), (1, 2, 9), (0, 1, 2, -1)])
+def test_case_control_coding_is_refused(out, tmp_path, codes):
+    with pytest.raises(InputError, match="case/control"):
+        run_screen(out=out, pheno=write_trait(tmp_path / "y.tsv", np.resize(codes, PEOPLE)), pcs=0)
+
+
+def test_a_count_from_zero_is_not_case_control(out, tmp_path):
+    run_screen(out=out, pheno=write_trait(tmp_path / "y.tsv", np.arange(PEOPLE) % 10), pcs=0)
+    assert (out / "screen/assoc.tsv").exists()
