@@ -82,7 +82,7 @@ def _by_id_names(head: list[Row], roster: Roster, separators: list[str]) -> Layo
             continue
         for separator in separators:
             layout = _as_header(row, separator, roster)
-            if layout is None or _is_a_row(layout, head[:at], roster):
+            if layout is None or any(_is_a_person(row, head[:at], s, roster) for s in separators):
                 continue
             below = _cut(head[at + 1 : at + 1 + _ROWS_COMPARED], separator, roster)
             body = [cells for _, cells in below]
@@ -110,13 +110,12 @@ def _as_header(row: Row, separator: str, roster: Roster) -> Layout | None:
     return Layout(separator, row, names, iid, _find(keys, FID_NAMES), named_ids=True)
 
 
-def _is_a_row(layout: Layout, above: list[Row], roster: Roster) -> bool:
-    """Whether a supposed header holds a known ID further on, under a line that could head it."""
-    if not any(map(roster.has_iid, layout.names)):
-        return False
-    lines = (_trimmed(_cells(row.text, layout.separator)) for row in above[:_ROWS_COMPARED])
-    return any(
-        len(names) == len(layout.names) and not any(map(looks_numeric, names)) for names in lines
+def _is_a_person(row: Row, above: list[Row], separator: str, roster: Roster) -> bool:
+    """Whether a line holds a known ID, under one that could be its header."""
+    cells = _trimmed(_cells(row.text, separator))
+    lines = (_trimmed(_cells(line.text, separator)) for line in above[:_ROWS_COMPARED])
+    return any(map(roster.has_iid, cells)) and any(
+        len(names) == len(cells) and not any(map(looks_numeric, names)) for names in lines
     )
 
 
