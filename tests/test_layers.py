@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parents[1]
 ROOMS = {
     "": "base formats genotypes quantile genetics model simulation report rundir stages",
     "formats": "text plink people sumstats annotation",
-    "quantile": "solver inference selection",
+    "quantile": "solver inference signals selection",
     "genetics": "qc structure association loci priors",
     "stages": "qc pca screen prior fit report predict simulate run",
 }

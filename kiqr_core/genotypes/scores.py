@@ -1,4 +1,4 @@
-"""Weighted sums of genotypes, streamed in blocks."""
+"""Genotypes as numbers: centred, or in weighted sums that are streamed in blocks."""
 
 import numpy as np
 
@@ -24,3 +24,14 @@ def weighted_sum(
 
     blocks = genotypes.blocks(max(_CALLS_IN_BLOCK // genotypes.n_samples, 1))
     return sum(ordered_map(block_sum, blocks, threads, "Scoring"), np.zeros(genotypes.n_samples))
+
+
+def centred(genotypes: Genotypes) -> Floats:
+    """Copies of A1 less their mean, in single precision: one row a variant, 0 where missing."""
+    values = genotypes.dosages()
+    missing = np.isnan(values)
+    values[missing] = 0
+    present = np.maximum(genotypes.n_samples - np.count_nonzero(missing, axis=1), 1)
+    values -= (values.sum(axis=1, dtype=np.float64) / present).astype(np.float32)[:, None]
+    values[missing] = 0
+    return values

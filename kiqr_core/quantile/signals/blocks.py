@@ -1,0 +1,85 @@
+"""The columns as the search reads them: in blocks that are independent of one another."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from kiqr_core.arrays import Floats, Ints
+
+
+class Source(Protocol):
+    """Columns that need not fit in memory. Each is centred."""
+
+    def products(self, vectors: Floats) -> tuple[Floats, Floats]:
+        """Each column's products with the (rows, k) vectors, and its sum of squares."""
+
+    def take(self, index: Ints) -> Floats:
+        """The columns at `index`, one a row."""
+
+
+class Whiten(Protocol):
+    def __call__(self, responses: Floats, /) -> Floats:
+        """For each response a vector v, such that x'v / |x| is standard normal for a null x."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Column j of `source` is column `members[j]` of the whole; `members` ascend.
+
+    `whiten` is given only if the rows depend on one another.
+    """
+
+    members: Ints
+    source: Source
+    covariates: Floats
+    whiten: Whiten | None = None
+
+    @cached_property
+    def basis(self) -> Floats:
+        """Orthonormal columns that span the intercept and the covariates."""
+        return orthonormal(np.column_stack([np.ones(len(self.covariates)), self.covariates]))
+
+    @property
+    def degrees(self) -> int:
+        return self.basis.shape[0] - self.basis.shape[1]
+
+    def adjusted(self, index: Ints) -> Floats:
+        """The source's columns at `index`, one a row, with the covariates projected out."""
+        values = self.source.take(index)
+        basis = self.basis.astype(values.dtype)
+        return values - (values @ basis) @ basis.T
+
+    def test_vectors(self, responses: Floats) -> Floats:
+        responses = without(responses, self.basis)
+        if self.whiten:
+            return without(self.whiten(responses), self.basis)
+        return responses * np.sqrt(self.degrees) / np.maximum(norms(responses), 1e-100)
+
+
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    values: Floats  # centred, one column a row
+
+    def products(self, vectors: Floats) -> tuple[Floats, Floats]:
+        return self.values @ vectors, norms(self.values.T) ** 2
+
+    def take(self, index: Ints) -> Floats:
+        return self.values[index]
+
+
+def orthonormal(columns: Floats) -> Floats:
+    """A basis of the columns' span, whatever their scales and however redundant they are."""
+    unit = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
+    values, vectors = np.linalg.eigh(unit.T @ unit)
+    kept = values > 1e-13 * values.max(initial=0)
+    return np.linalg.qr(unit @ vectors[:, kept])[0]
+
+
+def without(columns: Floats, basis: Floats) -> Floats:
+    return columns - basis @ (basis.T @ columns)
+
+
+def norms(columns: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->j", columns, columns))

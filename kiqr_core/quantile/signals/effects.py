@@ -1,0 +1,113 @@
+"""What each signal does: its effect at one quantile, and whether that differs across quantiles."""
+
+from collections.abc import Callable, Sequence
+from math import log
+from statistics import NormalDist
+
+import numpy as np
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.parallel import ordered_map
+from kiqr_core.quantile.inference.unpenalised import rank_scores, refit
+from kiqr_core.quantile.loss import robust_sd
+from kiqr_core.quantile.signals.blocks import Block, norms, orthonormal, without
+from kiqr_core.quantile.signals.responses import normal_scores
+from kiqr_core.quantile.signals.search import Signals
+from kiqr_core.quantile.signals.stepwise import each_given_the_rest, log_q_values
+from kiqr_core.quantile.signals.tails import log10p_of, normal_deviate
+
+LABELS = ("shift", "upper", "lower", "spread")
+LABEL_FDR = 0.05
+_LEVELS = np.arange(1, 20) / 20
+_NORMAL_Z = np.array([NormalDist().inv_cdf(level) for level in _LEVELS.tolist()])
+_NORMAL_SPARSITY = np.sqrt(2 * np.pi) * np.exp(_NORMAL_Z**2 / 2)
+_TAIL = 4  # levels at each end whose effects are averaged
+_BOTH_TAILS = 1 / 3  # the least ratio of the tails' opposite effects that counts as spread
+_CLIPPED_SDS = 6
+
+
+def at_quantile(
+    blocks: Sequence[Block], signals: Signals, y: Floats, tau: float, threads: int
+) -> Floats:
+    """Rows of each signal's effect, its standard error and -log10 P of the rank-score test."""
+
+    def fit(block: Block, index: Ints, offset: Floats) -> Floats:
+        given = np.column_stack([block.covariates, offset])
+        joint = refit(np.column_stack([given, block.source.take(index).T]), y, tau)
+        z = _tested(block, _own_parts(block, index, offset), rank_scores(given, y, tau))
+        return np.array([joint.coef[-len(index) :], joint.se[-len(index) :], log10p_of(z)])
+
+    return _by_block(fit, blocks, signals, 3, threads)
+
+
+def across_quantiles(
+    blocks: Sequence[Block], signals: Signals, residuals: Floats, threads: int
+) -> tuple[Floats, Ints]:
+    """-log10 P for an effect that grows or falls with the quantile, and each one's place in LABELS.
+
+    On a skewed trait, a shift of the normal scores grows with the quantile in the trait's units,
+    and a shift in those units changes on the normal scores. So the effect must change the same way
+    on both scales, and P is the larger of the two (Berger, 1982).
+    """
+    reach = _CLIPPED_SDS * robust_sd(residuals)
+    raw, scores = np.clip(residuals - np.median(residuals), -reach, reach), normal_scores(residuals)
+
+    def test(block: Block, index: Ints, offset: Floats) -> Floats:
+        own = _own_parts(block, index, offset)
+        basis = orthonormal(np.column_stack([block.basis, offset, own.T]))
+        z_raw = _trend(block, own, raw, basis)[0]
+        z, low, high = _trend(block, own, scores, basis)
+        return np.array([np.minimum(abs(z), abs(z_raw)) * (z * z_raw > 0), low, high])
+
+    z, low, high = _by_block(test, blocks, signals, 3, threads)
+    log10p = log10p_of(z)
+    differs = log_q_values(log(max(len(z), 1)) - log(10) * log10p) <= log(LABEL_FDR)
+    smaller, larger = np.sort(np.abs([low, high]), axis=0)
+    both = (low * high < 0) & (smaller >= _BOTH_TAILS * larger)
+    return log10p, np.select([~differs, both, abs(high) > abs(low)], [0, 3, 1], 2)
+
+
+def _trend(block: Block, own: Floats, trait: Floats, basis: Floats) -> Floats:
+    """Rows of the z of a trend across quantiles, and of the effects in the low and the high tail.
+
+    Effects are one step from the least-squares fit, by the rank scores at each level (Firpo, Fortin
+    and Lemieux, 2009). The trend weighs them so that a shift cancels, whatever the distribution.
+    """
+    residuals = without(trait, basis)
+    below, at, above = np.quantile(residuals, [_LEVELS - 0.025, _LEVELS, _LEVELS + 0.025])
+    sparsity = np.maximum(above - below, 1e-6 * (residuals.std() or 1.0)) / 0.05
+    scores = _LEVELS - (residuals[:, None] <= at)
+    centred = _NORMAL_Z - np.average(_NORMAL_Z, weights=_NORMAL_SPARSITY / sparsity)
+    effects = own @ (trait[:, None] + scores * sparsity) / norms(own.T)[:, None] ** 2
+    z = _tested(block, own, scores @ (centred * _NORMAL_SPARSITY))
+    return np.array([z, effects[:, :_TAIL].mean(axis=1), effects[:, -_TAIL:].mean(axis=1)])
+
+
+def _own_parts(block: Block, index: Ints, offset: Floats) -> Floats:
+    values = block.adjusted(index).astype(np.float64)
+    return each_given_the_rest(without(values.T, orthonormal(offset[:, None])).T)
+
+
+def _tested(block: Block, own: Floats, scores: Floats) -> Floats:
+    vector = block.test_vectors(scores[:, None])[:, 0]
+    return np.array([normal_deviate(x, vector, x @ vector / np.linalg.norm(x)) for x in own])
+
+
+def _by_block(
+    work: Callable[[Block, Ints, Floats], Floats],
+    blocks: Sequence[Block],
+    signals: Signals,
+    n_rows: int,
+    threads: int,
+) -> Floats:
+    """`work` gets a block, its signals and its offset, and gives a column for each signal."""
+    table = np.empty((n_rows, len(signals.columns)))
+
+    def fill(number: int) -> None:
+        block = blocks[number]
+        if (inside := np.isin(signals.columns, block.members)).any():
+            index = np.searchsorted(block.members, signals.columns[inside])
+            table[:, inside] = work(block, index, signals.offsets[number])
+
+    list(ordered_map(fill, range(len(blocks)), threads))
+    return table

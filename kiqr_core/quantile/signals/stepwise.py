@@ -1,0 +1,101 @@
+"""Testing a block's shortlisted columns given one another, and the false discovery rule."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import log
+
+import numpy as np
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.quantile.signals.blocks import norms
+from kiqr_core.quantile.signals.hypotheses import Hypotheses, exact_log_p, log_p_values
+
+LEAST_LEFT = 0.1  # of a column's variance, once the signals are projected out
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One entry for each column, from the test that gives it the least weighted P."""
+
+    log_weighted: Floats
+    log_p: Floats
+    test: Ints  # position in TESTS
+    z: Floats  # of location
+
+
+def forward(
+    values: Floats, vectors: Floats, degrees: int, hypotheses: Hypotheses, bound: float, most: int
+) -> tuple[list[int], Floats]:
+    """Rows of `values`, each the strongest given those before it, and their log weighted P.
+
+    It ends when no weighted P is within `bound`. Conditioning only on stronger columns matters:
+    given a full model, whose false members were chosen to fit well together, each looks too good.
+    """
+    squares = norms(values.T).astype(np.float64) ** 2
+    floor, products = LEAST_LEFT * squares + 1e-12, values @ vectors.astype(values.dtype)
+    directions = np.empty((min(most, len(values)), values.shape[1]))
+    unexplained, too_light = np.full(2, float(degrees)), np.zeros(len(values))
+    picked: list[int] = []
+    path: list[float] = []
+    while len(picked) < len(directions):
+        earlier = directions[: len(picked)]
+        variance = np.maximum(unexplained, 1e-6 * degrees) / (degrees - len(picked))
+        z = products / np.sqrt(np.maximum(squares, floor)[:, None] * variance)
+        rough = hypotheses.weighted(log_p_values(z), z[:, 0]).min(axis=1)
+        rough[squares <= floor] = np.inf
+        checked: dict[int, Floats] = {}
+        while (best := int((rough + too_light).argmin())) not in checked:
+            if not rough[best] + too_light[best] <= log(bound):
+                return picked, np.array(path)
+            checked[best] = values[best] - (earlier @ values[best]) @ earlier
+            log_p = exact_log_p(checked[best], vectors, z[best])
+            too_light[best] = hypotheses[[best]].weighted(log_p, z[best, :1]).min() - rough[best]
+        if not rough[best] + too_light[best] <= log(bound):
+            break
+        direction = directions[len(picked)] = checked[best] / np.linalg.norm(checked[best])
+        along, explained = values @ direction.astype(values.dtype), direction @ vectors
+        squares -= along**2
+        products = products - np.outer(along, explained)
+        unexplained -= explained**2
+        vectors = vectors - np.outer(direction, explained)
+        picked.append(best)
+        path.append(rough[best] + too_light[best])
+    return picked, np.array(path)
+
+
+def each_given_the_rest(values: Floats) -> Floats:
+    """Each row with the others projected out."""
+    inverse = np.linalg.pinv(values @ values.T, hermitian=True)
+    return inverse @ values / np.diag(inverse)[:, None]
+
+
+def weigh(values: Floats, vectors: Floats, degrees: int, hypotheses: Hypotheses) -> Evidence:
+    """The evidence for each row of `values`, given all the others."""
+    own = each_given_the_rest(values)
+    lengths = norms(own.T)[:, None]
+    along, coef = own @ vectors / lengths, own @ vectors / lengths**2
+    unexplained = degrees - np.einsum("jk,jk->k", coef, values @ vectors)
+    variance = (np.maximum(unexplained, 1e-6 * degrees) + along**2) / (degrees - len(values) + 1)
+    z, residuals = along / np.sqrt(variance), vectors - values.T @ coef
+    log_p = np.empty((len(values), 3))
+    for j, column in enumerate(own):
+        log_p[j] = exact_log_p(column, residuals + np.outer(column, coef[j]), z[j])[0]
+    weighted = hypotheses.weighted(log_p, z[:, 0])
+    test, rows = weighted.argmin(axis=1), np.arange(len(values))
+    return Evidence(weighted[rows, test], log_p[rows, test], test, z[:, 0])
+
+
+def step_up(paths: Sequence[Floats], fdr: float) -> list[int]:
+    """How much of each path passes the rule of Benjamini and Hochberg (1995), all paths pooled."""
+    running = [np.maximum.accumulate(path) for path in paths]
+    pooled = np.sort(np.concatenate(running))
+    passing = np.flatnonzero(pooled <= np.log(fdr * np.arange(1, len(pooled) + 1)))
+    cut = pooled[passing[-1]] if len(passing) else -np.inf
+    return [int(np.count_nonzero(path <= cut)) for path in running]
+
+
+def log_q_values(log_weighted: Floats) -> Floats:
+    """The least false discovery rate at which each of these would pass."""
+    order = np.argsort(log_weighted, kind="stable")
+    ratios = log_weighted[order] - np.log(np.arange(1, len(order) + 1))
+    return np.minimum.accumulate(ratios[::-1])[::-1][np.argsort(order)]
