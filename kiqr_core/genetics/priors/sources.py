@@ -1,6 +1,6 @@
 """From the significant rows of one or more studies to a prior, with a status for every row."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -55,9 +55,17 @@ class Source:
 
 
 def align_study(
-    study: Study, cohort: Variants, passed: Bools, a1_freq: Floats, need_effects: bool
+    study: Study,
+    cohort: Variants,
+    passed: Bools,
+    a1_freq: Floats,
+    need_effects: bool,
+    restate: Callable[[Source], tuple[Source, Bools]] | None = None,
 ) -> Source:
-    """`cohort` includes the variants that failed QC, so that no row lands on a look-alike."""
+    """`cohort` includes the variants that failed QC, so that no row lands on a look-alike.
+
+    `restate` may change the rows' statistics, and then says which rows are significant.
+    """
     match = match_variants(study.variants, cohort, study.freq, a1_freq, preferred=passed)
     status = match.status.copy()
     for name, marked in study.excluded.items():
@@ -78,6 +86,9 @@ def align_study(
         study.n,
     ).take(np.flatnonzero(study.suggestive))
     source = source.rejecting(~passed[source.index], Status.FAILED_QC)
+    is_significant = study.significant[study.suggestive]
+    if restate:
+        source, is_significant = restate(source)
     if need_effects:
         unsettled = source.status == Status.PALINDROMIC_UNSETTLED
         source = source.rejecting(unsettled, Status.STRAND_UNKNOWN)
@@ -86,7 +97,7 @@ def align_study(
     repeated = source.used
     repeated[used[_strongest(source.index[used], source.log10p[used])]] = False
     source = source.rejecting(repeated, Status.DUPLICATE)
-    significant = source.take(np.flatnonzero(study.significant[study.suggestive]))
+    significant = source.take(np.flatnonzero(is_significant))
     return replace(significant, suggestive=source.take(np.flatnonzero(source.used)))
 
 

@@ -51,6 +51,9 @@ class PriorOptions(StageOptions):
     require: Literal["all", "any"] = option(
         "all", "Whether a SNP must be significant in all of the --sumstats files, or in any."
     )
+    includes_cohort: bool = option(
+        False, "The study contains this cohort: take its share out. Needs `kiqr screen` first."
+    )
 
     @property
     def form(self) -> str:
@@ -86,6 +89,12 @@ class PriorOptions(StageOptions):
             )
         if self.given("require") and form != "sumstats":
             raise InputError(f"--require joins --sumstats files, not --{form}. Leave it out.")
+        if self.includes_cohort and form in ("snps", "predictions"):
+            raise InputError(
+                f"--includes-cohort cannot take the cohort out of --{form}: the cohort's own noise "
+                "is in it, and only full summary statistics show how much. Give those as "
+                "--sumstats, or use results that leave the cohort out."
+            )
         if len(self.columns) not in (0, 1, len(self.files)):
             raise InputError(
                 f"--columns is given {len(self.columns)} times for {len(self.files)} file(s). Give "

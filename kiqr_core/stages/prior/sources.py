@@ -2,11 +2,13 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from kiqr_core.arrays import Bools
 from kiqr_core.errors import InputError
 from kiqr_core.formats.sumstats.columns import parse_mapping
 from kiqr_core.formats.sumstats.header import Header, NoHeader, read_header
@@ -33,7 +35,12 @@ _FIXES = {
 }
 
 
-def align_sources(options: PriorOptions, cohort: Cohort, weakest_p: float = 0) -> dict[str, Source]:
+def align_sources(
+    options: PriorOptions,
+    cohort: Cohort,
+    weakest_p: float = 0,
+    restate: Callable[[Path, Source], tuple[Source, Bools]] | None = None,
+) -> dict[str, Source]:
     """Each file under the name that the tables give it. An empty prior is refused.
 
     `Source.suggestive` reaches down to `weakest_p`, where that is looser than the threshold.
@@ -46,7 +53,12 @@ def align_sources(options: PriorOptions, cohort: Cohort, weakest_p: float = 0) -
     sources = []
     for path, study in zip(options.files, _studies(options, weakest_p), strict=True):
         source = align_study(
-            study, cohort.everything.variants, passed, a1_freq, options.form == "effects"
+            study,
+            cohort.everything.variants,
+            passed,
+            a1_freq,
+            options.form == "effects",
+            restate and partial(restate, path),
         )
         logger.info("%s", _account(path, source, options.p_threshold))
         sources.append(source)

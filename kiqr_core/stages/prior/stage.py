@@ -7,21 +7,24 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from kiqr_core.arrays import Floats, Ints
+from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.people.table import read_numeric_column
 from kiqr_core.formats.sumstats.identifiers import labels
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text.tsv import MISSING, Coded, PValues, write_tsv
 from kiqr_core.formats.variants import Variants
+from kiqr_core.genetics.priors import overlap
 from kiqr_core.genetics.priors.alignment.status import Status
+from kiqr_core.genetics.priors.leads import WEAKEST_P
 from kiqr_core.genetics.priors.sources import Source, merge
 from kiqr_core.quantile.prior import Kind, Prior
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
+from kiqr_core.stages.prior.leads import as_arrays, find_leads, from_arrays, write_leads
 from kiqr_core.stages.prior.options import PriorOptions
 from kiqr_core.stages.prior.sources import align_sources
 from kiqr_core.stages.qc.stage import Cohort, load_cohort
-from kiqr_core.stages.screen.analysis import cohort_stage
+from kiqr_core.stages.screen.analysis import cohort_stage, load_analysis
 
 logger = logging.getLogger(__name__)
 
@@ -48,24 +51,53 @@ def run(options: PriorOptions) -> None:
             sources = {}
             arrays = {"predictions": _predictions(stage, options.predictions, options, cohort)}
         else:
-            sources, arrays = align_sources(options, cohort), {}
+            sources, arrays = _aligned(stage, directory, options, cohort), {}
         prior, origin = merge(list(sources.values()), KINDS[options.form])
         variants = cohort.everything.variants
         _write_prior(
             stage.path / "prior.tsv", prior, Coded(origin, list(sources)), variants, options.threads
         )
         _write_alignment(stage.path / "alignment.tsv", sources, variants, options.threads)
+        leads = find_leads(sources.values(), cohort.genotypes, options)
+        write_leads(stage.path / "leads.tsv", leads, cohort.everything)
         np.savez(
             stage.path / ARRAYS,
             index=prior.members,
             beta=prior.effects,
             log10p=prior.log10p,
+            **as_arrays(leads),
             **arrays,
         )
-        stage.counts["prior"] = len(prior.members)
+        stage.counts.update(prior=len(prior.members), leads=len(leads.members))
         stage.details["sources"] = [_summary(name, source) for name, source in sources.items()]
         if sources:
-            logger.info("The prior has %s SNPs.", f"{len(prior.members):,}")
+            logger.info(
+                f"The prior has {len(prior.members):,} SNPs. The published signals, weaker ones "
+                f"included, have {len(leads.members):,} independent leads."
+            )
+
+
+def _aligned(
+    stage: Draft, directory: RunDirectory, options: PriorOptions, cohort: Cohort
+) -> dict[str, Source]:
+    if not options.includes_cohort:
+        return align_sources(options, cohort, WEAKEST_P)
+    if not directory.peek("screen"):
+        raise InputError(
+            "--includes-cohort needs the cohort's own trait, to take its share out of the study. "
+            "Run `kiqr screen` first."
+        )
+    analysis = load_analysis(directory)
+    stage.use(analysis.screen)
+    least = -np.log10(options.p_threshold or 1)
+
+    def restate(path: Path, source: Source) -> tuple[Source, Bools]:
+        rest = overlap.without_cohort(
+            path, source, analysis.genotypes, analysis.design, options.threads
+        )
+        return rest, ~(rest.log10p < least)
+
+    return align_sources(options, cohort, overlap.WEAKEST_P, restate)
 
 
 def _refuse_own_results(directory: RunDirectory, options: PriorOptions) -> None:
@@ -87,6 +119,7 @@ def load_prior(prior: Finished) -> Prior:
             arrays["beta"],
             arrays["log10p"],
             arrays.get("predictions"),
+            leads=from_arrays(arrays),
         )
 
 
