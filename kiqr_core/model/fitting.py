@@ -11,7 +11,7 @@ from kiqr_core.model.candidates import Candidates, gather, make_fold, rescreen
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.model.fitted import Model, Weights
 from kiqr_core.quantile.prior import Prior
-from kiqr_core.quantile.procedure import Findings, Method, analyse, check_estimable
+from kiqr_core.quantile.procedure import Findings, Method, analyse
 from kiqr_core.quantile.selection.data import Settings, split_rows
 from kiqr_core.quantile.selection.grid import memory_needed
 from kiqr_core.resources import require_memory
@@ -30,14 +30,12 @@ def fit_quantile(
     settings: Settings,
     *,
     method: Method,
-    fdr: float,
     folds: int,
     seed: int,
 ) -> QuantileFit:
     """`prior` is numbered by the cohort. `folds` is 0 unless the criterion cross-validates."""
     design, tau, threads = cohort.design, settings.tau, settings.threads
     people = np.arange(len(design.y))
-    check_estimable(design.y, tau, design.covariates.shape[1])
     splits = split_rows(len(people), folds, seed) if folds else []
     n_candidates = len(cohort.candidates) + (len(prior.members) if prior else 0)
     require_memory(
@@ -50,7 +48,7 @@ def fit_quantile(
         top = rescreen(cohort, people, tau, threads)
     candidates = gather(cohort, top, prior, people)
     held_out = [make_fold(cohort, prior, *split, threads) for split in splits]
-    findings = analyse(candidates.data, settings, method=method, fdr=fdr, folds=held_out)
+    findings = analyse(candidates.data, settings, method=method, folds=held_out)
     return QuantileFit(tau, candidates, findings)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, get_args
@@ -16,8 +17,12 @@ from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.procedure import Findings, Method, analyse, check_estimable
 from kiqr_core.quantile.selection.data import Data, Fold, Settings, split_rows
 from kiqr_core.quantile.selection.tuning import Criterion
+from kiqr_core.quantile.signals.matrix import signals_of_matrix
 from kiqr_core.quantile.solver.columns import Columns
+from kiqr_core.quantile.support import Support, find_support
 from kiqr_core.resources import default_threads
+
+logger = logging.getLogger(__name__)
 
 
 class NotFitted(InputError, AttributeError):
@@ -32,9 +37,10 @@ class KIQR:
     `lambda_`. `method` picks one of the paper's baselines instead. `calibrate=False` takes prior
     effects or predictions as already in the trait's units. `folds` and `seed` are for `cv`.
 
-    After `fit`, these have one entry per column of X: `coef_`, `supported_` (at the false discovery
-    rate `fdr`), and, NaN unless selected, `refit_coef_`, `se_`, `p_cond_` and `p_support_`. There
-    are also `intercept_`, `covariate_coef_`, `zeta_`, `lambda_` and the grid, `tuning_`.
+    After `fit`, these have one entry per column of X: `coef_`; `signals_`, at the false discovery
+    rate `fdr`; `supported_`, the selected columns that stand for those; and, NaN unless selected,
+    `refit_coef_`, `se_`, `p_cond_` and `p_support_`.
+    There are also `intercept_`, `covariate_coef_`, `zeta_`, `lambda_` and the grid, `tuning_`.
     """
 
     tau: float = 0.8
@@ -80,11 +86,17 @@ class KIQR:
 
         folds = []
         if self.criterion.startswith("cv") and self.method != "gwas-qr":
+            if n_tested > X.shape[1]:
+                logger.warning(
+                    "X was screened with this y, so held-out rows helped to choose its columns: "
+                    "cross-validation will favour models that are too large, and overstate their "
+                    'skill. Use criterion="qbic", or the pipeline, which screens inside each fold.'
+                )
             splits = split_rows(len(y), _count(self.folds, "folds", 2), self.seed)
             folds = [_fold(design, skip, y, prior, *split) for split in splits]
         data = Data(Columns(design), skip, y, prior, n_tested - X.shape[1])
-        findings = analyse(data, settings, method=self.method, fdr=self.fdr, folds=folds)
-        self._keep(findings, skip, means, names)
+        findings = analyse(data, settings, method=self.method, folds=folds)
+        self._keep(findings, self._support(data, findings.selected), skip, means, names)
         self._covariate_names = covariate_names
         return self
 
@@ -154,7 +166,25 @@ class KIQR:
             default_threads() if self.threads is None else _count(self.threads, "threads", 1),
         )
 
-    def _keep(self, findings: Findings, skip: int, means: Floats, names: list[str] | None) -> None:
+    def _support(self, data: Data, selected: Ints) -> Support:
+        candidates = np.arange(data.n_covariates, len(data.columns))
+        values, uses_prior = data.columns.take(candidates), self.method in ("kiqr", "prior-qr")
+        prior = data.prior.renumbered(candidates) if data.prior and uses_prior else None
+        signals = signals_of_matrix(
+            values, data.covariates, data.adjusted_y, prior, self.fdr, data.n_tested
+        )
+        self.signals_ = np.isin(np.arange(len(values)), signals.columns)
+        members = prior.members if prior else np.zeros(0, np.intp)
+        return find_support(values.__getitem__, selected - data.n_covariates, signals, members)
+
+    def _keep(
+        self,
+        findings: Findings,
+        support: Support,
+        skip: int,
+        means: Floats,
+        names: list[str] | None,
+    ) -> None:
         def per_column(values: np.ndarray, fill: float | bool = np.nan) -> np.ndarray:
             full = np.full(len(means), fill)
             full[findings.selected - skip] = values
@@ -165,8 +195,8 @@ class KIQR:
         self.covariate_coef_, self.coef_ = model.coef[:skip], model.coef[skip:]
         self.zeta_, self.lambda_, self.tuning_ = model.zeta, model.lam, model.grid
         self.refit_coef_, self.se_ = per_column(findings.refit_coef), per_column(findings.se)
-        self.p_cond_, self.p_support_ = per_column(findings.p_cond), per_column(findings.support.p)
-        self.supported_ = per_column(findings.support.supported, False)
+        self.p_cond_, self.p_support_ = per_column(findings.p_cond), per_column(10**-support.log10p)
+        self.supported_ = per_column(support.supported, False)
         self.n_features_in_, self._means = len(means), means
         vars(self).pop("feature_names_in_", None)
         if names:

@@ -20,7 +20,6 @@ from kiqr_core.quantile.inference.unpenalised import (
 from kiqr_core.quantile.selection.data import Data, Fold, Settings
 from kiqr_core.quantile.selection.grid import GRID_COLUMNS, Selection, select
 from kiqr_core.quantile.selection.pruning import free_limit
-from kiqr_core.quantile.support import Support, find_support
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +40,6 @@ class Findings:
     refit_coef: Floats
     se: Floats
     p_cond: Floats
-    support: Support
 
 
 def analyse(
@@ -49,7 +47,6 @@ def analyse(
     settings: Settings,
     *,
     method: Method,
-    fdr: float,
     folds: Sequence[Fold] = (),
 ) -> Findings:
     if method in ("trad-qr", "gwas-qr"):
@@ -72,7 +69,6 @@ def analyse(
         unpenalised.coef[skip:],
         unpenalised.se[skip:],
         conditional_p(X, data.y, settings.tau, skip),
-        find_support(data, selected, settings.tau, fdr),
     )
 
 

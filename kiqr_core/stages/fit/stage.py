@@ -1,21 +1,21 @@
 """The fit: select SNPs jointly at each quantile, and weigh the evidence for each of them."""
 
 import logging
-from pathlib import Path
 
 import numpy as np
 
 from kiqr_core.errors import InputError
-from kiqr_core.formats.text.tsv import MISSING, write_tsv
-from kiqr_core.model.candidates import Candidates, prior_for
-from kiqr_core.model.fitted import MODEL, Weights, write_model
+from kiqr_core.formats.text.tsv import write_tsv
+from kiqr_core.model.candidates import prior_for
+from kiqr_core.model.fitted import MODEL, write_model
 from kiqr_core.model.fitting import fit_quantile, portable_model
-from kiqr_core.quantile.inference.unpenalised import Z_95
+from kiqr_core.model.signals import GenomeSignals, find_signals, signal_effects, support_of
 from kiqr_core.quantile.prior import Prior
-from kiqr_core.quantile.procedure import Findings
+from kiqr_core.quantile.procedure import check_estimable
 from kiqr_core.quantile.selection.data import Settings
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory, fit_name
 from kiqr_core.stages.fit.options import FitOptions
+from kiqr_core.stages.fit.tables import write_signals, write_snps
 from kiqr_core.stages.pca.stage import load_loadings
 from kiqr_core.stages.prior.stage import load_prior
 from kiqr_core.stages.screen.analysis import Analysis, load_analysis
@@ -28,6 +28,7 @@ def run(options: FitOptions) -> None:
     analysis = load_analysis(directory)
     prior = directory.find("prior") if options.uses_prior else None
     _check_prior(directory, prior, analysis, options)
+    signals = None
     for tau in dict.fromkeys(options.tau):
         with directory.writing(fit_name(tau), options.replace(tau=(tau,))) as stage:
             stage.use(analysis.screen)
@@ -39,7 +40,9 @@ def run(options: FitOptions) -> None:
                 stage.use_absence("prior")
                 logger.info("There is no prior stage, so this is the no-prior model.")
             stage.details["prior_kind"] = prior.details["kind"] if prior else None
-            _fit(stage, analysis, known, tau, options)
+            check_estimable(analysis.design.y, tau, analysis.design.covariates.shape[1])
+            signals = signals or find_signals(analysis, known, options.fdr, options.threads)
+            _fit(stage, analysis, known, signals, tau, options)
 
 
 def _check_prior(
@@ -64,7 +67,12 @@ def _check_prior(
 
 
 def _fit(
-    stage: Draft, analysis: Analysis, prior: Prior | None, tau: float, options: FitOptions
+    stage: Draft,
+    analysis: Analysis,
+    prior: Prior | None,
+    signals: GenomeSignals,
+    tau: float,
+    options: FitOptions,
 ) -> None:
     calibrate = not options.no_calibration
     folds = options.folds if options.cross_validates else 0
@@ -73,7 +81,6 @@ def _fit(
         prior,
         Settings(tau, options.criterion, options.zeta, options.lambda_, calibrate, options.threads),
         method=options.method,
-        fdr=options.fdr,
         folds=folds,
         seed=options.seed,
     )
@@ -82,13 +89,20 @@ def _fit(
     model = portable_model(analysis, fit, loadings, analysis.qc.options["chr_set"])
     write_model(stage.path / MODEL, model)
     write_tsv(stage.path / "tuning.tsv", findings.model.grid)
-    _write_snps(stage.path / "snps.tsv", analysis, candidates, findings, model.snps)
+    selected = candidates.variants[findings.selected - candidates.data.n_covariates]
+    support = support_of(analysis.genotypes, selected, signals, prior)
+    write_snps(stage.path / "snps.tsv", analysis.genotypes, fit, model.snps, support)
+    effects = signal_effects(analysis, signals, tau, options.threads)
+    write_signals(stage.path, analysis.genotypes, signals.found, effects)
     stage.counts.update(
         people=analysis.genotypes.n_samples,
         candidates=len(candidates.variants),
         prior=len(prior.members) if prior else 0,
         selected=len(findings.selected),
-        supported=np.count_nonzero(findings.support.supported),
+        supported=np.count_nonzero(support.supported),
+        signals=len(signals.found.columns),
+        signals_in_prior=np.count_nonzero(effects.lead >= 0),
+        leads=len(signals.leads.members),
         not_converged=np.count_nonzero(findings.model.grid["CONVERGED"] == 0),
     )
     stage.details.update(
@@ -96,30 +110,10 @@ def _fit(
         **{name: getattr(options, name) for name in ("criterion", "method", "fdr")},
     )
     logger.info(
-        "At τ = %g, %d of %d candidates are selected, and %d of those are supported at FDR %g.",
-        tau,
-        *(stage.counts[name] for name in ("selected", "candidates", "supported")),
-        options.fdr,
+        "%d independent signals at FDR %g, of which %d tag a published lead.",
+        *(stage.counts["signals"], options.fdr, stage.counts["signals_in_prior"]),
     )
-
-
-def _write_snps(
-    path: Path, analysis: Analysis, candidates: Candidates, findings: Findings, snps: Weights
-) -> None:
-    prior, skip = candidates.data.prior, candidates.data.n_covariates
-    ids = analysis.genotypes.select(candidates.variants).variants.id
-    tagged = findings.support.proxy_for.tolist()
-    columns = snps.variants.columns() | {
-        "A1_FREQ": snps.a1_freq,
-        "BETA": snps.beta,
-        "IN_PRIOR": np.isin(findings.selected, prior.members if prior else []),
-        "SE": findings.se,
-        "CI_LOW": findings.refit_coef - Z_95 * findings.se,
-        "CI_HIGH": findings.refit_coef + Z_95 * findings.se,
-        "P_COND": findings.p_cond,
-        "SUPPORTED": findings.support.supported,
-        "BETA_REFIT": findings.refit_coef,
-        "PROXY_FOR": [MISSING if j < 0 else ids[j - skip].as_py() for j in tagged],
-        "P_SUPPORT": findings.support.p,
-    }
-    write_tsv(path, columns)
+    logger.info(
+        "The model at τ = %g holds %d of %d candidates; %d of those stand for a signal.",
+        *(tau, *(stage.counts[name] for name in ("selected", "candidates", "supported"))),
+    )

@@ -9,13 +9,8 @@ from statsmodels.regression.quantile_regression import QuantReg
 from support.peers import program, unavailable
 from support.regression import ACTIVE, sparse_problem
 
-from kiqr_core import KIQR
 from kiqr_core.quantile.inference.saddlepoint import score_p
 from kiqr_core.quantile.inference.unpenalised import Z_95, conditional_p, refit
-from kiqr_core.quantile.prior import Prior
-from kiqr_core.quantile.selection.data import Data
-from kiqr_core.quantile.solver.columns import Columns
-from kiqr_core.quantile.support import find_support
 
 RANK_TESTS = """
 if (!suppressMessages(require(quantreg))) quit(status = 3)
@@ -82,45 +77,3 @@ def test_intervals_cover_also_for_a_snp_that_changes_the_variance(tau):
         result = refit(X, 0.4 * X[:, 1] + (1 + 1.5 * X[:, 0]) * rng.standard_normal(1000), tau)
         covered.append(np.abs(result.coef - truth) <= Z_95 * result.se)
     np.testing.assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.035)
-
-
-def test_noise_is_rarely_supported_after_a_screen():
-    any_selected = any_supported = 0
-    for seed in range(40):
-        rng = np.random.default_rng(seed)
-        X, y = rng.standard_normal((300, 4000)), rng.standard_normal(300)
-        top = np.argsort(-np.abs((y - y.mean()) @ X))[:100]
-        model = KIQR().fit(X[:, top], y, n_tested=4000)
-        any_selected += model.coef_.any()
-        any_supported += model.supported_.any()
-    assert any_selected > 30
-    assert any_supported <= 8
-
-
-def test_a_column_that_moves_only_the_spread_is_supported_in_the_tail_alone():
-    rng = np.random.default_rng(3)
-    X = rng.binomial(2, 0.4, (1500, 50)).astype(float)
-    y = (1 + X[:, 7]) * rng.standard_normal(1500)
-    assert KIQR(0.9).fit(X, y).supported_[7]
-    assert not KIQR(0.5).fit(X, y).supported_[7]
-
-
-def test_a_proxy_is_supported_on_the_evidence_of_the_prior_column_it_tags():
-    X, y = sparse_problem(4, n=1000, d=10, effect=0)
-    y += 0.24 * X[:, 0]
-    X[:, 1] = np.where(np.arange(1000) % 12, X[:, 0], X[:, 2])
-
-    def support(prior):
-        data = Data(Columns(X), 0, y, Prior.of_set(np.array(prior)), n_screened_out=10**8)
-        return find_support(data, np.array([1]), 0.5, 0.1)
-
-    tagging, unrelated = support([0, 5]), support([6, 5])
-    assert (tagging.supported.tolist(), tagging.proxy_for.tolist()) == ([True], [0])
-    assert (unrelated.supported.tolist(), unrelated.proxy_for.tolist()) == ([False], [-1])
-
-
-def test_two_selected_neighbours_of_one_signal_are_not_both_supported():
-    X, y = sparse_problem(5, n=800, d=10)
-    X[:, 9] = np.where(np.arange(800) % 20, X[:, 0], X[:, 8])
-    support = find_support(Data(Columns(X), 0, y), np.array([*ACTIVE, 9]), 0.8, 0.1)
-    assert support.supported.tolist() == [True] * 5 + [False]

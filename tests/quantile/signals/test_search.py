@@ -1,0 +1,193 @@
+"""The search for signals: its error rate, its power, and its statistics against statsmodels."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+from support.regression import ACTIVE, sparse_problem
+
+from kiqr_core import KIQR
+from kiqr_core.quantile.prior import Leads
+from kiqr_core.quantile.signals.blocks import Block, InMemory
+from kiqr_core.quantile.signals.effects import LABELS, across_quantiles, at_quantile
+from kiqr_core.quantile.signals.hypotheses import TESTS
+from kiqr_core.quantile.signals.responses import normal_scores
+from kiqr_core.quantile.signals.search import search_signals
+from kiqr_core.quantile.signals.stepwise import log_q_values, step_up
+from kiqr_core.quantile.signals.tails import log10p_of, normal_deviate
+from kiqr_core.quantile.signals.weights import Replication, learned_weights
+from kiqr_core.quantile.support import find_support
+
+
+def genotypes(n, d, freq=0.3):
+    return np.random.default_rng(99).binomial(2, freq, (d, n)).astype(np.float32)
+
+
+def in_blocks(values, count=1):
+    centred, none = values - values.mean(axis=1, keepdims=True), np.zeros((values.shape[1], 0))
+    parts = np.array_split(np.arange(len(values)), count)
+    return [Block(part, InMemory(centred[part]), none) for part in parts]
+
+
+def leads_at(members, sign):
+    ones = np.ones(len(members))
+    return Leads(np.array(members), sign * ones, 6 * ones, sign * ones)
+
+
+def search(blocks, y, leads=None, n_tested=None):
+    return search_signals(blocks, y, leads, 0.1, n_tested or blocks[-1].members[-1] + 1)
+
+
+def holds_the_rate(proportions):
+    return np.mean(proportions) <= 0.1 + stats.sem(proportions)
+
+
+@pytest.mark.parametrize("leads", [None, leads_at(range(0, 1000, 20), 1)], ids=["alone", "prior"])
+def test_noise_with_rare_alleles_holds_the_rate(leads):
+    blocks = in_blocks(genotypes(400, 1000, freq=0.02), 3)
+    traits = np.random.default_rng(0).exponential(size=(150, 400))
+    assert holds_the_rate([len(search(blocks, y, leads).columns) > 0 for y in traits])
+
+
+def test_noise_holds_the_rate_after_a_screen():
+    rng, values, any_found = np.random.default_rng(1), genotypes(300, 4000), []
+    for y in rng.standard_normal((200, 300)):
+        top = np.argsort(-np.abs(values @ (y - y.mean()).astype(np.float32)))[:100]
+        any_found.append(len(search(in_blocks(values[top]), y, n_tested=4000).columns) > 0)
+    assert holds_the_rate(any_found)
+
+
+def test_a_right_prior_adds_signals_a_wrong_one_costs_few_and_the_rate_holds():
+    rng, values = np.random.default_rng(2), genotypes(600, 3000)
+    blocks, causal = in_blocks(values, 5), np.arange(0, 3000, 120)
+    priors = {
+        "none": None,
+        "right": leads_at(np.arange(0, 3000, 40), 1),
+        "wrong": leads_at(np.arange(1, 3000, 40), 1),
+        "reversed": leads_at(np.arange(0, 3000, 40), -1),
+    }
+    true, proportions = dict.fromkeys(priors, 0), {name: [] for name in priors}
+    for _ in range(15):
+        y = 0.25 * values[causal].sum(axis=0) + rng.standard_normal(600)
+        for name, leads in priors.items():
+            right = np.isin(search(blocks, y, leads).columns, causal)
+            true[name] += right.sum()
+            proportions[name].append(np.sum(~right) / max(len(right), 1))
+    assert all(map(holds_the_rate, proportions.values()))
+    assert true["right"] > 1.5 * true["none"]
+    assert min(true["wrong"], true["reversed"]) > 0.85 * true["none"]
+
+
+def test_p_is_that_of_a_regression_of_the_normal_scores_on_all_the_signals():
+    X, y = sparse_problem(0, n=3000, d=40, effect=0.2)
+    signals = search(in_blocks(X.T), y)
+    assert set(ACTIVE) <= set(signals.columns)
+    scores = stats.norm.ppf((stats.rankdata(y) - 0.5) / len(y))
+    t = sm.OLS(scores, sm.add_constant(X[:, signals.columns])).fit().tvalues[1:]
+    degrees = len(y) - len(t)
+    np.testing.assert_allclose(signals.z, t * np.sqrt(degrees / (degrees - 1 + t**2)), rtol=1e-5)
+    by_location = signals.test == TESTS.index("location")
+    expected = -np.log10(2 * stats.norm.sf(abs(signals.z)))
+    np.testing.assert_allclose(signals.log10p[by_location], expected[by_location], rtol=0.03)
+
+
+def test_q_values_and_the_cut_are_benjamini_and_hochbergs():
+    p = np.random.default_rng(3).uniform(size=50) ** 4
+    expected = stats.false_discovery_control(p)
+    np.testing.assert_allclose(np.exp(log_q_values(np.log(50 * p))), expected)
+    paths = [np.sort(np.log(50 * part)) for part in np.split(p, 2)]
+    assert sum(step_up(paths, 0.1)) == np.sum(expected <= 0.1)
+
+
+def test_tails():
+    z = np.array([0, 1.234, 8, 29.9, 45, 300])
+    expected = -(np.log(2) + stats.norm.logsf(z)) / np.log(10)
+    np.testing.assert_allclose(log10p_of(z), expected, rtol=1e-5, atol=1e-6)
+    # Thirty carriers and exponential scores: the sum over carriers has a gamma distribution.
+    n, carriers = 200_000, 30
+    scores = stats.expon.ppf((np.arange(n) + 0.5) / n)
+    deviate = normal_deviate(1.0 * (np.arange(n) < carriers), scores, 5.0)
+    exact = stats.norm.isf(stats.gamma.sf(carriers + 5 * np.sqrt(carriers), carriers))
+    assert exact < 4.1
+    assert deviate == pytest.approx(exact, abs=0.05)
+
+
+def test_tied_values_share_a_normal_score():
+    scores = normal_scores(np.array([5.0, 1, 5, 9]))
+    assert scores[0] == scores[2] == pytest.approx(0)
+    assert scores[3] == -scores[1] == pytest.approx(stats.norm.ppf(7 / 8))
+
+
+def test_weights_sum_to_one_and_follow_how_the_other_blocks_replicate():
+    rng, block, sizes = np.random.default_rng(4), np.arange(24) % 4, np.full(4, 1e4)
+
+    def weights(z):
+        leads = Replication(block, np.ones(24), np.ones(24), z)
+        return learned_weights(leads, sizes, np.full(4, 3), np.full(4, 1), 0.1)
+
+    noise = rng.standard_normal(24)
+    (each, right), (_, wrong) = weights(noise + 2.5), weights(noise - 1)
+    assert each @ sizes + right.sum() == pytest.approx(1)
+    assert right.sum() > 3 * wrong.sum()
+    lucky = weights(noise - 1 + 4 * (block == 0))[1]
+    assert lucky[block == 0].sum() == pytest.approx(wrong[block == 0].sum())
+    assert lucky[block == 1].sum() > 2 * wrong[block == 1].sum()
+
+
+@pytest.mark.parametrize(
+    ("label", "trait"),
+    [
+        ("shift", lambda x, e: np.exp(0.4 * x + e)),
+        ("shift", lambda x, e: 0.4 * x + np.exp(e)),
+        ("upper", lambda x, e: np.where(e > 0, e * (1 + 0.5 * x), e)),
+        ("lower", lambda x, e: np.where(e < 0, e * (1 + 0.5 * x), e)),
+        ("spread", lambda x, e: np.exp(0.2 * e * (1 + 0.3 * x))),
+    ],
+)
+def test_labels_allow_for_a_skewed_trait(label, trait):
+    values, labels = genotypes(3000, 20), []
+    blocks = in_blocks(values)
+    for noise in np.random.default_rng(5).standard_normal((20, 3000)):
+        y = trait(values[7], noise)
+        signals = search(blocks, y)
+        found = across_quantiles(blocks, signals, y, 1)[1][signals.columns == 7]
+        labels += [LABELS[code] for code in found]
+    assert labels.count(label) >= 17
+
+
+def test_effects_at_a_quantile_agree_with_statsmodels():
+    X, y = sparse_problem(1, n=501, d=6)
+    X = X + np.random.default_rng(0).uniform(0, 0.1, X.shape)  # a unique optimum
+    signals = search(blocks := in_blocks(X.T), y)
+    beta, se, log10p = at_quantile(blocks, signals, y, 0.8, 1)
+    expected = sm.QuantReg(y, sm.add_constant(X[:, signals.columns])).fit(0.8, p_tol=1e-9)
+    np.testing.assert_allclose(beta, expected.params[1:], atol=2e-3)
+    np.testing.assert_allclose(se, expected.bse[1:], rtol=0.35)
+    assert (log10p[np.isin(signals.columns, ACTIVE)] > 4).all()
+
+
+def test_one_selected_column_stands_for_each_signal():
+    X, y = sparse_problem(5, n=800, d=10)
+    X[:, 9] = np.where(np.arange(800) % 20, X[:, 0], X[:, 8])
+    (block,) = blocks = in_blocks(X.T)
+    signals, prior = search(blocks, y), np.array([0])
+    both = find_support(block.source.take, np.array([*ACTIVE, 9]), signals, prior)
+    assert both.supported.tolist() == [True] * 5 + [False]
+    proxy = find_support(block.source.take, np.array([9, 7]), signals, prior)
+    assert (proxy.supported.tolist(), proxy.proxy_for.tolist()) == ([True, False], [0, -1])
+    assert proxy.log10p[0] == signals.log10p[0]
+
+
+def test_the_estimator_finds_a_column_that_moves_only_the_spread():
+    X = genotypes(1500, 50, freq=0.4).T
+    y = (1 + X[:, 7]) * np.random.default_rng(3).standard_normal(1500)
+    assert KIQR(0.9).fit(X, y).supported_[7]
+    assert KIQR(0.5).fit(X, y).signals_[7]
+
+
+def test_cross_validation_of_screened_columns_draws_a_warning(caplog):
+    X, y = sparse_problem(0, n=100, d=20)
+    KIQR(criterion="cv", folds=2).fit(X, y)
+    assert "screened" not in caplog.text
+    KIQR(criterion="cv", folds=2).fit(X, y, n_tested=5000)
+    assert "X was screened with this y" in caplog.text
