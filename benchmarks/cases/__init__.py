@@ -1,0 +1,1 @@
+"""Cohorts in coalescent LD, and the traits and published studies that kiqr is measured on."""
