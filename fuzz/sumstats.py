@@ -16,7 +16,8 @@ from fuzz.genotypes import damaged
 from kiqr_core.errors import InputError
 from kiqr_core.formats.sumstats.header import Header, read_header
 from kiqr_core.formats.sumstats.identifiers import labels
-from kiqr_core.formats.sumstats.reader import Study, read_snp_list, read_study
+from kiqr_core.formats.sumstats.lists import read_snp_list
+from kiqr_core.formats.sumstats.reader import Study, read_study
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors.sources import align_study
 from tests.support.sumstats import LAYOUTS, STUDY, study_text

@@ -1,6 +1,6 @@
 # Reading one cell of a table in place: its text, and the number or p-value that it holds.
 
-from libc.math cimport INFINITY, NAN, log10, pow
+from libc.math cimport INFINITY, M_LN10, M_PI, M_SQRT1_2, NAN, erfc, fabs, log10, pow
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp
 
@@ -124,12 +124,44 @@ cdef inline double as_infinity(Text text) noexcept nogil:
     return sign * INFINITY if is_word(text, b"inf") or is_word(text, b"infinity") else 0
 
 
+cdef inline int read_bound(Text* text) noexcept nogil:
+    """Take off a leading <, <= or ≤ and return -1, or the like for > and return 1."""
+    cdef int side, size
+    if text.size > 1 and (text.start[0] == c'<' or text.start[0] == c'>'):
+        side, size = -1 if text.start[0] == c'<' else 1, 1 + (text.start[1] == c'=')
+    elif text.size > 3 and memcmp(text.start, b"\xe2\x89\xa4", 3) == 0:
+        side, size = -1, 3
+    elif text.size > 3 and memcmp(text.start, b"\xe2\x89\xa5", 3) == 0:
+        side, size = 1, 3
+    else:
+        return 0
+    text[0] = trim(span(text.start + size, text.size - size))
+    return side
+
+
+cdef inline double two_sided(double z) noexcept nogil:
+    """-log10 p of a z-score; far out, by the series of Abramowitz and Stegun (1964), 26.2.12."""
+    z = fabs(z)
+    if z < 35:
+        return fabs(log10(erfc(z * M_SQRT1_2)))
+    cdef double u = 1 / (z * z)
+    return z * z / (2 * M_LN10) + log10(z * pow(M_PI / 2, 0.5) / (1 - u * (1 - 3 * u * (1 - 5 * u))))
+
+
+cdef inline double read_z(Text text, bint decimal_comma) noexcept nogil:
+    """As `read_p`, from a z-score."""
+    cdef Decimal number
+    cdef Parsed parsed = read_decimal(text, decimal_comma, &number)
+    if parsed == NUMBER:
+        return two_sided(as_double(number))
+    return NAN if parsed == MISSING else INFINITY if as_infinity(text) else -1
+
+
 cdef inline double read_p(Text text, double log_factor, bint decimal_comma) noexcept nogil:
-    """-log10 p; NaN if missing, and below zero for what is not a p-value."""
+    """-log10 p; NaN if missing or only known to exceed a bound; below zero if not a p-value."""
     cdef Decimal number
     cdef double value
-    if text.size > 1 and (text.start[0] == c'<' or text.start[0] == c'>'):  # a bound
-        text = trim(span(text.start + 1, text.size - 1))
+    cdef bint above = read_bound(&text) == (-1 if log_factor > 0 else 1)
     cdef Parsed parsed = read_decimal(text, decimal_comma, &number)
     if parsed == MISSING:
         return NAN
@@ -141,4 +173,6 @@ cdef inline double read_p(Text text, double log_factor, bint decimal_comma) noex
         value = INFINITY
     else:
         value = -log10(<double>number.digits) - number.exponent if number.sign > 0 else -1
+    if above and value >= 0:
+        return NAN
     return 0 if -1e-6 < value <= 0 else value  # a p of 1 may carry a rounding error

@@ -7,7 +7,7 @@ from libc.string cimport memchr, memcpy
 
 from kiqr_core.formats.sumstats._cells cimport (
     MISSING, NUMBER, Decimal, Parsed, Text, as_double, equal, is_missing, read_decimal, read_p,
-    span, trim,
+    read_z, span, trim, two_sided,
 )
 
 import numpy as np
@@ -65,11 +65,12 @@ cdef class Scanner:
 
     A cell is (column, keys_column, key). A key picks a part of a VCF field: the value paired with
     it in `keys_column`, or with -1 for that, the rest of the `;`-separated part that it starts.
-    The p column holds probabilities if `log_factor` is 0, else -log10 p divided by that factor.
+    The p column holds probabilities if `log_factor` is 0, else -log10 p divided by that factor,
+    or z-scores if it is NaN.
     """
 
     cdef readonly int64_t line, rows, without_p, other_tests
-    cdef Cell[32] cells
+    cdef Cell[64] cells
     cdef object keep_alive
     cdef int n_cells, p_cell, test_column, width, least_width
     cdef int64_t header_line
@@ -83,7 +84,7 @@ cdef class Scanner:
     def __init__(self, *, bytes header, header_line, bytes separator, width, least_width, cells,
                  p_cell, log_factor, least_log10p, test_column, decimal_comma):
         cdef bytes key
-        assert len(cells) <= 32
+        assert len(cells) <= 64
         self.keep_alive = (header, tuple(cells))
         self.header, self.header_line = span(header, len(header)), header_line
         self.separator = separator[0] if separator else 0
@@ -171,7 +172,10 @@ cdef class Scanner:
                 self.rows += 1
                 if self.p_cell >= 0:
                     text = self.cell(self.p_cell)
-                    strength = read_p(text, self.log_factor, self.decimal_comma)
+                    if isnan(self.log_factor):
+                        strength = read_z(text, self.decimal_comma)
+                    else:
+                        strength = read_p(text, self.log_factor, self.decimal_comma)
                     if strength < 0:
                         with gil:
                             raise BadLine(self.line, text.start[:min(text.size, 60)])
@@ -227,3 +231,12 @@ def rounding_errors(const int32_t[::1] offsets, const uint8_t[::1] data, bint de
                 decimal_comma, &number):
             errors[i] = as_double(Decimal(0.5, 1, number.exponent))
     return np.asarray(errors)
+
+
+def log10p_of_z(const double[::1] z):
+    """-log10 of each two-sided p, however small that is."""
+    cdef double[::1] log10p = np.empty(z.shape[0])
+    cdef Py_ssize_t i
+    for i in range(z.shape[0]):
+        log10p[i] = NAN if isnan(z[i]) else two_sided(z[i])
+    return np.asarray(log10p)

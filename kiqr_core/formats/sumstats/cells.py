@@ -23,6 +23,10 @@ class Cells:
     block: Block
     significant: Bools
 
+    @property
+    def p_role(self) -> str:
+        return self.header.columns.p_role or "p"
+
     def columns(self, role: str) -> list[pa.StringArray]:
         return [self.block.text[name] for name in self.header.columns.roles.get(role, [])]
 
@@ -35,6 +39,9 @@ class Cells:
     def numbers(self, role: str) -> Floats:
         """NaN where missing, and infinity for what is not a number."""
         return parse(self.text(role), allows_decimal_comma(self.header))
+
+    def matches(self, role: str, pattern: str) -> Bools:
+        return arrow.to_numpy(pc.match_substring_regex(self.text(role), pattern))
 
     def rounding(self, role: str) -> Floats:
         """The most by which each number can have been changed by rounding."""

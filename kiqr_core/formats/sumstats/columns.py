@@ -1,22 +1,24 @@
 """Which column of a header plays which role: a known layout, amended by `--columns`."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from kiqr_core.errors import InputError
 from kiqr_core.formats.sumstats.layouts import (
     EFFECT_ROLES,
     FALLBACK_ROLES,
-    FALLBACKS,
     LAYOUTS,
     P_SCALES,
     USER_ROLES,
+    USUAL,
     Layout,
 )
+from kiqr_core.formats.sumstats.vocabulary import completed, usual
 
 EXAMPLE = "--columns id=SNP,effect_allele=A1,other_allele=A2,beta=B,p=PVAL"
 _LOGARITHM = re.compile(r"log_?10|log\(?p\)?$|neg_?log|^ln_?p|^(format/)?lp$", re.IGNORECASE)
+_STATISTICS = (*P_SCALES, *EFFECT_ROLES, "se")
 _VCF_PARTS = ("format/", "info/")
 
 
@@ -24,11 +26,31 @@ _VCF_PARTS = ("format/", "info/")
 class Columns:
     layout: Layout
     roles: dict[str, list[str]]  # the header's columns for each role that it fills
-    knows_effect_allele: bool = False
+    named: frozenset[str] = frozenset()  # the roles that the user gave
+
+    @property
+    def states_effect_allele(self) -> bool:
+        """Whether the user or the column's own name says so, and not just a convention."""
+        found = self.roles.get("effect_allele", [])
+        return "effect_allele" in self.named or bool(usual("effect_allele", found))
+
+    @property
+    def knows_effect_allele(self) -> bool:
+        """Tools disagree on which of ALT and REF, or of Allele1 and Allele2, has the effect."""
+        found = self.roles.get("effect_allele", [])
+        implied = usual("A1", found) if self.layout is USUAL else found
+        return self.states_effect_allele or self.layout.alleles_in_id or bool(implied)
+
+    @property
+    def counts_alt(self) -> bool:
+        """Whether every row gives its alleles as ALT and REF, in that order."""
+        found = self.roles.get("effect_allele")
+        return bool(usual("ALT", found)) if found else self.layout.alleles_in_id
 
     @property
     def p_role(self) -> str | None:
-        return next((role for role in self.roles if role in P_SCALES), None)
+        """The role that gives each row's p: `z` where the file has nothing better."""
+        return next((role for role in (*P_SCALES, "z") if role in self.roles), None)
 
     @property
     def has_effects(self) -> bool:
@@ -81,33 +103,40 @@ def choose_columns(names: Sequence[str], mapping: Mapping[str, str]) -> Columns:
     """The best reading of a header that holds every column of `mapping`."""
     mapped = {role: spelling(name, names) or name for role, name in mapping.items()}
     present = {name.lower() for name in names}
-    fitting = [
-        layout
-        for layout in (*LAYOUTS, *FALLBACKS)
-        if present.issuperset(layout.signature.lower().split())
-    ]
+    fitting = (layout for layout in LAYOUTS if present.issuperset(layout.signature.lower().split()))
     readings = [_read_as(layout, names) for layout in fitting]
-    known = [
-        reading for reading in readings if reading.layout in LAYOUTS and reading.locates_variants
-    ]
+    known = [reading for reading in readings if reading.locates_variants]
+    statistics = [name for role, name in mapped.items() if role in _STATISTICS]
     best = max(
-        known or [next(reading for reading in readings if reading.layout in FALLBACKS)],
-        key=lambda reading: sum(reading.roles.get(role) == [name] for role, name in mapped.items()),
+        known or [_read_as(USUAL, names)],
+        key=lambda reading: (_held(reading, statistics), _held(reading, mapped.values())),
     )
-    roles, layout = _amended(best, mapped), best.layout
-    from_layout = layout.alleles_in_id or (layout.effect_allele_known and "effect_allele" in roles)
-    return Columns(layout, roles, from_layout or "effect_allele" in mapped)
+    if best.layout.ancestry:
+        _refuse_mixed_ancestries(best, known, statistics)
+    return Columns(best.layout, _amended(best, mapped), frozenset(mapped))
 
 
 def _read_as(layout: Layout, names: Sequence[str]) -> Columns:
     roles: dict[str, list[str]] = {}
     for role, wanted in layout.columns.items():
         found = [name for name in (spelling(name, names) for name in wanted) if name]
-        if role == "n":  # not worth a refusal
-            found = [name for name in found if names.count(name) < 2]
         if found and not (role in P_SCALES and roles.keys() & P_SCALES.keys()):
             roles[role] = found if role in FALLBACK_ROLES else found[:1]
-    return Columns(layout, roles)
+    return Columns(layout, completed(roles, names, layout.closed))
+
+
+def _held(reading: Columns, names: Iterable[str]) -> int:
+    return sum([name] in reading.roles.values() for name in names)
+
+
+def _refuse_mixed_ancestries(best: Columns, known: list[Columns], statistics: list[str]) -> None:
+    for name in statistics:
+        others = (each.layout.ancestry for each in known if _held(each, [name]))
+        if not _held(best, [name]) and (other := next(filter(None, others), None)):
+            raise InputError(
+                f"--columns pairs {name}, of {other}, with the results of {best.layout.ancestry}. "
+                "Name only the p-value of the ancestry that you want: its effects come with it."
+            )
 
 
 def _amended(reading: Columns, mapped: Mapping[str, str]) -> dict[str, list[str]]:

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -80,7 +80,7 @@ def read_header(path: Path, mapping: Mapping[str, str]) -> Header:
                 return Header(path, top[0].number - 1, "", top[0].separator, names, columns, {})
 
     headers = []
-    for line, below in zip(top, [*top[1:], top[-1]], strict=True):
+    for line, below in _possible_headers(top):
         if all(spelling(name, line.cells) for name in mapping.values()):
             columns = choose_columns(line.cells, mapping)
             row = _split(path, below.number, below.text, line.separator)
@@ -108,6 +108,27 @@ class _Line:
     def parse(cls, path: Path, number: int, text: str) -> "_Line":
         separator = _separator(text)
         return cls(number, text, separator, _split(path, number, text, separator))
+
+    def readings(self, below: "_Line") -> list["_Line"]:
+        """The ways to split a header, the likelier first: spaces among tabs may separate too."""
+        words = [word.removeprefix("#") for word in self.text.split(None, MAX_COLUMNS)]
+        if self.separator != "\t" or '"' in self.text:
+            return [self]
+        tabbed = len(below.cells) == len(words) and below.separator == "\t"
+        if len(below.text.split(None, MAX_COLUMNS)) == len(words) or tabbed:
+            spaced = replace(self, separator="\t" * tabbed, cells=words)
+            return [self, spaced] if len(below.cells) == len(self.cells) else [spaced, self]
+        return [self]
+
+
+def _possible_headers(top: list[_Line]) -> Iterator[tuple[_Line, _Line]]:
+    for line, below in zip(top, [*top[1:], top[-1]], strict=True):
+        yield from ((reading, below) for reading in line.readings(below))
+
+
+def top_rows(path: Path, count: int) -> list[list[str]]:
+    """The cells of the first lines, each split at its own separator."""
+    return [_Line.parse(path, *line).cells for line in islice(_content_lines(path, {}), count)]
 
 
 def table_lines(path: Path) -> Iterator[str]:
@@ -162,7 +183,8 @@ def _headerless(cells: list[str], mapping: Mapping[str, str]) -> Mapping[str, st
     """The columns by number, if the first line is already a row of data."""
     if mapping:
         numbered = all(name.isdecimal() for name in mapping.values())
-        return mapping if numbered and any(map(_NUMBER.fullmatch, cells)) else None
+        is_data = any(_NUMBER.fullmatch(cell) or re.match(r"rs\d", cell) for cell in cells)
+        return mapping if numbered and is_data else None
     is_score = len(cells) == 3 and re.fullmatch("[ACGTacgt]+", cells[1])
     return _PLINK_SCORE if is_score and _NUMBER.fullmatch(cells[2]) else None
 

@@ -10,11 +10,6 @@ EFFECT_ROLES = ("beta", "odds_ratio")
 # A role takes the first of its columns that the header has. These take, row by row, the first
 # that has a usable value.
 FALLBACK_ROLES = ("id", "other_allele")
-# For a layout that names no sample size of its own, or whose file lacks that column.
-SAMPLE_SIZES = (
-    "N|OBS_CT|NMISS|n_complete_samples|N_total|total_N|TotalN|Ntotal|Ntot|TotalSampleSize|"
-    "sample_size|SampleSize|n_samples|nsample|num_samples|N_analyzed|N_analysed|N_eff|Neff"
-)
 USER_ROLES = (
     *("id", "chrom", "pos", "effect_allele", "other_allele"),
     *(*EFFECT_ROLES, "se", "z", "n", "freq", *P_SCALES, "trait"),
@@ -23,10 +18,10 @@ USER_ROLES = (
 
 @dataclass(frozen=True)
 class Exclusion:
-    """Rows that the file itself marks as unfit: those with one of `values` in any of `columns`."""
+    """Rows that the file itself marks as unfit: `pattern` fits the whole of one of `columns`."""
 
     columns: tuple[str, ...]
-    values: tuple[str, ...]
+    pattern: str
     status: str
 
 
@@ -36,6 +31,7 @@ class Layout:
 
     A role is written `role=column|column`. `FORMAT/x` and `INFO/x` are parts of a VCF field.
     `test` names a column that must read ADD, and `freq_allele` the allele that `freq` counts.
+    `model` names the column that tells, row by row, whether the effect is an odds ratio.
     """
 
     name: str
@@ -43,20 +39,20 @@ class Layout:
     roles: str
     exclusions: tuple[Exclusion, ...] = ()
     alleles_in_id: bool = False  # the ID ends in the other allele, then the effect allele
-    effect_allele_known: bool = True
+    closed: bool = False  # the file holds other analyses too, whose columns must not fill gaps
+    ancestry: str = ""
     chromosomes: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def columns(self) -> dict[str, list[str]]:
         pairs = (entry.split("=") for entry in self.roles.split())
-        columns = {role: names.split("|") for role, names in pairs}
-        return columns | {"n": columns.get("n", []) + SAMPLE_SIZES.split("|")}
+        return {role: names.split("|") for role, names in pairs}
 
 
-_NOT_HARMONISED = Exclusion(("hm_code",), ("9", "14", "15", "16", "17", "18"), "NOT_HARMONISED")
+_NOT_HARMONISED = Exclusion(("hm_code",), "9|1[4-8]", "NOT_HARMONISED")
 _NOT_ADDITIVE = Exclusion(
     ("is_dominant", "is_recessive", "is_haplotype", "is_diplotype", "is_interaction"),
-    ("true",),
+    "true",
     "NOT_ADDITIVE",
 )
 _CATALOG_CHROMOSOMES = {"25": "MT"}  # to PLINK, 25 is the pseudo-autosomal region
@@ -77,7 +73,9 @@ LAYOUTS = (
         "GWAS-VCF",
         "CHROM POS ID REF ALT INFO FORMAT",
         "id=ID|INFO/RSID|FORMAT/ID chrom=CHROM pos=POS effect_allele=ALT other_allele=REF "
-        "beta=FORMAT/ES se=FORMAT/SE freq=FORMAT/AF neg_log10_p=FORMAT/LP n=FORMAT/SS",
+        "beta=FORMAT/ES se=FORMAT/SE freq=FORMAT/AF neg_log10_p=FORMAT/LP n=FORMAT/SS "
+        "z=FORMAT/EZ",
+        closed=True,
     ),
     Layout(
         "PGS Catalog, harmonised",
@@ -98,6 +96,7 @@ LAYOUTS = (
         "effect_allele=hm_effect_allele other_allele=hm_other_allele beta=hm_beta "
         "odds_ratio=hm_odds_ratio se=standard_error freq=hm_effect_allele_frequency p=p_value",
         (_NOT_HARMONISED,),
+        closed=True,
         chromosomes=_CATALOG_CHROMOSOMES,
     ),
     Layout(
@@ -114,7 +113,7 @@ LAYOUTS = (
         "Neale lab round 2",
         "variant minor_allele pval",
         "id=variant beta=beta se=se freq=minor_AF freq_allele=minor_allele p=pval",
-        (Exclusion(("low_confidence_variant",), ("true",), "LOW_CONFIDENCE"),),
+        (Exclusion(("low_confidence_variant",), "true", "LOW_CONFIDENCE"),),
         alleles_in_id=True,
     ),
     *(
@@ -123,7 +122,9 @@ LAYOUTS = (
             f"chr pos ref alt {p_column}_{group}",
             f"chrom=chr pos=pos effect_allele=alt other_allele=ref beta=beta_{group} "
             f"se=se_{group} freq=af_{group}|af_controls_{group} {scale}={p_column}_{group}",
-            (Exclusion((f"low_confidence_{group}",), ("true",), "LOW_CONFIDENCE"),),
+            (Exclusion((f"low_confidence_{group}",), "true", "LOW_CONFIDENCE"),),
+            closed=True,
+            ancestry=group,
         )
         for scale, p_column in (("neg_log10_p", "neglog10_pval"), ("ln_p", "pval"))
         for group in _PAN_UKB_GROUPS
@@ -139,6 +140,7 @@ LAYOUTS = (
         "GIANT 2018, COJO",
         "Tested_Allele Other_Allele P_COJO",
         f"{_GIANT_2018} beta=BETA_COJO se=SE_COJO p=P_COJO",
+        closed=True,
     ),
     *(
         Layout(
@@ -147,6 +149,7 @@ LAYOUTS = (
             "id=SNP chrom=Chr.ref.males pos=Pos.ref.males effect_allele=A1.combined "
             f"other_allele=A2.combined beta=beta.{sex} se=se.{sex} freq=frqA1.{sex} p=pval.{sex} "
             f"n=nmeta.{sex}",
+            closed=True,
         )
         for sex in ("combined", "females", "males")
     ),
@@ -184,6 +187,17 @@ LAYOUTS = (
         "freq=A1FREQ neg_log10_p=LOG10P test=TEST",
     ),
     Layout(
+        "REGENIE, HTP",
+        "Ref Alt Model Effect",
+        "id=Name effect_allele=Alt other_allele=Ref beta=Effect model=Model",
+        (Exclusion(("Model",), "(dom|rec).*", "NOT_ADDITIVE"),),
+    ),
+    Layout(
+        "GLGC 2021",
+        "REF ALT POOLED_ALT_AF EFFECT_SIZE",
+        "effect_allele=ALT other_allele=REF beta=EFFECT_SIZE freq=POOLED_ALT_AF",
+    ),
+    Layout(
         "BOLT-LMM",
         "SNP BP ALLELE1 ALLELE0",
         "id=SNP chrom=CHR pos=BP effect_allele=ALLELE1 other_allele=ALLELE0 beta=BETA se=SE "
@@ -209,29 +223,5 @@ LAYOUTS = (
         "z=STAT p=P test=TEST",
     ),
 )
-
-_USUAL = (
-    "id=rsid|rs_id|SNP|SNPID|snp_id|MarkerName|marker|variant_id|variant|ID "
-    "chrom=CHR|CHROM|chromosome pos=POS|BP|position|base_pair_location "
-    "beta=BETA|b|effect|weight|effect_size odds_ratio=OR|odds_ratio se=SE|StdErr|standard_error "
-    "z=Z|Zscore p=P|pval|p_value|p-value|p.value|pvalue neg_log10_p=LOG10P|mlogp|neg_log10_p"
-)
-# For any other header. Tools disagree on which of ALT and REF, or Allele1 and Allele2, has the
-# effect, so those serve for matching only.
-FALLBACKS = (
-    *(
-        Layout(
-            "usual column names",
-            allele,
-            f"{_USUAL} effect_allele={allele} other_allele=other_allele|non_effect_allele|OA|NEA|"
-            f"A2|A0|REF|ALT freq=effect_allele_frequency|EAF|{allele}_FREQ|{allele}FREQ|freq|FRQ",
-        )
-        for allele in ("effect_allele", "EA", "Tested_Allele", "A1")
-    ),
-    Layout(
-        "usual column names",
-        "",
-        f"{_USUAL} effect_allele=ALT|Allele1 other_allele=REF|Allele2|Allele0",
-        effect_allele_known=False,
-    ),
-)
+# For any other header, whose columns all go by their usual names.
+USUAL = Layout("usual column names", "", "")

@@ -1,25 +1,24 @@
-"""Reading a file of summary statistics, a score file or a list of SNPs into one form."""
+"""Reading a table of summary statistics, or a score file, into one form."""
 
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.errors import InputError
-from kiqr_core.formats.chromosomes import guess_autosomes
+from kiqr_core.formats.chromosomes import HUMAN_AUTOSOMES
 from kiqr_core.formats.sumstats import statistics
 from kiqr_core.formats.sumstats.cells import Cells, filled, parse
-from kiqr_core.formats.sumstats.columns import choose_columns, spelling
-from kiqr_core.formats.sumstats.header import Header, NoHeader, read_header
+from kiqr_core.formats.sumstats.columns import Columns, spelling
+from kiqr_core.formats.sumstats.header import Header
 from kiqr_core.formats.sumstats.identifiers import alleles_in, blanks, places_in
-from kiqr_core.formats.sumstats.scanning import least_log10p, scan
+from kiqr_core.formats.sumstats.layouts import Exclusion
+from kiqr_core.formats.sumstats.scanning import allows_decimal_comma, least_log10p, scan
+from kiqr_core.formats.sumstats.vocabulary import usual
 from kiqr_core.formats.text import arrow
-from kiqr_core.formats.text.opening import read_id_list
 from kiqr_core.formats.variants import Variants
 
 logger = logging.getLogger(__name__)
@@ -35,6 +34,7 @@ class Study:
     """
 
     layout: str
+    columns: Columns
     rows_read: int
     not_significant: int  # rows of the whole file with a p above the threshold
     variants: Variants
@@ -46,10 +46,19 @@ class Study:
     n: Floats
     freq: Floats  # of A1
     excluded: dict[str, Bools]  # by status, the rows that the file marks as unfit
+    doubt: str  # why the betas were left out, if they were
 
 
-def read_study(header: Header, threshold: float | None, weakest_p: float = 0) -> Study:
-    """Read the rows with p at most `threshold` or `weakest_p`, or every row for None."""
+def read_study(
+    header: Header,
+    threshold: float | None,
+    weakest_p: float = 0,
+    autosomes: int | None = HUMAN_AUTOSOMES,
+) -> Study:
+    """Read the rows with p at most `threshold` or `weakest_p`, or every row for None.
+
+    `autosomes` is the number that the cohort's species has, which decides whether 23 means X.
+    """
     layout, roles = header.columns.layout, header.columns.roles
     logger.info("%s: layout %s, with %s", header.path, layout.name, header.columns.describe())
     marks = [
@@ -58,6 +67,7 @@ def read_study(header: Header, threshold: float | None, weakest_p: float = 0) ->
         for name in filter(None, (spelling(name, header.names) for name in exclusion.columns))
     ]
     names = [name for role, found in roles.items() if role != "trait" for name in found]
+    names += usual("dosage weights", header.names)
     names = list(dict.fromkeys(names + [name for _, name in marks]))
     scanned = scan(header, names, threshold and max(threshold, weakest_p))
     if scanned.other_tests:
@@ -68,15 +78,18 @@ def read_study(header: Header, threshold: float | None, weakest_p: float = 0) ->
     kept = scanned.kept
     significant = kept.log10p >= least_log10p(threshold) if threshold else kept.wanted
     cells = Cells(header, kept, significant)
-    excluded: dict[str, Bools] = {}
-    for exclusion, name in marks:
-        marked = _is_in(pc.ascii_lower(kept.text[name]), exclusion.values)
-        excluded[exclusion.status] = marked | excluded.get(exclusion.status, False)
-    variants, oriented = _variants(cells)
+    variants, oriented = _variants(cells, autosomes)
     beta = statistics.effects(cells)
+    doubt = statistics.doubt_about(cells, beta)
+    if doubt and "beta" in header.columns.named:
+        logger.warning("%s: used as --columns says, but %s.", header.path, doubt.split(". ")[0])
+        doubt = ""
+    elif doubt:
+        beta = np.full(len(beta), np.nan)
     log10p = statistics.rank_underflows(cells, beta, threshold)
     return Study(
         layout.name,
+        header.columns,
         scanned.rows,
         scanned.rows - scanned.without_p - int(significant.sum()) if threshold else 0,
         variants,
@@ -87,55 +100,52 @@ def read_study(header: Header, threshold: float | None, weakest_p: float = 0) ->
         np.where(oriented, statistics.z_scores(cells, beta, log10p), np.nan),
         statistics.sample_sizes(cells),
         np.where(oriented, _frequencies(cells, variants), np.nan),
-        excluded,
+        _excluded(cells, marks),
+        doubt,
     )
 
 
-def read_snp_list(path: Path, mapping: Mapping[str, str]) -> Study:
-    """Every row of a table in a known layout, or else every word of a plain list of IDs."""
-    try:
-        return read_study(read_header(path, mapping), None)
-    except NoHeader:
-        if mapping:
-            raise
-    ids = read_id_list(path)
-    if ids and "id" in choose_columns(ids[:1], {}).roles:
-        ids = ids[1:]
-    if not ids:
-        raise InputError(f"{path} lists no SNPs. Give their IDs, one on each line.")
-    column, unknown = arrow.strings(ids), np.full(len(ids), np.nan)
-    chrom, pos = places_in(column)
-    first, second = map(pc.ascii_upper, alleles_in(column))
-    variants = _assemble(chrom, parse(pos, decimal_comma=False), column, second, first, {})
-    everything = np.full(len(ids), True)
-    numbers = dict.fromkeys(("log10p", "beta", "z", "n", "freq"), unknown)
-    return Study(
-        "list of IDs", len(ids), 0, variants, everything, everything, excluded={}, **numbers
-    )
+def _excluded(cells: Cells, marks: list[tuple[Exclusion, str]]) -> dict[str, Bools]:
+    text, excluded = cells.block.text, dict[str, Bools]()
+    if names := usual("dosage weights", list(text)):
+        comma = allows_decimal_comma(cells.header)
+        excluded["NOT_ADDITIVE"] = statistics.not_additive([parse(text[n], comma) for n in names])
+    for exclusion, name in marks:
+        marked = arrow.to_numpy(
+            pc.match_substring_regex(text[name], f"(?i)^({exclusion.pattern})$")
+        )
+        excluded[exclusion.status] = marked | excluded.get(exclusion.status, False)
+    return excluded
 
 
-def _variants(cells: Cells) -> tuple[Variants, Bools]:
+def _variants(cells: Cells, autosomes: int | None) -> tuple[Variants, Bools]:
     """The variants, and for which of them A1 is known to be the effect allele."""
     layout, ids = cells.header.columns.layout, cells.text("id")
     chrom, pos = cells.text("chrom"), _positions(cells)
-    if np.isnan(pos).any() or _is_blank(chrom).any():
-        id_chrom, id_pos = places_in(ids)
-        chrom = filled(chrom, id_chrom)
-        pos = np.where(np.isnan(pos), parse(id_pos, decimal_comma=False), pos)
+    for column in cells.columns("id"):
+        if np.isnan(pos).any() or _is_blank(chrom).any():
+            id_chrom, id_pos = places_in(column)
+            chrom = filled(chrom, id_chrom)
+            pos = np.where(np.isnan(pos), parse(id_pos, decimal_comma=False), pos)
 
     effect, other = pc.ascii_upper(cells.text("effect_allele")), blanks(len(ids))
     oriented = ~_is_blank(effect) & cells.header.columns.knows_effect_allele
     for column in map(pc.ascii_upper, cells.columns("other_allele")):
         is_list = pc.match_substring_regex(column, "[,/]")
         other = pc.if_else(pc.or_(is_list, pc.equal(column, effect)), other, filled(other, column))
-    if _is_blank(other).any():
-        first, second = map(pc.ascii_upper, alleles_in(ids))
-        effect = filled(effect, pc.if_else(pc.equal(second, other), first, second))
-        other = pc.if_else(pc.equal(effect, second), filled(other, first), other)
-        other = pc.if_else(pc.equal(effect, first), filled(other, second), other)
+    for column in cells.columns("id"):
+        if _is_blank(other).any():
+            first, second = map(pc.ascii_upper, alleles_in(column))
+            effect = filled(effect, pc.if_else(pc.equal(second, other), first, second))
+            other = pc.if_else(pc.equal(effect, second), filled(other, first), other)
+            other = pc.if_else(pc.equal(effect, first), filled(other, second), other)
     if layout.alleles_in_id and not cells.columns("effect_allele"):
         oriented = ~_is_blank(effect)
-    return _assemble(chrom, pos, ids, effect, other, layout.chromosomes), oriented
+    for column in cells.columns("id")[1:]:  # an rsID holds on every build, and a place does not
+        better = pc.and_not(pc.starts_with(column, "rs"), pc.starts_with(ids, "rs"))
+        ids = pc.if_else(pc.and_(better, pc.match_substring_regex(ids, "[:_]")), column, ids)
+    renamed = layout.chromosomes if autosomes == HUMAN_AUTOSOMES else {}
+    return assemble(chrom, pos, ids, effect, other, renamed, autosomes), oriented
 
 
 def _positions(cells: Cells) -> Floats:
@@ -148,20 +158,21 @@ def _positions(cells: Cells) -> Floats:
     return cells.checked("pos", pos, (pos == np.floor(pos)) & (abs(pos) < 2**40), "a position")
 
 
-def _assemble(
+def assemble(
     chrom: pa.StringArray,
     pos: Floats,
     ids: pa.StringArray,
     a1: pa.StringArray,
     a2: pa.StringArray,
     renamed: Mapping[str, str],
+    autosomes: int | None,
 ) -> Variants:
     coded = chrom.dictionary_encode()
     written = [name.removesuffix(".0") or "0" for name in coded.dictionary.to_pylist()]
     names = tuple(renamed.get(name, name) for name in written)
     positions: Ints = np.nan_to_num(pos).astype(np.int64)
     variants = Variants(arrow.to_numpy(coded.indices), names, positions, ids, a1, a2)
-    return variants.normalised(guess_autosomes(names))
+    return variants.normalised(autosomes)
 
 
 def _frequencies(cells: Cells, variants: Variants) -> Floats:
@@ -176,7 +187,3 @@ def _frequencies(cells: Cells, variants: Variants) -> Floats:
 
 def _is_blank(text: pa.StringArray) -> Bools:
     return np.diff(arrow.buffers(text)[0]) == 0
-
-
-def _is_in(text: pa.StringArray, values: tuple[str, ...]) -> Bools:
-    return arrow.to_numpy(pc.is_in(text, value_set=arrow.strings(values)))

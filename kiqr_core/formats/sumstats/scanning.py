@@ -95,7 +95,7 @@ def _scanner(header: Header, names: list[str], least: float) -> Scanner:
     roles, p_role = header.columns.roles, header.columns.p_role
     # Spreadsheets and editors drop separators at the end of a line. Where spaces separate, a short
     # row means an empty cell, which would shift the columns after it.
-    optional = "trait", "other_allele", "n"
+    optional = "trait", "other_allele", "n", "freq", "freq_allele", *["id"] * ("pos" in roles)
     firsts = [found[0] for role, found in roles.items() if role not in optional]
     needed = 1 + max(header.cell(name)[0] for name in firsts)
     return Scanner(
@@ -106,7 +106,7 @@ def _scanner(header: Header, names: list[str], least: float) -> Scanner:
         least_width=needed if header.separator else len(header.names),
         cells=[header.cell(name) for name in names],
         p_cell=names.index(roles[p_role][0]) if p_role else -1,
-        log_factor=P_SCALES[p_role or "p"],
+        log_factor=P_SCALES.get(p_role or "p", math.nan),
         least_log10p=least,
         test_column=header.cell(roles["test"][0])[0] if "test" in roles else -1,
         decimal_comma=allows_decimal_comma(header),
@@ -180,6 +180,11 @@ def _bad_line(header: Header, line: int, found: int | bytes) -> InputError:
         )
     role = header.columns.p_role or "p"
     name = header.columns.roles[role][0]
+    if role == "z":
+        return InputError(
+            f"{place}: {name} is {_decoded(found)!r}, which is not a z-score. Write NA for a "
+            "missing value, or name a column of p-values with --columns p=NAME."
+        )
     expected = {"p": "between 0 and 1", "neg_log10_p": "0 or more"}.get(role, "0 or less")
     others = ", ".join(f"{scale}={name}" for scale in P_SCALES if scale != role)
     return InputError(

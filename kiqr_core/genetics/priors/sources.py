@@ -9,8 +9,9 @@ from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.formats.sumstats.reader import Study
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors.alignment.build import BuildCheck
-from kiqr_core.genetics.priors.alignment.matching import match_variants
+from kiqr_core.genetics.priors.alignment.matching import Match, match_variants
 from kiqr_core.genetics.priors.alignment.status import Status
+from kiqr_core.genetics.priors.alignment.strands import FrequencyCheck
 from kiqr_core.quantile.prior import Kind, Prior
 
 
@@ -22,6 +23,7 @@ class Source:
     rows_read: int
     not_significant: int  # rows of the file with a p above the threshold; few or none in a hit list
     build: BuildCheck
+    frequencies: FrequencyCheck
     variants: Variants  # as the study gives them
     index: Ints  # position in the cohort, or -1
     by_position: Bools
@@ -54,6 +56,20 @@ class Source:
         return {status.name: int(counts[status]) for status in Status if counts[status]}
 
 
+def match_study(
+    study: Study, variants: Variants, a1_freq: Floats | None, preferred: Bools | None = None
+) -> Match:
+    return match_variants(
+        study.variants,
+        variants,
+        study.freq,
+        a1_freq,
+        preferred=preferred,
+        counts_alt=study.columns.counts_alt,
+        sampled=len(study.variants) / study.rows_read,
+    )
+
+
 def align_study(
     study: Study,
     cohort: Variants,
@@ -66,16 +82,18 @@ def align_study(
 
     `restate` may change the rows' statistics, and then says which rows are significant.
     """
-    match = match_variants(study.variants, cohort, study.freq, a1_freq, preferred=passed)
+    match = match_study(study, cohort, a1_freq, passed)
     status = match.status.copy()
     for name, marked in study.excluded.items():
         status[marked] = Status[name]
-    sign = np.where(match.sign != 0, match.sign, np.nan)
+    reversed_ = match.frequencies.mirrored and not study.columns.states_effect_allele
+    sign = np.where((match.sign == 0) | reversed_, np.nan, match.sign)
     source = Source(
         study.layout,
         study.rows_read,
         study.not_significant,
         match.build,
+        match.frequencies,
         study.variants,
         match.index,
         match.by_position,

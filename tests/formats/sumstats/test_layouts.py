@@ -7,7 +7,7 @@ from kiqr_core.errors import InputError
 
 WITHOUT_POSITIONS = {"giant 2015", "gcta", "metal"}
 WITHOUT_FREQUENCIES = {"metal z", "plink 1", "plink 2", "vcf 1.1"}
-UNKNOWN = "marker_name\tkept\tdropped\tslope\tprob\nrs1\ta\tg\t0.5\t1e-9\nrs2\tc\tt\t0.1\t0.2\n"
+UNKNOWN = "label\tkept\tdropped\tslope\tprob\nrs1\ta\tg\t0.5\t1e-9\nrs2\tc\tt\t0.1\t0.2\n"
 VCF = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
 
 
@@ -66,7 +66,7 @@ def test_choosing_a_subgroup_brings_its_effects(file, layout, columns):
 @pytest.mark.parametrize(
     ("text", "columns"),
     [
-        (UNKNOWN, "id=marker_name,effect_allele=kept,other_allele=dropped,beta=slope,p=PROB"),
+        (UNKNOWN, "id=label,effect_allele=kept,other_allele=dropped,beta=slope,p=PROB"),
         (UNKNOWN, "id=1,effect_allele=2,other_allele=3,beta=4,p=5"),
         (UNKNOWN.partition("\n")[2], "id=1,effect_allele=2,other_allele=3,beta=4,p=5"),
     ],
@@ -120,12 +120,12 @@ def test_a_vcf_of_several_traits_needs_one_chosen(file):
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ("auto", "line 1: the columns marker_name, kept, .* fit no known layout.*--columns id="),
-        ("id=marker_name,p=pval", "line 1: --columns names pval, but the columns are marker_name"),
-        ("snp=marker_name", "'snp=marker_name' is not ROLE=COLUMN"),
+        ("auto", "line 1: the columns label, kept, .* fit no known layout.*--columns id="),
+        ("id=label,p=pval", "line 1: --columns names pval, but the columns are label"),
+        ("snp=label", "'snp=label' is not ROLE=COLUMN"),
         ("p=prob,neg_log10_p=slope", "both p= and neg_log10_p="),
         ("p=LOG10P", "Use neg_log10_p=LOG10P"),
-        ("id=marker_name,p=prob,trait=kept", "is for a GWAS-VCF"),
+        ("id=label,p=prob,trait=kept", "is for a GWAS-VCF"),
     ],
 )
 def test_unusable_columns_are_refused(file, columns, message):
@@ -136,3 +136,18 @@ def test_unusable_columns_are_refused(file, columns, message):
 def test_a_column_in_use_may_not_be_named_twice(file):
     with pytest.raises(InputError, match="two columns are named P"):
         read(file("SNP P P\nrs1 0.5 1e-9\n"))
+
+
+@pytest.mark.parametrize("columns", ["p=pval_AFR", "beta=beta_AFR,p=pval_AFR,freq=af_EUR"])
+def test_a_p_value_comes_with_the_effect_of_its_own_ancestry(file, columns):
+    names = "chr pos ref alt af_EUR beta_meta pval_meta beta_EUR pval_EUR beta_AFR pval_AFR"
+    path = file(f"{names}\n1 5 A G 0.2 1 1e-9 2 1e-9 3 1e-9\n1 9 A G 0.2 1 1e-9 2 1e-9 NA NA\n")
+    assert significant_rows(read(path, columns))["beta"] == [3]
+    with pytest.raises(InputError, match=r"pairs pval_AFR, of AFR, with the results of EUR"):
+        read(path, "beta=beta_EUR,p=pval_AFR")
+
+
+def test_weights_for_each_dosage_must_be_in_line(file):
+    names = "rsID effect_allele effect_weight dosage_0_weight dosage_1_weight dosage_2_weight"
+    path = file(f"{names}\nrs1 A 1 NA NA NA\nrs2 A 1 0 1 2\nrs3 A 1 0 1 3\nrs4 A 1 NA NA 1\n")
+    assert list(read(path, threshold=None).excluded["NOT_ADDITIVE"]) == [False, False, True, True]

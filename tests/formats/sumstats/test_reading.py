@@ -15,7 +15,7 @@ from support.sumstats import read, significant_rows, study_text, write
 from kiqr_core.errors import InputError
 from kiqr_core.formats.sumstats import scanning
 from kiqr_core.formats.sumstats.cells import parse
-from kiqr_core.formats.sumstats.reader import read_snp_list
+from kiqr_core.formats.sumstats.lists import read_snp_list
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text.limits import MAX_LINE_CHARACTERS
 
@@ -64,6 +64,9 @@ SAVED_AS = {
     "R's row names": HEADER + "".join(f'"{n}"\t{row}' for n, row in enumerate(ROWS, 7)),
     "pandas' index": "\t" + HEADER + "".join(f"{n}\t{row}" for n, row in enumerate(ROWS)),
     "files joined": "".join(HEADER + row for row in ROWS),
+    "spaces in the header": HEADER.replace("\t", " ", 3) + "".join(ROWS),
+    "spaces in the rows": HEADER + "".join(ROWS).replace("A GENE", "A").replace("\t", " "),
+    "spaces and tabs": CLEAN.replace("A GENE", "A").replace("\t", " ", 15),
     "header in capitals": HEADER.upper() + "".join(ROWS),
 }
 
@@ -103,6 +106,19 @@ def test_small_p_values_keep_their_size(file, text, log10p):
 def test_missing_and_large_p_values_are_not_significant(file):
     study = read(file(table("NA", "", ".", "#NA", "nan", "-nan", "1", "1.000", "5.0001e-8")))
     assert (study.rows_read, study.significant.sum()) == (9, 0)
+
+
+@pytest.mark.parametrize(
+    ("column", "below", "above"),
+    [
+        ("P", "<5e-8", ">5e-8"),
+        ("P", "≤ 1e-9", "≥1e-9"),
+        ("P", "<=1e-9", ">=1e-9"),
+        ("LOG10P", ">8", "<8"),
+    ],
+)
+def test_a_p_that_only_exceeds_a_bound_is_not_significant(file, column, below, above):
+    assert significant_rows(read(file(table(above, below, column=column))))["id"] == ["rs1"]
 
 
 def test_an_infinite_logarithm_is_an_underflow(file):
@@ -203,3 +219,17 @@ def test_a_snp_list_is_taken_whole(file, content):
     rows = significant_rows(read_snp_list(file(content), {}))
     assert (rows["id"], rows["pos"], rows["a1"]) == (["rs1", "2:50:A:G"], [0, 50], ["", "G"])
     assert np.isnan(rows["beta"]).all()
+
+
+@pytest.mark.parametrize(
+    ("content", "column"),
+    [
+        ("Locus\tLead\tProxy\tR2\n1\trs1\trs7\t0.4\n2\trs2\trs8\t0.5\n", "Lead"),
+        ("Best,Tag\nrs1,NA\nrs2,rs8\n", "1"),
+        ("FTO rs1 rs7\nMC4R rs2 rs8\n", "2"),
+    ],
+)
+def test_a_table_with_two_columns_of_ids_needs_one_chosen(file, content, column):
+    with pytest.raises(InputError, match="--columns id=NAME"):
+        read_snp_list(file(content), {})
+    assert read_snp_list(file(content), {"id": column}).variants.id.to_pylist() == ["rs1", "rs2"]

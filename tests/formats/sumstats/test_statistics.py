@@ -23,12 +23,44 @@ def study_of(tmp_path, *lines, weakest_p=0):
         ("BETA SE P", "-0.03 0.005 8e-11", -norm.isf(4e-11)),
         ("OR P", "0.9 1e-300", -norm.isf(5e-301)),
         ("OR SE P", "1.2214 0.02000 2e-23", np.log(1.2214) / 0.02),
+        ("BETA SE P", "-0.03120 1.0048 8e-11", -norm.isf(4e-11)),
+        ("BETA SE P", "0.3 0.01 <2.2e-16", 30),
+        ("BETA Z P", "-0.3 6.5 8e-11", -6.5),
+        ("Weight Z", "50000 -6.5", -6.5),
         ("P", "1e-9", np.nan),
     ],
 )
 def test_z_comes_from_the_most_precise_columns(tmp_path, names, cells, z):
     study = study_of(tmp_path, f"SNP A1 A2 {names}", f"rs1 A G {cells}")
     np.testing.assert_allclose(study.z, [z])
+
+
+def test_z_alone_gives_p(tmp_path):
+    z = np.array([0, -1, 5.45, 5.46, -34.9, 35.1, 400])
+    study = study_of(tmp_path, "SNP A1 A2 Z", *(f"rs1 A G {value}" for value in z))
+    np.testing.assert_allclose(
+        study.log10p, -(norm.logsf(abs(z)) + np.log(2)) / np.log(10), 1e-11, 1e-15
+    )
+    assert list(study.significant) == [False] * 3 + [True] * 4
+
+
+@pytest.mark.parametrize(
+    ("beta", "se", "doubt"),
+    [
+        (np.linspace(0.9, 1.11, 30), "NA", "odds ratios"),
+        (np.linspace(1.03, 1.5, 30), "NA", "odds ratios"),
+        (np.exp(np.linspace(0.9, 1.1, 30)), 0.16, "odds ratios"),
+        (np.linspace(9000, 9500, 3), "NA", "sample sizes"),
+        (np.linspace(0.9, 1.11, 30), 0.16, ""),
+        (np.linspace(0.02, 0.08, 30), "NA", ""),
+        (np.linspace(0.2, 3, 30), "NA", ""),
+        (np.ones(30), "NA", ""),
+    ],
+)
+def test_betas_that_look_like_something_else_are_left_out(tmp_path, beta, se, doubt):
+    study = study_of(tmp_path, "SNP A1 BETA SE P", *(f"rs1 A {b} {se} 1e-9" for b in beta))
+    assert doubt in study.doubt
+    np.testing.assert_allclose(study.beta, np.nan if doubt else beta)
 
 
 def test_weaker_rows_are_aligned_apart_and_need_not_be_valid(tmp_path):

@@ -100,8 +100,10 @@ def test_swapping_alleles_or_strands_changes_only_the_sign(changes, seed, named)
     changed = Variants.from_lists(
         ["1"] * 30, cohort.pos, cohort.id.to_pylist(), *zip(*pairs, strict=True)
     )
-    before = match_variants(cohort, cohort, freq, freq)
-    after = match_variants(changed, cohort, np.where(swap, 1 - freq, freq), freq)
+    before = match_variants(cohort, cohort, freq, freq, least_for_strand=31)
+    after = match_variants(
+        changed, cohort, np.where(swap, 1 - freq, freq), freq, least_for_strand=31
+    )
     assert list(after.index) == list(before.index) == list(range(30))
     assert list(after.sign) == list(np.where(swap, -before.sign, before.sign))
     assert set(before.sign) <= {0, 1}
@@ -140,6 +142,26 @@ def test_alleles_tell_the_variants_of_one_site_apart():
     match = match_variants(wanted, cohort)
     assert list(match.index) == [1, 0, 2, -1, -1]
     assert list(match.status[3:]) == [Status.AMBIGUOUS, Status.ALLELE_MISMATCH]
+
+
+@pytest.mark.parametrize("key", ["0 0 rs1", "1 5 ?"])
+def test_each_alt_allele_of_a_split_variant_is_found_by_its_alleles(key):
+    cohort = variants("1 5 rs1 C A", "1 5 rs1 G A", "1 5 rs1 AT A", "1 9 rs2 C T")
+    rows = (f"{key} {alleles}" for alleles in ("G A", "A C", "AT A", "C G", "G ?", "C T"))
+    assert outcome(match_variants(variants(*rows, "1 9 rs2 C T"), cohort))[:-1] == [
+        (1, 1, "SAME"),
+        (0, -1, "SWAPPED"),
+        (2, 1, "SAME"),
+        (-1, 0, "ALLELE_MISMATCH"),
+        (1, 1, "SAME"),
+        (1, 1, "OTHER_STRAND"),
+    ]
+
+
+def test_the_order_of_the_snps_alleles_tells_an_insertion_from_a_deletion():
+    cohort = variants("1 5 . AT A", "1 5 . A AT", "1 9 . C T")
+    assert match_variants(variants("1 5 . A AT", "1 9 . C T"), cohort).index[0] == 1
+    assert match_variants(variants("1 5 . A AT", "1 9 . T C"), cohort).index[0] == 0
 
 
 def test_an_insertion_and_a_deletion_at_one_site_are_not_confused():

@@ -4,14 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.arrays import Bools, Ints
 from kiqr_core.formats.text import arrow
 from kiqr_core.genetics.priors.alignment.status import Status
-
-# Frequency settles a strand when both minor alleles are at most this common,
-MAX_SETTLING_MAF = 0.4
-# and when the two samples are alike enough for that to mean something.
-MAX_FREQUENCY_GAP = 0.2
 
 # Coded by place, so that all unknown alleles come first and a base's complement is a look-up.
 _FIXED = ("", "0", ".", "A", "C", "G", "T", "I", "D")
@@ -20,8 +15,8 @@ _UNKNOWN, _A, _T, _INSERTION, _DELETION = 0, 3, 6, 7, 8
 
 def compare_alleles(
     wanted_a1: pa.StringArray, wanted_a2: pa.StringArray, a1: pa.StringArray, a2: pa.StringArray
-) -> tuple[Ints, Bools]:
-    """The status of each pair from its letters, and whether both variants are SNPs.
+) -> tuple[Ints, Bools, Ints]:
+    """Each pair's status from its letters, whether both are SNPs, and the letters' order.
 
     Palindromic pairs come back unsettled. With one allele unknown the other must match as it is
     written, for one base in two would fit by chance on the other strand.
@@ -49,16 +44,7 @@ def compare_alleles(
     }
     status = np.select(list(cases.values()), list(cases), Status.ALLELE_MISMATCH)
     is_snp = ((sizes <= 1) & (codes != _INSERTION) & (codes != _DELETION)).all(axis=0)
-    return status.astype(np.int8), is_snp
-
-
-def sign_from_frequency(wanted_freq: Floats, cohort_freq: Floats) -> Ints:
-    """Of palindromic SNPs: +1 if the frequencies count the same allele, -1 if not, 0 if unsure."""
-    wanted_maf, cohort_maf = (np.minimum(freq, 1 - freq) for freq in (wanted_freq, cohort_freq))
-    rounding = 1e-9  # f and 1 - f must fall on the same side of each limit
-    settled = np.maximum(wanted_maf, cohort_maf) <= MAX_SETTLING_MAF + rounding
-    settled &= abs(wanted_maf - cohort_maf) <= MAX_FREQUENCY_GAP + rounding
-    return settled * np.where((wanted_freq < 0.5) == (cohort_freq < 0.5), 1, -1)
+    return status.astype(np.int8), is_snp, same.astype(np.int8) - swapped
 
 
 def _encode(columns: list[pa.StringArray]) -> tuple[Ints, Ints]:

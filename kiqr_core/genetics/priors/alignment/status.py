@@ -37,7 +37,7 @@ MEANINGS = {
     Status.SWAPPED: "matched; the effect allele is the cohort's A2",
     Status.OTHER_STRAND: "matched on the other strand",
     Status.OTHER_STRAND_SWAPPED: "matched on the other strand, with the alleles swapped",
-    Status.PALINDROMIC_SETTLED: "matched; an A/T or C/G SNP whose strand its frequency settles",
+    Status.PALINDROMIC_SETTLED: "matched; an A/T or C/G SNP, settled by frequency or strand",
     Status.PALINDROMIC_UNSETTLED: "matched without an effect; an A/T or C/G SNP of unknown strand",
     Status.ALLELES_UNCHECKED: "matched without an effect; there are no alleles to compare",
     Status.NOT_IN_COHORT: "not among the cohort's variants",
@@ -51,5 +51,5 @@ MEANINGS = {
     Status.STRAND_UNKNOWN: "an A/T or C/G SNP whose effect could have either sign",
     Status.NOT_HARMONISED: "the GWAS Catalog could not harmonise it",
     Status.LOW_CONFIDENCE: "the source marks it as of low confidence",
-    Status.NOT_ADDITIVE: "a dominant, recessive, haplotype or interaction term of a score",
+    Status.NOT_ADDITIVE: "its weights are not additive, as for a dominant or recessive term",
 }

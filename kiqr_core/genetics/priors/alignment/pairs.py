@@ -1,0 +1,86 @@
+"""Candidate pairs of a wanted row and a cohort row: those that share a name or a site."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from kiqr_core.arrays import Bools, Ints
+from kiqr_core.formats.chromosomes import assembled_on
+from kiqr_core.formats.sumstats.identifiers import names_in
+from kiqr_core.formats.text import arrow
+from kiqr_core.formats.variants import Variants
+from kiqr_core.genetics.priors.alignment.alleles import compare_alleles
+from kiqr_core.genetics.priors.alignment.status import Status
+
+MAX_REPEATS = 100  # an ID or position on more variants than this is a placeholder
+UNPLACED = -1
+POSITION_BITS = 40
+
+
+@dataclass(frozen=True)
+class Pairs:
+    wanted: Ints
+    cohort: Ints
+    status: Ints
+    is_snp: Bools
+    order: Ints  # +1 if the letters are the same as written, -1 if swapped, else 0
+    named: Bools
+
+    @property
+    def fits(self) -> Bools:
+        return self.status != Status.ALLELE_MISMATCH
+
+    def __getitem__(self, rows: Bools | Ints) -> "Pairs":
+        return Pairs(*(column[rows] for column in vars(self).values()))
+
+    def __add__(self, other: "Pairs") -> "Pairs":
+        columns = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Pairs(*map(np.concatenate, columns))
+
+    def best(self, score: Ints | Bools) -> "Pairs":
+        """For each wanted row, its pairs of the highest score."""
+        highest = np.zeros(self.wanted.max(initial=0) + 1, np.int64)
+        np.maximum.at(highest, self.wanted, score.astype(np.int64))
+        return self[score == highest[self.wanted]]
+
+
+def sites_of(*sides: Variants) -> list[Ints]:
+    """Chromosome and position as one number, which means the same on every side."""
+    numbers: dict[str, int] = {}
+    sites = []
+    for side in sides:
+        names = [assembled_on(name) for name in side.chrom_names]
+        chrom = np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int64)
+        placed = (side.pos > 0) & ~side.on_chromosome("0")
+        sites.append(np.where(placed, chrom[side.chrom_code] << POSITION_BITS | side.pos, UNPLACED))
+    return sites
+
+
+def shared_names(wanted: Variants, cohort: Variants) -> tuple[Ints, Ints]:
+    ours, theirs = names_in(wanted.id), names_in(cohort.id)
+    coded = ours.name.dictionary_encode()
+    found = pc.index_in(theirs.name, value_set=coded.dictionary)
+    known = np.flatnonzero(arrow.to_numpy(found.is_valid()))
+    left, right = join(arrow.to_numpy(coded.indices), arrow.to_numpy(found.drop_null()))
+    return ours.row[left], theirs.row[known[right]]
+
+
+def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """The places of every pair of equal keys, negative keys apart."""
+    order = np.argsort(right, kind="stable")
+    keys = right[order]
+    first = np.searchsorted(keys, left, "left")
+    counts = np.searchsorted(keys, left, "right") - first
+    counts[(left < 0) | (counts > MAX_REPEATS)] = 0
+    rows = np.repeat(np.arange(len(left)), counts)
+    within = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    return rows, order[first[rows] + within]
+
+
+def pair_up(wanted: Variants, cohort: Variants, left: Ints, right: Ints, named: bool) -> Pairs:
+    status, is_snp, order = compare_alleles(
+        *(arrow.take(column, left) for column in (wanted.a1, wanted.a2)),
+        *(arrow.take(column, right) for column in (cohort.a1, cohort.a2)),
+    )
+    return Pairs(left, right, status, is_snp, order, np.full(len(left), named))

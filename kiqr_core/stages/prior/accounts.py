@@ -1,0 +1,93 @@
+"""Telling what became of each file's rows, and explaining what falls short."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from kiqr_core.errors import InputError
+from kiqr_core.genetics.priors.alignment.status import MEANINGS, Status
+from kiqr_core.genetics.priors.sources import Source
+from kiqr_core.stages.prior.options import PriorOptions
+
+logger = logging.getLogger(__name__)
+
+# A source that loses more than this share of its matches for such a reason is suspect.
+_SUSPECT_SHARE = {
+    Status.ALLELE_MISMATCH: 0.1,
+    Status.AMBIGUOUS: 0.1,
+    Status.STRAND_UNKNOWN: 0.0,
+    Status.NOT_ADDITIVE: 0.0,
+}
+_FIXES = {
+    Status.NOT_IN_COHORT: "Check that the file names its variants as the cohort does, by rsID "
+    "for instance, or gives their positions.",
+    Status.BUILD_UNCONFIRMED: "The genome builds probably differ: use a file with rsIDs, lift "
+    "it over to the cohort's build, or name positions on that build with --columns pos=NAME.",
+    Status.ALLELE_MISMATCH: "Check the allele columns, which --columns can name.",
+    Status.AMBIGUOUS: "Give positions and alleles, or make the cohort's IDs unique.",
+    Status.FAILED_QC: "Run `kiqr qc` with looser filters, such as a lower --maf.",
+    Status.NO_EFFECT: "Name the columns with --columns beta=NAME,effect_allele=NAME.",
+    Status.STRAND_UNKNOWN: "Name the effect allele's frequency with --columns freq=NAME.",
+}
+
+
+def account(path: Path, source: Source, threshold: float | None) -> str:
+    parts = [f"{source.rows_read:,} rows"]
+    if threshold is not None:
+        parts.append(f"{len(source.index):,} with p <= {threshold:g}")
+    parts.append(f"{source.used.sum():,} usable")
+    tally = ", ".join(f"{count:,} {status}" for status, count in source.tally().items())
+    return f"{path}: {', '.join(parts)}" + (f" ({tally})" if tally else "")
+
+
+def warn(path: Path, source: Source) -> None:
+    build, tally = source.build, source.tally()
+    if not source.used.any():
+        logger.warning("%s adds nothing to the prior. %s", path, _likely_cause(source))
+        return
+    if build.by_id and not build.same:
+        logger.warning(
+            "%s: positions disagree with the cohort's, so it is on another genome build (%s). "
+            "It was matched by ID alone.",
+            path,
+            build.describe(),
+        )
+    elif build.doubtful and source.by_position.any():
+        logger.warning(
+            f"{path}: only {build.overlap:.1%} of its positions are the cohort's, and no ID "
+            "confirms the genome build. Some stretches have the same positions on two builds: "
+            "check that the builds agree, or use a file with rsIDs."
+        )
+    elif source.by_position.any():
+        logger.info("%s: matched by position too, as %s", path, build.describe())
+    found = int((source.index >= 0).sum())
+    for status, share in _SUSPECT_SHARE.items():
+        if (count := tally.get(status.name, 0)) > share * found:
+            logger.warning(
+                "%s: %s rows are left out as %s (%s).",
+                path,
+                f"{count:,}",
+                status.name,
+                MEANINGS[status],
+            )
+
+
+def _likely_cause(source: Source) -> str:
+    if not len(source.index):
+        return "No row is significant: raise --p-threshold, or give a list of hits as --snps."
+    counts = Counter({Status[name]: count for name, count in source.tally().items()})
+    # Most rows of a study are absent from any cohort, so what befell the others says more.
+    status = max(counts, key=lambda status: (status != Status.NOT_IN_COHORT, counts[status]))
+    evidence = f" ({source.build.describe()})" if status == Status.BUILD_UNCONFIRMED else ""
+    return f"{status.name}: {MEANINGS[status]}{evidence}. {_FIXES.get(status, '')}".rstrip()
+
+
+def empty_prior(options: PriorOptions, sources: Sequence[Source]) -> InputError:
+    lines = ["The prior would be empty."]
+    for path, source in zip(options.files, sources, strict=True):
+        cause = "" if source.used.any() else f" {_likely_cause(source)}"
+        lines.append(f"{account(path, source, options.p_threshold)}.{cause}")
+    if any(source.used.any() for source in sources):
+        lines.append("No SNP is significant in every file; --require any takes those in any one.")
+    return InputError("\n".join(lines))

@@ -1,0 +1,117 @@
+"""Whether a file can be what it is given as: by its header, its numbers and its alleles.
+
+Effects that are in doubt are refused under --effects. A set of SNPs stands without them.
+"""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from kiqr_core.errors import InputError
+from kiqr_core.formats.sumstats.header import Header
+from kiqr_core.formats.sumstats.identifiers import blanks
+from kiqr_core.formats.sumstats.reader import Study
+from kiqr_core.formats.sumstats.vocabulary import usual
+from kiqr_core.formats.variants import Variants
+from kiqr_core.genetics.priors.alignment.codes import coding_against
+from kiqr_core.genetics.priors.alignment.strands import FrequencyCheck
+
+logger = logging.getLogger(__name__)
+
+
+def require_p(header: Header, form: str) -> None:
+    if not header.columns.p_role:
+        other_way = (
+            "Leave out --p-threshold"
+            if form == "effects"
+            else "Give a score file as --effects or a list of hits as --snps"
+        )
+        raise header.error(
+            f"no column of p-values is recognised among {header.listing}. {other_way}, or name "
+            "the column with --columns p=NAME."
+        )
+
+
+def require_effects(header: Header) -> None:
+    columns = header.columns
+    if not columns.has_effects and (weights := usual("dosage weights", header.names)):
+        raise header.error(
+            f"its weights are for each dosage ({', '.join(weights)}), which is not additive, and "
+            "a prior needs one effect for each copy of an allele. Give an additive score, give "
+            "the file as --snps, or score the cohort with another tool and use --predictions."
+        )
+    if not columns.knows_effect_allele:
+        raise header.error(
+            f"it is not clear which of {header.listing} is the allele that the effects count. "
+            "Name it with --columns effect_allele=NAME."
+        )
+    if not columns.has_effects:
+        aside = " (a z-score is not one)" if "z" in columns.roles else ""
+        raise header.error(
+            f"no effect size{aside} is recognised among {header.listing}. Name it with "
+            "--columns beta=NAME or odds_ratio=NAME, or give the file as --sumstats or --snps."
+        )
+    if header.metadata.get("weight_type") in ("OR", "HR") and "odds_ratio" not in columns.roles:
+        logger.warning(
+            "%s says that its weights are of type %s. They are taken to be logarithms, as the PGS "
+            "Catalog asks; if they are ratios, give --columns odds_ratio=effect_weight.",
+            header.path,
+            header.metadata["weight_type"],
+        )
+
+
+def checked_study(path: Path, study: Study, cohort: Variants, need_effects: bool) -> Study:
+    """The study, without its alleles if they cannot be compared with the cohort's."""
+    if study.doubt and not need_effects and not np.isnan(study.z).all():
+        logger.info("%s: %s", path, study.doubt)  # its z-scores give the directions
+    elif study.doubt:
+        _doubt(f"{path}: {study.doubt}", need_effects)
+    elif study.columns.has_effects and not study.columns.knows_effect_allele:
+        logger.info(
+            f"{path} does not say which allele its effects count, so their directions go unused. "
+            "Name it with --columns effect_allele=NAME."
+        )
+    sides = ("The cohort's", cohort, study.variants), (f"{path}: its", study.variants, cohort)
+    for whose, variants, others in sides:
+        if coding := coding_against(variants, others):
+            other = path if variants is cohort else "the cohort"
+            _doubt(
+                f"{whose} alleles are coded {coding}, and not as bases, so they cannot be compared "
+                f"with those of {other}. Turn the codes into bases by the array's manifest, as "
+                "`plink2 --update-alleles` does for a fileset.",
+                need_effects,
+            )
+            nothing = blanks(len(study.variants))
+            return replace(study, variants=replace(study.variants, a1=nothing, a2=nothing))
+    return study
+
+
+def check_frequencies(path: Path, study: Study, check: FrequencyCheck, need_effects: bool) -> None:
+    if check.trusted:
+        return
+    roles = study.columns.roles
+    allele, other = (roles.get(role, ["NAME"])[0] for role in ("effect_allele", "other_allele"))
+    finding = (
+        f"{path}: at {check.opposite:,} of {check.compared:,} SNPs the frequency in "
+        f"{roles['freq'][0]} mirrors the cohort's frequency of the effect allele"
+    )
+    if check.mirrored and not study.columns.states_effect_allele:
+        _doubt(
+            f"{finding}, taken to be {allele}, so every sign may be reversed. Look up which allele "
+            f"the effects count, and give --columns effect_allele={other} or "
+            f"effect_allele={allele}.",
+            need_effects,
+        )
+    else:
+        logger.warning(
+            f"{finding}, so the frequencies go unused. Check that the effects count {allele}, or "
+            "name the right column with --columns effect_allele=NAME."
+        )
+
+
+def _doubt(message: str, need_effects: bool) -> None:
+    if need_effects:
+        raise InputError(message)
+    logger.warning("%s The SNPs are taken without their effects.", message)
