@@ -117,7 +117,8 @@ class _Line:
         tabbed = len(below.cells) == len(words) and below.separator == "\t"
         if len(below.text.split(None, MAX_COLUMNS)) == len(words) or tabbed:
             spaced = replace(self, separator="\t" * tabbed, cells=words)
-            return [self, spaced] if len(below.cells) == len(self.cells) else [spaced, self]
+            fits = below.separator == "\t" and len(below.cells) == len(self.cells)
+            return [self, spaced] if fits else [spaced, self]
         return [self]
 
 
