@@ -16,7 +16,7 @@ ROOMS = {
     "": "base formats genotypes quantile genetics model simulation report rundir stages",
     "formats": "text plink people sumstats annotation",
     "quantile": "solver inference signals selection",
-    "genetics": "qc structure association loci priors",
+    "genetics": "qc structure association mixed loci priors",
     "stages": "qc pca screen prior fit report predict simulate run",
 }
 MOST_IN_ROOM = 13

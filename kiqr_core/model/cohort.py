@@ -1,9 +1,10 @@
 """What a fit starts from: the people analysed, and what the screen made of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.association.design import Design
+from kiqr_core.genetics.mixed.model import MixedModel
 from kiqr_core.genotypes.view import Genotypes
 
 
@@ -16,3 +17,4 @@ class ScreenedCohort:
     n_tested: int
     tau: float | None  # of the screen's test; None for the mean
     top: int  # the number of candidates that was asked for
+    mixed: MixedModel | None = field(default=None, kw_only=True)  # None for unrelated people

@@ -1,5 +1,6 @@
 """The linear test of every SNP, exact on each SNP's complete cases."""
 
+from math import log10
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -10,6 +11,9 @@ from kiqr_core.genetics.association.adjusted import variant_groups
 from kiqr_core.genetics.association.basis import orthonormalise, remainder
 from kiqr_core.genotypes.products.regression import block_bytes, regress_each
 from kiqr_core.genotypes.view import Genotypes
+
+_HIGH_INFLATION = 1.2
+_STRETCHES, _BEYOND_CHANCE = 20, 3.0  # the latter in standard errors
 
 
 class Association(NamedTuple):
@@ -61,6 +65,20 @@ def inflation_factor(log10p: Floats) -> float:
         return float("nan")
     median_p = max(10 ** -float(np.partition(tested, len(tested) // 2)[len(tested) // 2]), 1e-300)
     return (NormalDist().inv_cdf(median_p / 2) / NormalDist().inv_cdf(0.25)) ** 2
+
+
+def is_inflated(log10p: Floats, expected: float) -> bool:
+    """Whether the inflation factor is well above `expected`, and by more than chance.
+
+    Few SNPs, or SNPs in LD, have a noisy median. So stretches of the genome must agree on it.
+    """
+    tested = log10p[~np.isnan(log10p)]
+    if len(tested) < _STRETCHES or inflation_factor(tested) <= _HIGH_INFLATION * expected:
+        return False
+    median = -log10(2 * NormalDist().cdf(NormalDist().inv_cdf(0.25) * min(expected, 100) ** 0.5))
+    above = np.array([part.mean() for part in np.array_split(tested > median, _STRETCHES)])
+    error = max(above.std(ddof=1) / _STRETCHES**0.5, 0.5 / len(tested) ** 0.5)
+    return bool(above.mean() > 0.5 + _BEYOND_CHANCE * error)
 
 
 def memory_needed(n_samples: int, n_covariates: int, threads: int) -> int:

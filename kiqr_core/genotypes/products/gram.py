@@ -10,13 +10,15 @@ from itertools import pairwise
 import numpy as np
 
 from kiqr_core.arrays import Bools, Bytes, Floats, Ints
+from kiqr_core.genotypes.products._counts import count_calls
 from kiqr_core.genotypes.products._pairs import (
     BATCH_VARIANTS,
     add_pair_sums,
     add_where_missing,
     pair_matrix,
 )
-from kiqr_core.genotypes.storage.packed import MISSING, by_code, row_stride
+from kiqr_core.genotypes.products.counts import Counts
+from kiqr_core.genotypes.storage.packed import MISSING, by_code, row_stride, sample_mask
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 from kiqr_core.progress import track
@@ -50,6 +52,19 @@ def gram_matrix(
     for lane in lanes[1:]:
         lanes[0] += lane
     return _centred(lanes[0][:people, :people], founders), missing
+
+
+def centred_gram(genotypes: Genotypes) -> Floats:
+    """X'X, where X has each variant's copies of A1 less their mean, and 0 for a missing call."""
+    people = genotypes.n_samples
+    half, everyone = pair_matrix(people, people), np.ones(people, bool)
+    for block in genotypes.blocks(PART_VARIANTS):
+        packed, counts = genotypes.packed(block), Counts.empty(block.stop - block.start)
+        count_calls(packed, sample_mask(everyone), people, counts.calls, counts.missing)
+        mean = counts.copies / np.maximum(counts.present, 1) - 1
+        add_pair_sums(half, SCORE, packed)
+        _move_missing(half, packed, np.ones(len(packed)), mean, people)
+    return _centred(half[:people, :people], everyone)
 
 
 def _split(variants: Ints, most: int) -> list[Ints]:
@@ -89,7 +104,10 @@ def _add_variants(half: Floats, packed: Bytes, a1_freq: Floats, people: int) -> 
             rows = slice(batch[0], batch[-1] + 1)
             weight[rows] = shared = weight[rows].mean()
             add_pair_sums(half, SCORE, packed[rows], weight=shared)
+    return _move_missing(half, packed, weight, mean, people)
 
+
+def _move_missing(half: Floats, packed: Bytes, weight: Floats, mean: Floats, people: int) -> Ints:
     values = np.outer(weight * mean, X_OF_CODE)
     values[:, MISSING] = weight * mean**2 / 2  # both missing: the transpose adds the other half
     return add_where_missing(half, values.astype(np.float32), packed, people)

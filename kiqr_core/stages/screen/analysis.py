@@ -9,6 +9,7 @@ from kiqr_core.genetics.association.design import Design
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
 from kiqr_core.stages.qc.stage import load_cohort
+from kiqr_core.stages.screen.relatedness import load_model
 
 ARRAYS = "analysis.npz"
 
@@ -69,6 +70,7 @@ def load_analysis(run: RunDirectory) -> Analysis:
             n_tested=screen.counts["tested"],
             tau=screen.options["tau"],
             top=screen.options["top"],
+            mixed=load_model(screen, genotypes),
         )
 
 

@@ -52,6 +52,9 @@ class ScreenOptions(StageOptions):
     )
     gather: bool = option(False, "Join the finished shards.")
     from_: Path | None = option(None, "Use the qc and pca of this run directory.", metavar="DIR")
+    relatedness: Literal["auto", "mixed", "ignore"] = option(
+        "auto", "Use the mixed model: if there are relatives or inbred lines, always, or never."
+    )
 
     def validate(self) -> None:
         if self.gather and self.shard:

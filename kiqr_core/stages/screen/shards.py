@@ -8,6 +8,7 @@ import numpy as np
 
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.association.linear import Association
+from kiqr_core.model.screening import Screen
 from kiqr_core.options import key_of
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
 from kiqr_core.rundir.manifest import (
@@ -18,8 +19,9 @@ from kiqr_core.rundir.manifest import (
 )
 from kiqr_core.stages.screen.options import ScreenOptions, parse_shard
 
-TABLE = "association.npy"
+TABLE, EXPECTED = "association.npy", "expected.npy"
 _NOT_SETTINGS = (*NO_BEARING_ON_RESULTS, "shard", "gather")
+_BEFORE_THE_OPTION = {"relatedness": "ignore"}  # how shards were run that do not record it
 _MOST_NAMED = 10
 
 
@@ -32,13 +34,20 @@ def variants_of(shard: str, n_variants: int) -> slice:
     return slice((number - 1) * n_variants // total, number * n_variants // total)
 
 
-def save_shard(stage: Draft, association: Association) -> None:
-    np.save(stage.path / TABLE, np.array(association, dtype=np.float64))
+def save_shard(stage: Draft, part: Screen) -> None:
+    np.save(stage.path / TABLE, np.array(part.association, dtype=np.float64))
+    if (part.expected != 1).any():
+        np.save(stage.path / EXPECTED, part.expected)
 
 
-def join_shards(shards: list[Finished]) -> Association:
-    table = np.hstack([np.load(shard.path / TABLE, allow_pickle=False) for shard in shards])
-    return Association(table[0], table[1].astype(np.int64), *table[2:])
+def join_shards(shards: list[Finished]) -> Screen:
+    tables = [np.load(shard.path / TABLE, allow_pickle=False) for shard in shards]
+    expected = [
+        np.load(path) if (path := shard.path / EXPECTED).exists() else np.ones(table.shape[1])
+        for shard, table in zip(shards, tables, strict=True)
+    ]
+    a1_freq, obs_ct, *tests = np.hstack(tables)
+    return Screen(Association(a1_freq, obs_ct.astype(np.int64), *tests), np.hstack(expected))
 
 
 def find_shards(run: RunDirectory, asked: ScreenOptions) -> tuple[list[Finished], ScreenOptions]:
@@ -82,6 +91,7 @@ def _readable_shards(run: RunDirectory) -> list[Finished]:
 
 
 def _settings(options: dict[str, Any]) -> dict[str, Any]:
+    options = _BEFORE_THE_OPTION | options
     return {name: value for name, value in options.items() if name not in _NOT_SETTINGS}
 
 
@@ -91,13 +101,13 @@ def _wanted_options(latest_first: list[Finished], asked: ScreenOptions) -> Scree
     inherited = {
         name: value
         for name, value in _settings(usual.options).items()
-        if name in usual.manifest["given"] and not asked.given(name)
+        if (name in usual.manifest["given"] or name not in usual.options) and not asked.given(name)
     }
     return asked.replace(**inherited, gather=None)
 
 
 def _difference(shard: Finished, wanted: ScreenOptions, asked: ScreenOptions) -> str | None:
-    theirs = shard.options
+    theirs = _settings(shard.options)
     for name, value in _settings(record_options(wanted)["options"]).items():
         if name == "top" and asked.given("top"):
             continue  # candidates are chosen only now

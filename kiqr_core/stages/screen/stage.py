@@ -11,11 +11,13 @@ from kiqr_core.genetics.association.design import Design, build_design
 from kiqr_core.genetics.association.linear import (
     Association,
     inflation_factor,
-    linear_association,
+    is_inflated,
     memory_needed,
     strongest,
 )
+from kiqr_core.genetics.mixed.model import MixedModel
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.model.screening import Screen, screen
 from kiqr_core.quantile.loss import OUTLYING_SDS, robust_sd
 from kiqr_core.resources import require_memory
 from kiqr_core.rundir.directory import Draft, RunDirectory
@@ -25,11 +27,9 @@ from kiqr_core.stages.screen import shards
 from kiqr_core.stages.screen.analysis import save_analysis
 from kiqr_core.stages.screen.options import ScreenOptions
 from kiqr_core.stages.screen.phenotypes import read_phenotypes
+from kiqr_core.stages.screen.relatedness import mixed_model, needs_mixed_model, save_model
 
 logger = logging.getLogger(__name__)
-
-_HIGH_INFLATION = 1.2
-_ENOUGH_FOR_INFLATION = 10_000  # the median of fewer P values, in LD, is too noisy to warn about
 
 
 def run(options: ScreenOptions) -> None:
@@ -56,14 +56,22 @@ def run(options: ScreenOptions) -> None:
         genotypes = cohort.genotypes.select(samples=people)
         _warn_of_outliers(design, genotypes)
 
+        mixed = None
+        if needs_mixed_model(stage, genotypes, options):
+            mixed = mixed_model(directory, qc, genotypes, design, options, bool(parts))
+
         if options.shard:
-            part = genotypes.select(shards.variants_of(options.shard, genotypes.n_variants))
-            shards.save_shard(stage, _associate(part, design, options))
-            stage.counts["variants"] = part.n_variants
+            part = _screen(genotypes, design, mixed, options)
+            shards.save_shard(stage, part)
+            stage.counts["variants"] = len(part.expected)
             return
-        association = shards.join_shards(parts) if parts else _associate(genotypes, design, options)
+        if mixed:
+            save_model(stage, mixed, design)
+        result = shards.join_shards(parts) if parts else _screen(genotypes, design, mixed, options)
+        association = result.association
         candidates = strongest(association.log10p, options.top)
         _summarise(stage, association, len(candidates))
+        _warn_of_inflation(stage, result, mixed is not None)
         _write_table(stage, genotypes, association, candidates, options.threads)
         save_analysis(stage, people, design, candidates, association.log10p)
 
@@ -93,21 +101,16 @@ def _pcs(source: RunDirectory, options: ScreenOptions, stage: Draft) -> Floats:
     return load_pcs(pca)[:, : options.pcs]
 
 
-def _associate(genotypes: Genotypes, design: Design, options: ScreenOptions) -> Association:
+def _screen(
+    genotypes: Genotypes, design: Design, mixed: MixedModel | None, options: ScreenOptions
+) -> Screen:
     require_memory(
         memory_needed(len(design.y), len(design.covariate_names), options.threads),
         f"Screening {genotypes.n_samples:,} people",
         "lower --threads, or use fewer covariates with --covar-names",
     )
-    covariates, threads = design.covariates, options.threads
-    if options.tau is None:
-        return linear_association(genotypes, design.y, covariates, threads, "Screening")
-    from kiqr_core.genetics.association.quantile_scores import quantile_scores, with_skewed_tails
-
-    scores, unit = quantile_scores(covariates, design.y, options.tau)
-    result = linear_association(genotypes, scores, covariates, threads, "Screening")
-    result = with_skewed_tails(result, genotypes, covariates, options.tau, threads)
-    return result._replace(beta=unit * result.beta, se=unit * result.se)
+    wanted = shards.variants_of(options.shard or "1/1", genotypes.n_variants)
+    return screen(genotypes, design, options.tau, mixed, options.threads, wanted)
 
 
 def _summarise(stage: Draft, association: Association, candidates: int) -> None:
@@ -126,11 +129,20 @@ def _summarise(stage: Draft, association: Association, candidates: int) -> None:
         "Tested %d of %d variants and kept %d candidates. The inflation factor is %.3f.",
         *(tested, variants, candidates, inflation),
     )
-    if inflation > _HIGH_INFLATION and tested >= _ENOUGH_FOR_INFLATION:
+
+
+def _warn_of_inflation(stage: Draft, result: Screen, mixed: bool) -> None:
+    expected = round(float(result.expected.mean()), 2)
+    if mixed:
+        stage.details["expected_inflation"] = expected
+    if expected > 1:
+        logger.info("Small effects on each SNP's own chromosome would make it %.2f.", expected)
+    if is_inflated(result.association.log10p, expected):
         logger.warning(
-            "The screen's inflation factor is %.2f. Unless the trait is highly polygenic and the "
-            "cohort large, suspect ancestry (raise --pcs) or relatives (qc --king-cutoff).",
-            inflation,
+            "The screen's inflation factor is %.2f, where the model explains %.2f. Unless the "
+            "trait is highly polygenic and the cohort large, suspect ancestry (raise --pcs)%s.",
+            *(stage.details["inflation"], expected),
+            " or batches (--covar)" if mixed else " or distant relatives (--relatedness mixed)",
         )
 
 

@@ -1,0 +1,1 @@
+"""The mixed model, for cohorts with relatives and for inbred lines."""

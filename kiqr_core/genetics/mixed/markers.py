@@ -1,0 +1,34 @@
+"""The variants that measure relationship, and the parts of the genome that are left out in turn."""
+
+import numpy as np
+
+from kiqr_core.arrays import Ints
+from kiqr_core.genetics.structure.kinship import NOT_DIPLOID
+from kiqr_core.genotypes.view import Genotypes
+
+_MOST_PARTS = 40  # beyond this many chromosomes or scaffolds, neighbours share a part
+
+
+def autosomal(genotypes: Genotypes) -> Ints:
+    return np.flatnonzero(~genotypes.variants.on_chromosome(*NOT_DIPLOID))
+
+
+def markers(genotypes: Genotypes) -> Ints:
+    """The autosomal variants; if there are none, all must serve."""
+    variants = autosomal(genotypes)
+    return variants if len(variants) else np.arange(genotypes.n_variants)
+
+
+def evenly(variants: Ints, most: int) -> Ints:
+    if len(variants) <= most:
+        return variants
+    return variants[(2 * np.arange(most) + 1) * len(variants) // (2 * most)]
+
+
+def chromosomes(genotypes: Genotypes) -> list[Ints]:
+    """The variants of each chromosome, or of each group of small scaffolds."""
+    codes = genotypes.variants.chrom_code
+    sizes = np.bincount(codes)
+    if np.count_nonzero(sizes) > _MOST_PARTS:
+        codes = ((np.cumsum(sizes) - sizes) * _MOST_PARTS // len(codes))[codes]
+    return [np.flatnonzero(codes == code) for code in np.flatnonzero(np.bincount(codes))]

@@ -1,0 +1,96 @@
+"""Choosing the mixed model, saying why, and keeping it for shards and later stages."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from kiqr_core.genetics.association.design import Design
+from kiqr_core.genetics.mixed.detection import assess
+from kiqr_core.genetics.mixed.model import MixedModel
+from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
+from kiqr_core.stages.screen.options import ScreenOptions
+
+logger = logging.getLogger(__name__)
+
+ARRAYS = "relatedness.npz"
+SHARED = "relatedness"  # the folder in which the first shard leaves the model for the others
+
+
+def needs_mixed_model(stage: Draft, genotypes: Genotypes, options: ScreenOptions) -> bool:
+    found = assess(genotypes, options.threads)
+    mixed = found.matters if options.relatedness == "auto" else options.relatedness == "mixed"
+    reason = str(found)
+    if mixed != found.matters:
+        reason = f"--relatedness is {options.relatedness}, though {found}"
+    stage.details.update(relatedness="mixed" if mixed else "ignore", relatedness_reason=reason)
+    if found.matters and not mixed:
+        logger.warning(
+            "People are treated as unrelated, but %s. P values will be too small, and some signals "
+            "false. Use --relatedness auto.",
+            found,
+        )
+    else:
+        logger.info("The mixed model is %s: %s.", "used" if mixed else "not needed", reason)
+    return mixed
+
+
+def mixed_model(
+    run: RunDirectory,
+    qc: Finished,
+    genotypes: Genotypes,
+    design: Design,
+    options: ScreenOptions,
+    gathering: bool,
+) -> MixedModel:
+    """Shards that start together wait for the first one, and then use its model."""
+    if not options.shard and not gathering:
+        return MixedModel.build(genotypes, design.covariates, options.threads)
+    with run.locked(SHARED, wait=True):
+        if model := _shared(run, qc, genotypes, design):
+            return model
+        with run.writing(SHARED, options.replace(shard=None)) as stage:
+            model = MixedModel.build(genotypes, design.covariates, options.threads)
+            stage.details["qc"] = qc.digest
+            _save(stage.path, model)
+        return model
+
+
+def save_model(stage: Draft, model: MixedModel, design: Design) -> None:
+    _save(stage.path, model)
+    variance, whole = model.variance(design.y), model.scale is not None
+    stage.details.update(
+        heritability=round(variance.heritability, 3),
+        heritability_se=round(variance.standard_error, 3),
+        relationship_matrix="whole" if whole else "close relatives",
+    )
+    logger.info(
+        "By %s, the heritability of %s is %.2f (SE %.2f). It includes what families share.",
+        "the whole relationship matrix" if whole else "the close relatives",
+        *(design.trait, variance.heritability, variance.standard_error),
+    )
+    if whole and len(model.chromosomes) == 1:
+        logger.info("There is one chromosome, so none is left out, and large effects lose power.")
+
+
+def load_model(finished: Finished, genotypes: Genotypes) -> MixedModel | None:
+    if ARRAYS not in finished.manifest["outputs"]:
+        return None
+    with np.load(finished.path / ARRAYS, allow_pickle=False) as arrays:
+        return MixedModel.from_arrays(genotypes, arrays)
+
+
+def _save(folder: Path, model: MixedModel) -> None:
+    np.savez(folder / ARRAYS, **model.to_arrays())
+
+
+def _shared(
+    run: RunDirectory, qc: Finished, genotypes: Genotypes, design: Design
+) -> MixedModel | None:
+    if not run.is_current(SHARED) or (shared := run.require(SHARED)).details["qc"] != qc.digest:
+        return None
+    with np.load(shared.path / ARRAYS, allow_pickle=False) as arrays:
+        same_people = np.array_equal(arrays["people"], genotypes.sample_index)
+        same = same_people and np.array_equal(arrays["covariates"], design.covariates)
+    return load_model(shared, genotypes) if same else None
