@@ -74,7 +74,7 @@ def signal_effects(
 ) -> SignalEffects:
     beta, se, log10p = at_quantile(signals.blocks, signals.found, cohort.design.y, tau, threads)
     het, label = across_quantiles(signals.blocks, signals.found, signals.residuals, threads)
-    return SignalEffects(beta, se, log10p, het, label, _tagged_leads(cohort.genotypes, signals))
+    return SignalEffects(beta, se, log10p, het, label, tagged_leads(cohort.genotypes, signals))
 
 
 def support_of(
@@ -84,7 +84,7 @@ def support_of(
     return find_support(_Snps(genotypes).take, selected, signals.found, members)
 
 
-def _tagged_leads(genotypes: Genotypes, signals: GenomeSignals) -> Ints:
+def tagged_leads(genotypes: Genotypes, signals: GenomeSignals) -> Ints:
     """For each signal, the variant of the lead that is nearest in LD at its locus; else -1."""
     chrom, pos = genotypes.variants.chrom_code, genotypes.variants.pos
     leads, take, tagged = signals.leads.members, _Snps(genotypes).take, []

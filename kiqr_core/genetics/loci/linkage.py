@@ -6,6 +6,7 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genotypes.view import Genotypes
 
+GENOME_WIDE = -np.log10(5e-8)
 WINDOW_BP = 1_000_000
 LOCUS_R2 = 0.2
 PROXY_R2 = 0.8

@@ -9,12 +9,14 @@ from kiqr_core.formats.text.tsv import write_tsv
 from kiqr_core.model.candidates import prior_for
 from kiqr_core.model.fitted import MODEL, write_model
 from kiqr_core.model.fitting import fit_quantile, portable_model
+from kiqr_core.model.regions import map_regions
 from kiqr_core.model.signals import GenomeSignals, find_signals, signal_effects, support_of
 from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.procedure import check_estimable
 from kiqr_core.quantile.selection.data import Settings
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory, fit_name
 from kiqr_core.stages.fit.options import FitOptions
+from kiqr_core.stages.fit.regions import write_regions
 from kiqr_core.stages.fit.tables import write_signals, write_snps
 from kiqr_core.stages.pca.stage import load_loadings
 from kiqr_core.stages.prior.stage import load_prior
@@ -41,7 +43,10 @@ def run(options: FitOptions) -> None:
                 logger.info("There is no prior stage, so this is the no-prior model.")
             stage.details["prior_kind"] = prior.details["kind"] if prior else None
             check_estimable(analysis.design.y, tau, analysis.design.covariates.shape[1])
-            signals = signals or find_signals(analysis, known, options.fdr, options.threads)
+            if signals is None:
+                signals = find_signals(analysis, known, options.fdr, options.threads)
+                regions = map_regions(analysis.genotypes, signals, known, options.threads)
+            write_regions(stage.path, analysis.genotypes, signals.found.columns, regions)
             _fit(stage, analysis, known, signals, tau, options)
 
 

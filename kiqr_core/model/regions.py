@@ -1,0 +1,104 @@
+"""The SNPs around each signal: their evidence given the other signals, and a credible set."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.genetics.loci.credible import (
+    LINKED_R2,
+    credible_set,
+    inclusion_probabilities,
+    published_prior,
+)
+from kiqr_core.genetics.loci.linkage import LOCUS_R2, nearby
+from kiqr_core.genotypes.products.centred import Centred
+from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.model.signals import GenomeSignals, tagged_leads
+from kiqr_core.parallel import ordered_map
+from kiqr_core.quantile.prior import Leads, Prior
+from kiqr_core.quantile.signals.blocks import Block, orthonormal, without
+from kiqr_core.quantile.signals.hypotheses import JOINT, log_p_values
+from kiqr_core.quantile.signals.responses import location_and_scale, normal_scores
+from kiqr_core.quantile.signals.stepwise import LEAST_LEFT
+
+
+@dataclass(frozen=True)
+class Region:
+    """Each array has an entry for each variant near the signal; `rows` are their positions."""
+
+    rows: Ints
+    log10p: Floats  # by the test that found the signal; NaN if the other signals explain it
+    r2: Floats  # with the signal
+    pip: Floats  # 0 outside the credible set
+    lead: int  # the published lead that the signal tags, or -1
+
+    @property
+    def linked(self) -> Ints:
+        """The variants of the signal's locus."""
+        return self.rows[self.r2 >= LOCUS_R2]
+
+
+def map_regions(
+    genotypes: Genotypes, signals: GenomeSignals, prior: Prior | None, threads: int
+) -> list[Region]:
+    """One for each signal, in their order."""
+    found, scores = signals.found, normal_scores(signals.residuals)
+    leads = tagged_leads(genotypes, signals).tolist()
+    known = (prior and prior.leads) or Leads.none()  # the search's have guesses for a missing z
+    known = known.take(~np.isnan(known.z))
+    published_z = dict(zip(known.members.tolist(), known.z.tolist(), strict=True))
+
+    def on_block(number: int) -> dict[int, Region]:
+        block, offset = signals.blocks[number], signals.found.offsets[number][:, None]
+        inside = np.flatnonzero(np.isin(found.columns, block.members))
+        if not inside.size:
+            return {}
+        responses = location_and_scale(block, scores, offset, offset[:, :0])
+        vectors = block.test_vectors(np.column_stack(responses))
+        values = _columns(block, found.columns[inside])
+        regions = {}
+        for place, signal in enumerate(inside.tolist()):
+            variant, lead = int(found.columns[signal]), leads[signal]
+            given = orthonormal(np.column_stack([block.basis, np.delete(values, place, axis=1)]))
+            rows = nearby(genotypes.variants, variant, among=block.members)
+            anchors = _columns(block, np.array([variant, variant if lead < 0 else lead]))
+            z, r2 = _statistics(genotypes.select(rows), vectors, given, anchors)
+            pip = _credible(z, r2, rows == variant, published_z.get(lead))
+            regions[signal] = Region(rows, _log10p(z, found.test[signal]), r2[:, 0], pip, lead)
+        return regions
+
+    parts = ordered_map(on_block, range(len(signals.blocks)), threads, "Credible sets")
+    regions = {signal: region for part in parts for signal, region in part.items()}
+    return [regions[signal] for signal in range(len(found.columns))]
+
+
+def _credible(z: Floats, r2: Floats, is_signal: Bools, published_z: float | None) -> Floats:
+    possible = np.flatnonzero(is_signal | ((r2[:, 0] >= LINKED_R2) & ~np.isnan(z[:, 0])))
+    prior = None if published_z is None else published_prior(r2[possible, 1], published_z)
+    chances = inclusion_probabilities(np.nan_to_num(z[possible]), prior)
+    pip, members = np.zeros(len(z)), credible_set(chances)
+    pip[possible[members]] = chances[members]
+    return pip
+
+
+def _columns(block: Block, variants: Ints) -> Floats:
+    return block.source.take(np.searchsorted(block.members, variants)).T.astype(np.float64)
+
+
+def _statistics(
+    window: Genotypes, vectors: Floats, given: Floats, anchors: Floats
+) -> tuple[Floats, Floats]:
+    """Each variant's z for two vectors, beside the basis `given`; and its r² with two anchors."""
+    matrix = Centred(window, threads=1)
+    unit = anchors / np.linalg.norm(anchors, axis=0)
+    products = matrix.by_variant(np.column_stack([without(vectors, given), unit, given]))
+    squares = np.maximum(matrix.moments.squares, 1e-12)
+    left = squares - (products[:, 4:] ** 2).sum(axis=1)
+    left[(left < LEAST_LEFT**2 * squares) | (left < 1e-9)] = np.nan
+    return products[:, :2] / np.sqrt(left)[:, None], products[:, 2:4] ** 2 / squares[:, None]
+
+
+def _log10p(z: Floats, test: int) -> Floats:
+    log_p = log_p_values(np.nan_to_num(z))[:, JOINT if test == JOINT else 0]
+    return np.where(np.isnan(z[:, 0]), np.nan, np.maximum(log_p / -np.log(10), 0))
