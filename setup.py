@@ -7,7 +7,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 PACKAGE = Path("kiqr_core")
-HEADERS = [PACKAGE / "cpu.h", PACKAGE / "genotypes/storage/codes.h"]
+HEADERS = [PACKAGE / "cpu.h", *PACKAGE.glob("genotypes/storage/[!_]*.h")]
 CHECK_BOUNDS = bool(os.environ.get("KIQR_CHECK_BOUNDS"))
 OPTIMISE = ["-O3", "-g0"]
 # For `make test-sanitize`. Python's own -fwrapv would hide signed overflow from UBSan.

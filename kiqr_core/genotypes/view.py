@@ -1,22 +1,26 @@
-"""Genotypes of a cohort: a cheap view of one or more filesets, read in packed blocks."""
+"""Genotypes of a cohort: a cheap view of one or more filesets, read in blocks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kiqr_core.arrays import Bools, Bytes, Floats, Ints
 from kiqr_core.formats.samples import MALE, UNKNOWN_SEX, Samples
 from kiqr_core.formats.variants import Variants
-from kiqr_core.genotypes.storage import _packed
+from kiqr_core.genotypes.storage import _dosages, _packed
 from kiqr_core.genotypes.storage.bed import runs
-from kiqr_core.genotypes.storage.filesets import Filesets, open_filesets
+from kiqr_core.genotypes.storage.dosages import Dosages, dosage_stride, hiding
+from kiqr_core.genotypes.storage.filesets import Calls, Filesets, open_filesets
 from kiqr_core.genotypes.storage.packed import SampleChoice, make_missing, row_stride
 
 BLOCK_BYTES = 2 << 20
 FEWEST_IN_BLOCK, MOST_IN_BLOCK = 64, 4096
 
+Rows = NDArray[Any]  # of two-bit codes or of 16-bit dosages
 Selection = Ints | Bools | Sequence[int] | slice
 
 
@@ -25,13 +29,17 @@ def open_genotypes(
     pfiles: Sequence[Path | str] = (),
     autosomes: int | None = None,
     quiet: bool = False,
+    hard_calls: bool = False,
+    as_released: bool = False,
 ) -> "Genotypes":
     """Open filesets as one cohort, in the order given, with samples in the order of the first.
 
     `autosomes` is the species' number of them, which decides whether chromosome 23 is X.
     `quiet` leaves out the notes on how the files were read, for files that were opened before.
+    Dosages are used if any file has them, unless `hard_calls`. `as_released` reads as kiqr 0.1.0
+    did, for its run directories: hard calls, one row for a multiallelic site, and no ##chrSet.
     """
-    filesets = open_filesets(bfiles, pfiles, autosomes, quiet)
+    filesets = open_filesets(bfiles, pfiles, autosomes, quiet, hard_calls, as_released)
     return Genotypes(filesets, np.arange(len(filesets.variants)), np.arange(len(filesets.samples)))
 
 
@@ -61,6 +69,23 @@ class Genotypes:
     def autosomes(self) -> int | None:
         """The species' number of autosomes; None if it is not human and was not given."""
         return self._filesets.autosomes
+
+    @property
+    def has_dosages(self) -> bool:
+        return self._filesets.use_dosages
+
+    @property
+    def imputed(self) -> Bools:
+        """The variants whose fileset gives dosages."""
+        members = self._filesets.members
+        with_dosages = np.array([self.has_dosages and m.calls.has_dosages for m in members])
+        return with_dosages[self._owners(self.variant_index)]
+
+    @property
+    def row_bytes(self) -> int:
+        """The memory that one variant takes once it is read."""
+        people = self.n_samples
+        return 2 * dosage_stride(people) if self.has_dosages else row_stride(people)
 
     @cached_property
     def variants(self) -> Variants:
@@ -110,9 +135,9 @@ class Genotypes:
         return [(variants, people) for variants, people in pairs if variants.any()]
 
     def blocks(self, size: int | None = None) -> list[slice]:
-        """Slices that cover the variants. The default size depends on the samples alone."""
+        """Slices that cover the variants. The default size depends on `row_bytes` alone."""
         if size is None:
-            fitting = BLOCK_BYTES // row_stride(self.n_samples)
+            fitting = BLOCK_BYTES // self.row_bytes
             size = min(max(fitting, FEWEST_IN_BLOCK), MOST_IN_BLOCK)
         starts = range(0, self.n_variants, size)
         return [slice(start, min(start + size, self.n_variants)) for start in starts]
@@ -120,26 +145,54 @@ class Genotypes:
     def packed(self, block: slice) -> Bytes:
         """A copy of the block's two-bit codes, one row a variant. Safe to call from many threads.
 
-        Rows are padded with the code for missing, to a multiple of 32 bytes.
+        Dosages are rounded. Rows are padded with the code for missing, to a multiple of 32 bytes.
         """
         index = self.variant_index[block]
         out = np.empty((len(index), row_stride(self.n_samples)), np.uint8)
-        starts = self._filesets.starts
-        owners = np.searchsorted(starts, index, side="right") - 1
-        for part in runs(owners):
-            owner = int(owners[part.start])
-            calls = self._filesets.members[owner].calls
-            calls.read(index[part] - starts[owner], self._choice(owner), out[part])
+        if self.has_dosages:
+            view = self.select(block)
+            for part in view.blocks():
+                _dosages.to_calls(view.packed_dosages(part), out[part].view(np.uint64))
+            return out
+        for calls, rows, choice, part in self._sources(index):
+            calls.read(rows, choice, out[part])
         for variants, people in self.ruled_out:
             make_missing(out, variants[block], people)
         return out
 
-    def dosages(self, block: slice = slice(None)) -> Floats:
-        """Copies of A1 as float32, one row a variant, with NaN for a missing call."""
-        packed = self.packed(block)
-        out = np.empty((len(packed), self.n_samples), np.float32)
-        _packed.decode(packed, out)
+    def packed_dosages(self, block: slice) -> Dosages:
+        """Like `packed`, at 16 bits a genotype."""
+        index = self.variant_index[block]
+        out = np.empty((len(index), dosage_stride(self.n_samples)), np.uint16)
+        for calls, rows, choice, part in self._sources(index):
+            calls.read_dosages(rows, choice, out[part])
+        for variants, people in self.ruled_out:
+            out[variants[block]] |= hiding(people)
         return out
+
+    def stored(self, block: slice) -> Rows:
+        """`packed_dosages` if the view has dosages, and `packed` if not."""
+        return self.packed_dosages(block) if self.has_dosages else self.packed(block)
+
+    def dosages(self, block: slice = slice(None)) -> Floats:
+        """Copies of A1 as float32, one row a variant, with NaN for a missing genotype."""
+        out = np.empty((len(self.variant_index[block]), self.n_samples), np.float32)
+        if self.has_dosages:
+            _dosages.to_floats(self.packed_dosages(block), np.zeros(len(out)), np.nan, out)
+        else:
+            _packed.decode(self.packed(block), out)
+        return out
+
+    def _owners(self, index: Ints) -> Ints:
+        return np.searchsorted(self._filesets.starts, index, side="right") - 1
+
+    def _sources(self, index: Ints) -> Iterator[tuple[Calls, Ints, SampleChoice, slice]]:
+        """For each stretch of `index` in one file: the file, its rows and samples, the stretch."""
+        owners = self._owners(index)
+        for part in runs(owners):
+            owner = int(owners[part.start])
+            rows = index[part] - self._filesets.starts[owner]
+            yield self._filesets.members[owner].calls, rows, self._choice(owner), part
 
     def _choice(self, owner: int) -> SampleChoice:
         order = self._filesets.members[owner].sample_order

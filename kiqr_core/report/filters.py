@@ -18,6 +18,7 @@ _REASONS = {
     "exclude": "on the list to exclude",
     "multiallelic": "with more than two alleles",
     "geno": "with a missing-call rate above {geno}",
+    "min-r2": "with an imputation r² below {min_r2}",
     "hwe": "with an exact Hardy–Weinberg P below {hwe}",
     "maf": "with a minor allele frequency below {maf}",
 }

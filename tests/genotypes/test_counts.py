@@ -22,5 +22,5 @@ def test_counts_equal_those_of_the_decoded_matrix(tmp_path, monkeypatch, shape, 
     for group, found in zip(groups, counts, strict=True):
         calls = dosages[:, group]
         assert_array_equal(found.calls.T, np.sum([calls == 0, calls == 1, calls == 2], axis=2))
-        assert_array_equal(found.missing, np.isnan(calls).sum(axis=1))
+        assert_array_equal(found.present, np.sum(~np.isnan(calls), axis=1))
     assert_array_equal(count_heterozygous(genotypes, threads=2), np.sum(dosages == 1, axis=0))

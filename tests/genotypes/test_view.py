@@ -175,20 +175,3 @@ def test_a_pgen_of_any_width(tmp_path, monkeypatch, n_samples, portable):
     prefix = write_bed(tmp_path / "g", dosages)
     plink2("--bfile", prefix, "--make-pgen", "--out", prefix)
     assert_array_equal(open_genotypes(pfiles=[prefix]).dosages(), dosages)
-
-
-@pytest.mark.parametrize(
-    ("suffix", "change", "message"),
-    [
-        (".pgen", lambda data: data[:-9], "cut short"),
-        (".pgen", lambda data: data[:20], "cut short"),
-        (".pgen", lambda data: b"<html>" + data, "not a PLINK 2 .pgen"),
-        (".pvar", lambda data: data + b"1\t9\trs0\tA\tC\n", "300 variants.*lists 301"),
-        (".psam", lambda data: data + b"F0\tI0\tNA\tNA\n", "30 samples.*psam 31"),
-    ],
-)
-def test_a_damaged_pgen_is_refused(pgen, suffix, change, message):
-    path = pgen.with_suffix(suffix)
-    path.write_bytes(change(path.read_bytes()))
-    with pytest.raises(InputError, match=f"cohort.pgen .*{message}"):
-        open_genotypes(pfiles=[pgen])

@@ -42,6 +42,37 @@ def write_bed(prefix, dosages, **columns):
     return Path(prefix)
 
 
+def write_pgen(prefix, dosages, **columns):
+    """The same as a .pgen that keeps fractions, with A1 as ALT."""
+    import pgenlib
+
+    dosages = np.asarray(dosages, float)
+    write_bed(prefix, np.zeros(dosages.shape), **columns)
+    with pgenlib.PgenWriter(
+        bytes(Path(f"{prefix}.pgen")), *dosages.shape[::-1], dosage_present=True
+    ) as writer:
+        writer.append_dosages_batch(np.ascontiguousarray(np.nan_to_num(dosages, nan=-9)))
+    Path(f"{prefix}.bed").unlink()
+    bim, fam = Path(f"{prefix}.bim"), Path(f"{prefix}.fam")
+    rows = ["#CHROM ID CM POS ALT REF", *bim.read_text().splitlines()]
+    lines = ("\t".join(row.split()[at] for at in (0, 3, 1, 5, 4)) + "\n" for row in rows)
+    Path(f"{prefix}.pvar").write_text("".join(lines))
+    Path(f"{prefix}.psam").write_text("#FID\tIID\tPAT\tMAT\tSEX\tPHENO1\n" + fam.read_text())
+    for path in (bim, fam):
+        path.unlink()
+    return Path(prefix)
+
+
+def impute(calls, noise, seed=0):
+    """The expected copies, in a .pgen's steps, after each call is read with this normal noise."""
+    rng = np.random.default_rng(seed)
+    freq = np.nanmean(calls, axis=1, keepdims=True) / 2
+    read = calls + noise * rng.standard_normal(calls.shape)
+    priors = (1 - freq) ** 2, 2 * freq * (1 - freq), freq**2
+    none, one, two = (p * np.exp(-0.5 * ((read - g) / noise) ** 2) for g, p in enumerate(priors))
+    return np.rint((one + 2 * two) / (none + one + two) * 2**14) / 2**14
+
+
 def random_dosages(n_variants, n_samples, missing=0.02, seed=0):
     """Independent variants in Hardy-Weinberg proportions, with A1 frequencies of 0.05 to 0.95."""
     rng = np.random.default_rng(seed)

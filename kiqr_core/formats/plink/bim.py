@@ -4,12 +4,15 @@ import codecs
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import IO, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
+from kiqr_core.arrays import Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.plink._bim import BadLine, parse_lines
 from kiqr_core.formats.text import arrow
@@ -22,6 +25,7 @@ LAST_COLUMN = 16  # that the tokeniser keeps
 HEADER_NAMES = (b"CHROM", b"POS", b"ID", b"ALT", b"REF")
 BIM_HEADINGS = {b"CHR", b"CHROM", b"CHROMOSOME"}
 
+_CHR_SET = re.compile(rb"^##chrSet=<.*?(?:autosomePair|haploidAutosome)Ct=([1-9]\d{0,2})\b", re.M)
 _QUOTED = re.compile(rb'(?<!\S)"(\S+)"(?!\S)')
 
 
@@ -45,6 +49,27 @@ def read_variants(path: Path) -> Variants:
     if not parts:
         raise InputError(f"{path} lists no variants. Copy or export the fileset again.")
     return Variants.concatenate(parts)
+
+
+def declared_autosomes(path: Path) -> int | None:
+    """The number of autosomes in the ##chrSet line that PLINK 2 writes for other species."""
+    for chunk in _chunks(path) if path.suffix != ".bim" else ():
+        header, found, _ = chunk.partition(b"#CHROM")
+        if match := _CHR_SET.search(header if chunk.startswith(b"##") else b""):
+            return int(match[1])
+        if found or not chunk.startswith(b"##"):
+            break
+    return None
+
+
+def split_alleles(variants: Variants, alts: Ints) -> Variants:
+    """A row for each of a variant's `alts` ALT alleles, all with its ID and its REF."""
+    if alts.max() == 1:
+        return variants
+    from pyarrow import compute
+
+    repeated = variants.take(np.repeat(np.arange(len(variants)), alts))
+    return replace(repeated, a1=compute.split_pattern(variants.a1, ",").flatten())
 
 
 class _Reader:

@@ -1,4 +1,4 @@
-"""The filters on missingness, Hardy-Weinberg equilibrium and frequency, as PLINK 2 applies them."""
+"""The filters on missingness, quality, Hardy-Weinberg equilibrium and frequency, as in PLINK 2."""
 
 import logging
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ FEWEST_FOUNDERS = 50  # below this PLINK 2 does not trust frequencies for LD or 
 # A value exactly at a threshold is kept, however it was rounded.
 RATE_MARGIN = 2.0**-44
 P_MARGIN = 1e-9
+# Above this F, and this share and number of failing variants, heterozygotes lack throughout.
+INBRED_F, INBRED_SHARE, INBRED_VARIANTS = 0.1, 0.1, 20
 
 
 class Filters:
@@ -57,6 +59,7 @@ class Thresholds:
     geno: float
     hwe: float
     maf: float
+    min_r2: float
 
 
 @dataclass(frozen=True)
@@ -67,13 +70,14 @@ class Statistics:
     variant_missing: Floats
     a1_freq: Floats
     hwe: Floats  # -log10 P
+    r2: Floats
     reference: Bools  # the samples behind the frequencies and HWE
 
 
 def filter_genotypes(
     genotypes: Genotypes, samples: Filters, variants: Filters, limits: Thresholds, threads: int
 ) -> Statistics:
-    """Apply --mind, --geno, --hwe and --maf in turn to what `samples` and `variants` still pass."""
+    """Apply --mind, --geno, --min-r2, --hwe and --maf in turn to what still passes."""
     read, listed = variants.passing, samples.passing
     x, y = (genotypes.variants.on_chromosome(name)[read] for name in ("X", "Y"))
     founder = genotypes.samples.founder
@@ -97,17 +101,26 @@ def filter_genotypes(
     fails = _spread(_exceeds(counted.variants, limits.geno), read, False)
     variants.apply("geno", fails, f"--geno {limits.geno:g}", "Raise it; 1 turns it off.")
 
+    r2 = np.full(len(read), np.nan)
+    if genotypes.has_dosages:
+        r2[read] = counted.r2()
+        r2[~genotypes.imputed | genotypes.variants.on_chromosome("X", "MT")] = np.nan
+        fails = r2 < limits.min_r2 * (1 - RATE_MARGIN)
+        variants.apply("min-r2", fails, f"--min-r2 {limits.min_r2:g}", "Lower it; 0 turns it off.")
+
     hwe = _spread(counted.hwe(), read, np.nan)
     hwe[genotypes.variants.on_chromosome("Y", "MT")] = np.nan
     fails = hwe > (-np.log10(limits.hwe) + P_MARGIN if limits.hwe else np.inf)
-    variants.apply("hwe", fails, f"--hwe {limits.hwe:g}", "Lower it; 0 turns it off.")
+    tested = variants.passing & ~np.isnan(hwe)
+    fix = _warn_of_inbreeding(counted, tested[read], fails[read]) or "Lower it; 0 turns it off."
+    variants.apply("hwe", fails, f"--hwe {limits.hwe:g}", fix)
 
     a1_freq = _spread(counted.a1_freq(), read, np.nan)
     fails = np.minimum(a1_freq, 1 - a1_freq) < limits.maf * (1 - RATE_MARGIN)
-    variants.apply("maf", fails, f"--maf {limits.maf:g}", "Lower it; 0 turns it off.")
+    variants.apply("maf", fails, f"--maf {limits.maf:g}", fix)
 
     variant_missing = _spread(counted.variants.rate, read, np.nan)
-    return Statistics(sample_missing, variant_missing, a1_freq, hwe, reference)
+    return Statistics(sample_missing, variant_missing, a1_freq, hwe, r2, reference)
 
 
 def _reference(founder: Bools, people: Bools) -> Bools:
@@ -124,6 +137,21 @@ def _warn_of_reference(founder: Bools, reference: Bools) -> None:
         )
     else:
         log.info(f"{share}; frequencies and HWE use them alone.")
+
+
+def _warn_of_inbreeding(counted: Tally, tested: Bools, fails: Bools) -> str | None:
+    """If it is the cohort and not the variants that fails the test, say so and return the fix."""
+    failing, total = np.count_nonzero(fails & tested), np.count_nonzero(tested)
+    if failing <= max(INBRED_SHARE * total, INBRED_VARIANTS):
+        return None
+    if (inbreeding := counted.inbreeding(tested)) <= INBRED_F:
+        return None
+    log.warning(
+        f"Heterozygotes are lacking throughout (F = {inbreeding:.2f}), so {failing:,} of {total:,} "
+        "variants fail the Hardy-Weinberg test. That is normal in inbred lines, selfing species "
+        "and a mix of distinct populations: for those, turn the test off with --hwe 0."
+    )
+    return "The cohort lacks heterozygotes throughout, as inbred lines do: give --hwe 0."
 
 
 def _warn_of_sexes(sex: Ints, sex_matters: bool) -> None:

@@ -12,6 +12,7 @@ cdef extern from "_association.h":
 
     ctypedef struct Regression:
         const uint8_t *packed
+        int dosages
         const double *basis
         int64_t n_snps, stride, n_people, n_covariates, width
         double *a1_freq
@@ -39,16 +40,18 @@ cdef class Regressor:
         self.n_people = people
         self.n_covariates = columns - 1
 
-    def regress(self, const uint8_t[:, ::1] packed):
+    def regress(self, const uint8_t[:, ::1] packed, bint dosages):
         """Rows of A1 frequency, people called, slope, standard error and -log10 P."""
-        if packed.shape[1] % 16 or 4 * packed.shape[1] < self.n_people:
-            raise ValueError("packed rows must be multiples of 16 bytes that hold every person")
+        multiple, bits = (2 * WORD, 16) if dosages else (16, 2)
+        if packed.shape[1] % multiple or 8 * packed.shape[1] < bits * self.n_people:
+            raise ValueError("the rows must be padded, and hold every person")
         result = np.empty((5, packed.shape[0]))
         if not packed.shape[0]:
             return result
         cdef double[:, ::1] out = result
         cdef Regression regression = Regression(
             packed=&packed[0, 0],
+            dosages=dosages,
             basis=&self.basis[0, 0],
             n_snps=packed.shape[0],
             stride=packed.shape[1],

@@ -20,9 +20,9 @@ cdef enum:
 
 def count_calls(
     const uint8_t[:, ::1] packed, const uint8_t[::1] mask, int n_chosen, int32_t[:, ::1] calls,
-    int32_t[::1] missing,
+    int32_t[::1] present, double[::1] copies, double[::1] squares,
 ):
-    """calls[j, copies] and missing[j] count the `n_chosen` samples under `mask`."""
+    """Sums over each row, of the `n_chosen` samples under `mask`."""
     cdef Py_ssize_t j
     cdef int32_t[4] found
     cdef bint vector = kiqr_use_avx2()
@@ -32,8 +32,11 @@ def count_calls(
                 count_codes_avx2(&packed[j, 0], &mask[0], packed.shape[1], found)
             else:
                 count_codes_portable(&packed[j, 0], &mask[0], packed.shape[1], found)
-            calls[j, 0], calls[j, 1], missing[j] = found[NO_A1], found[ONE_A1], found[MISSING]
-            calls[j, 2] = n_chosen - found[NO_A1] - found[ONE_A1] - found[MISSING]
+            present[j] = n_chosen - found[MISSING]
+            calls[j, 0], calls[j, 1] = found[NO_A1], found[ONE_A1]
+            calls[j, 2] = present[j] - found[NO_A1] - found[ONE_A1]
+            copies[j] = calls[j, 1] + 2.0 * calls[j, 2]
+            squares[j] = calls[j, 1] + 4.0 * calls[j, 2]
 
 
 def missing_by_sample(const uint8_t[:, ::1] packed):

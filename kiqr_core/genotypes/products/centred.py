@@ -6,10 +6,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
-from kiqr_core.genotypes.products._counts import count_calls
-from kiqr_core.genotypes.products._products import LANES, CountMatrix
-from kiqr_core.genotypes.products.counts import Counts
-from kiqr_core.genotypes.storage.packed import sample_mask
+from kiqr_core.genotypes.products._products import LANES
+from kiqr_core.genotypes.products.blocks import CallBlock, DosageBlock
+from kiqr_core.genotypes.products.counts import Counter, Counts
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 
@@ -45,32 +44,31 @@ class Centred:
         self, genotypes: Genotypes, threads: int, cache_bytes: int = 0, centre: Floats | None = None
     ) -> None:
         self.genotypes, self._threads = genotypes, threads
-        count = genotypes.n_variants
-        self._moments = Moments(np.empty(count), np.empty(count), np.empty(count, np.int32))
-        self._centre = self._moments.mean if centre is None else centre
-        self._everyone = sample_mask(np.ones(genotypes.n_samples, bool))
-        self._blocks = genotypes.blocks(block_size(genotypes.n_samples))
-        self._measured: set[int] = set()
-        self._cached_variants = 4 * cache_bytes // genotypes.n_samples
-        self._cache: dict[int, CountMatrix] = {}
+        self._counter, self._counts = Counter(genotypes), Counts.empty(genotypes.n_variants)
+        self._counted: set[int] = set()
+        self._centre = centre
+        size = None if genotypes.has_dosages else block_size(genotypes.n_samples)
+        self._blocks = genotypes.blocks(size)
+        self._cached_variants = cache_bytes // genotypes.row_bytes
+        self._cache: dict[int, CallBlock | DosageBlock] = {}
 
     @property
     def moments(self) -> Moments:
         """They are found on the way in any product, so ask afterwards."""
-        unread = [block for block in self._blocks if block.start not in self._measured]
+        unread = [block for block in self._blocks if block.start not in self._counted]
         for _done in ordered_map(self._read, unread, self._threads):
             pass
-        return self._moments
+        return Moments(self._counts.mean, self._counts.centred_squares, self._counts.present)
 
     def by_variant(self, vectors: Floats, label: str | None = None) -> Floats:
         """X @ vectors, from (people, k) to (variants, k)."""
-        if self._centre is self._moments.mean:
+        if self._centre is None:
             vectors = vectors - vectors.mean(axis=0)  # X @ 1 is 0, so this only saves digits
-        single, totals = self._prepared(vectors)
+        single, totals = _prepared(vectors)
         products = np.empty((self.genotypes.n_variants, vectors.shape[1]))
 
         def multiply(block: slice) -> None:
-            products[block] = self._there(self._read(block), block, single, totals)
+            products[block] = self._read(block).by_variant(single, totals)
 
         for _done in self._map(multiply, label):
             pass
@@ -80,7 +78,7 @@ class Centred:
         """X' @ weights, from (variants, k) to (people, k)."""
         if len(weights) != self.genotypes.n_variants:
             raise ValueError("the weights need one row for each variant")
-        parts = self._map(lambda block: self._back(self._read(block), block, weights[block]), label)
+        parts = self._map(lambda block: self._read(block).by_person(weights[block]), label)
         return sum(parts, np.zeros((self.genotypes.n_samples, weights.shape[1])))
 
     def gram_product(self, vectors: Floats, weights: Floats) -> Floats:
@@ -90,43 +88,33 @@ class Centred:
 
     def there_and_back(self, vectors: Floats, weights: Floats) -> Iterator[tuple[Floats, Floats]]:
         """For each block of variants, u = weights * (X @ vectors) and its share of X' @ u."""
-        single, totals = self._prepared(vectors)
+        single, totals = _prepared(vectors)
 
         def multiply(block: slice) -> tuple[Floats, Floats]:
             matrix = self._read(block)
-            weighted = self._there(matrix, block, single, totals) * weights[block]
-            return weighted, self._back(matrix, block, weighted)
+            weighted = matrix.by_variant(single, totals) * weights[block]
+            return weighted, matrix.by_person(weighted)
 
         return self._map(multiply)
 
     def _map(self, work: Callable[[slice], Result], label: str | None = None) -> Iterator[Result]:
         return ordered_map(work, self._blocks, self._threads, label)
 
-    def _prepared(self, vectors: Floats) -> tuple[Floats, Floats]:
-        single = np.ascontiguousarray(vectors, np.float32)
-        return single, single.sum(axis=0, dtype=np.float64)
-
-    def _there(self, matrix: CountMatrix, block: slice, vectors: Floats, totals: Floats) -> Floats:
-        return matrix.by_variant(vectors) - np.outer(self._centre[block], totals)
-
-    def _back(self, matrix: CountMatrix, block: slice, weights: Floats) -> Floats:
-        return matrix.by_person(weights) - (self._centre[block] @ weights).astype(np.float32)
-
-    def _read(self, block: slice) -> CountMatrix:
+    def _read(self, block: slice) -> CallBlock | DosageBlock:
         if block.start in self._cache:
             return self._cache[block.start]
-        packed, people = self.genotypes.packed(block), self.genotypes.n_samples
-        if block.start not in self._measured:
-            counts = Counts.empty(len(packed))
-            count_calls(packed, self._everyone, people, *counts)
-            self._measure(block, counts.present, counts.copies, counts.calls @ [0.0, 1.0, 4.0])
-        matrix = CountMatrix(packed, people, self._centre[block])
+        rows, counts = self.genotypes.stored(block), self._counts.rows(block)
+        if block.start not in self._counted:
+            self._counter.count(rows, counts)
+            self._counted.add(block.start)
+        centre = counts.mean if self._centre is None else self._centre[block]
+        kind = DosageBlock if self.genotypes.has_dosages else CallBlock
+        matrix = kind(rows, self.genotypes.n_samples, centre)
         if block.stop <= self._cached_variants:
             self._cache[block.start] = matrix
         return matrix
 
-    def _measure(self, block: slice, present: Ints, copies: Floats, squares: Floats) -> None:
-        self._moments.mean[block] = mean = copies / np.maximum(present, 1)
-        self._moments.squares[block] = np.maximum(squares - mean * copies, 0)
-        self._moments.present[block] = present
-        self._measured.add(block.start)
+
+def _prepared(vectors: Floats) -> tuple[Floats, Floats]:
+    single = np.ascontiguousarray(vectors, np.float32)
+    return single, single.sum(axis=0, dtype=np.float64)

@@ -10,15 +10,14 @@ from itertools import pairwise
 import numpy as np
 
 from kiqr_core.arrays import Bools, Bytes, Floats, Ints
-from kiqr_core.genotypes.products._counts import count_calls
 from kiqr_core.genotypes.products._pairs import (
     BATCH_VARIANTS,
     add_pair_sums,
     add_where_missing,
     pair_matrix,
 )
-from kiqr_core.genotypes.products.counts import Counts
-from kiqr_core.genotypes.storage.packed import MISSING, by_code, row_stride, sample_mask
+from kiqr_core.genotypes.products.counts import Counter, Counts
+from kiqr_core.genotypes.storage.packed import MISSING, by_code, row_stride
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 from kiqr_core.progress import track
@@ -58,12 +57,12 @@ def centred_gram(genotypes: Genotypes) -> Floats:
     """X'X, where X has each variant's copies of A1 less their mean, and 0 for a missing call."""
     people = genotypes.n_samples
     half, everyone = pair_matrix(people, people), np.ones(people, bool)
+    counter = Counter(genotypes)
     for block in genotypes.blocks(PART_VARIANTS):
         packed, counts = genotypes.packed(block), Counts.empty(block.stop - block.start)
-        count_calls(packed, sample_mask(everyone), people, counts.calls, counts.missing)
-        mean = counts.copies / np.maximum(counts.present, 1) - 1
+        counter.count(packed, counts)
         add_pair_sums(half, SCORE, packed)
-        _move_missing(half, packed, np.ones(len(packed)), mean, people)
+        _move_missing(half, packed, np.ones(len(packed)), counts.mean - 1, people)
     return _centred(half[:people, :people], everyone)
 
 

@@ -21,17 +21,18 @@ def regress_each(genotypes: Genotypes, basis: Floats, threads: int, label: str |
     table = np.empty((5, genotypes.n_variants))
 
     def regress_block(block: slice) -> None:
-        table[:, block] = regressor.regress(genotypes.packed(block))
+        rows = genotypes.stored(block).view(np.uint8)
+        table[:, block] = regressor.regress(rows, genotypes.has_dosages)
 
-    blocks = genotypes.blocks(_block_size(genotypes.n_samples))
+    blocks = genotypes.blocks(None if genotypes.has_dosages else _block_size(genotypes.n_samples))
     for _done in ordered_map(regress_block, blocks, threads, label):
         pass
     return table
 
 
 def block_bytes(n_samples: int) -> int:
-    """The genotypes that one thread holds."""
-    return _block_size(n_samples) * row_stride(n_samples)
+    """The most that one thread holds: a block of dosages takes up to twice one of calls."""
+    return 2 * _block_size(n_samples) * row_stride(n_samples)
 
 
 def _block_size(n_samples: int) -> int:

@@ -1,7 +1,7 @@
-"""Copying, packing and decoding rows of two-bit codes."""
+"""Copying and decoding rows of two-bit codes."""
 
 from libc.math cimport NAN
-from libc.stdint cimport int8_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
 cdef extern from "_packed.h" nogil:
@@ -10,8 +10,6 @@ cdef extern from "_packed.h" nogil:
     bint kiqr_use_avx2()
     void compact_portable(const uint8_t*, size_t, const uint64_t*, const uint8_t*, uint8_t*)
     void compact_bmi2(const uint8_t*, size_t, const uint64_t*, const uint8_t*, uint8_t*)
-    void pack_portable(const int8_t*, size_t, uint8_t*)
-    void pack_avx2(const int8_t*, size_t, uint8_t*)
 
 CODES = NO_A1, ONE_A1, TWO_A1, MISSING
 
@@ -78,18 +76,6 @@ def pick_rows(
                     word = word << 2 | row[samples[i] >> 2] >> 2 * (samples[i] & 3) & 3
                 memcpy(&out[j, first // 4], &word, 8)
             pad(&out[j, 0], n_samples, out.shape[1])
-
-
-def pack_counts(const int8_t[:, ::1] counts, uint8_t[:, ::1] out):
-    """Pack copies of A1 given as 0, 1, 2, or -9 for missing. Padding is left undefined."""
-    cdef Py_ssize_t j
-    cdef bint vector = kiqr_use_avx2()
-    with nogil:
-        for j in range(counts.shape[0]):
-            if vector:
-                pack_avx2(&counts[j, 0], counts.shape[1], &out[j, 0])
-            else:
-                pack_portable(&counts[j, 0], counts.shape[1], &out[j, 0])
 
 
 def decode(const uint8_t[:, ::1] packed, float[:, ::1] out):

@@ -8,7 +8,8 @@ import numpy as np
 
 from kiqr_core.arrays import Bytes, Ints
 from kiqr_core.errors import InputError
-from kiqr_core.genotypes.storage.packed import MISSING, TWO_A1, SampleChoice, unpack
+from kiqr_core.genotypes.storage.dosages import Dosages, from_calls
+from kiqr_core.genotypes.storage.packed import MISSING, TWO_A1, SampleChoice, row_stride, unpack
 
 MAGIC = b"\x6c\x1b\x01"
 SAMPLE_MAJOR = b"\x6c\x1b\x00"
@@ -18,6 +19,8 @@ PADDING_PROBES = 200  # variants enough to tell a person's genotypes from paddin
 
 
 class BedFile:
+    has_dosages = False
+
     def __init__(self, path: Path, n_variants: int, n_samples: int) -> None:
         self._row_bytes = (n_samples + 3) // 4
         try:
@@ -40,6 +43,11 @@ class BedFile:
         for part in runs(window):
             samples.copy(self._rows, rows[part], out[part])
             self._release(int(rows[part].min()), int(rows[part].max()))
+
+    def read_dosages(self, rows: Ints, samples: SampleChoice, out: Dosages) -> None:
+        packed = np.empty((len(rows), row_stride(len(samples.order))), np.uint8)
+        self.read(rows, samples, packed)
+        from_calls(packed, out)
 
     def _release(self, first_row: int, last_row: int) -> None:
         start = first_row * self._row_bytes // LARGEST_PAGE * LARGEST_PAGE

@@ -24,6 +24,13 @@ KIQR_INLINE uint64_t copies_of(uint64_t codes) {
     return (high & ~low) | (~(high | low) & LOW_BITS) << 1;
 }
 
+/* The reverse, from the numbers of copies in which a .pgen has its calls. */
+enum { UNKNOWN_COPIES = 3 };
+
+KIQR_INLINE uint64_t codes_of(uint64_t copies) {
+    return ~((copies & ~LOW_BITS) | ((copies ^ copies >> 1) & LOW_BITS));
+}
+
 /* 64 calls at a bit each: even bits are the people of one word, odd bits those of another. */
 typedef struct {
     uint64_t called, carrier, two, homozygous;

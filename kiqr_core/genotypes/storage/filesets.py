@@ -1,39 +1,36 @@
-"""Finding the files behind --bfile and --pfile, and checking that they make one cohort."""
+"""Opening filesets, and checking that they make one cohort."""
 
 import logging
-import os
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from kiqr_core.arrays import Bytes, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.chromosomes import guess_autosomes
-from kiqr_core.formats.plink.bim import read_variants
+from kiqr_core.formats.plink.bim import declared_autosomes, read_variants, split_alleles
 from kiqr_core.formats.plink.fam import read_samples
 from kiqr_core.formats.samples import Samples
 from kiqr_core.formats.variants import Variants
-from kiqr_core.genotypes.storage.bed import BedFile, runs
+from kiqr_core.genotypes.storage.bed import MAGIC, BedFile, runs
+from kiqr_core.genotypes.storage.dosages import Dosages
+from kiqr_core.genotypes.storage.locating import Files, locate
 from kiqr_core.genotypes.storage.packed import SampleChoice
 from kiqr_core.genotypes.storage.pgen import PgenFile
+from kiqr_core.genotypes.storage.pgen_index import read_index
 
 log = logging.getLogger(__name__)
 
-SUFFIXES = {"--bfile": (".bed", ".bim", ".fam"), "--pfile": (".pgen", ".pvar", ".psam")}
-
 
 class Calls(Protocol):
+    has_dosages: bool
+
     def read(self, rows: Ints, samples: SampleChoice, out: Bytes) -> None: ...
-
-
-class Files(NamedTuple):
-    calls: Path
-    variants: Path
-    samples: Path
+    def read_dosages(self, rows: Ints, samples: SampleChoice, out: Dosages) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -50,10 +47,16 @@ class Filesets:
     variants: Variants
     samples: Samples
     autosomes: int | None
+    use_dosages: bool
 
 
 def open_filesets(
-    bfiles: Sequence[Path | str], pfiles: Sequence[Path | str], autosomes: int | None, quiet: bool
+    bfiles: Sequence[Path | str],
+    pfiles: Sequence[Path | str],
+    autosomes: int | None,
+    quiet: bool,
+    hard_calls: bool,
+    as_released: bool,
 ) -> Filesets:
     located = locate(bfiles, pfiles)
     first = located[0].samples
@@ -63,65 +66,46 @@ def open_filesets(
         order = None
         if files.samples != first and files.samples.read_bytes() != first.read_bytes():
             order = _match_samples(first, samples, files.samples, quiet)
-        parts.append(read_variants(files.variants))
-        calls: Calls
-        if files.calls.suffix == ".bed":
-            calls = BedFile(files.calls, len(parts[-1]), len(samples))
-        else:
-            calls = PgenFile(files.calls, parts[-1], len(samples), quiet)
+        calls, variants = _open_calls(files, len(samples), split=not as_released)
         members.append(Fileset(files, calls, order))
+        parts.append(variants)
 
+    if not as_released:
+        autosomes = _species(located, autosomes, quiet)
     autosomes = autosomes or guess_autosomes(name for part in parts for name in part.chrom_names)
     parts = [part.normalised(autosomes) for part in parts]
     for files, part in zip(located, parts, strict=True):
         _refuse_split_chromosome(files, part)
     _refuse_overlap(located, parts)
     starts = np.cumsum([0, *map(len, parts[:-1])])
-    return Filesets(members, starts, Variants.concatenate(parts), samples, autosomes)
+    use_dosages = not (hard_calls or as_released) and any(m.calls.has_dosages for m in members)
+    return Filesets(members, starts, Variants.concatenate(parts), samples, autosomes, use_dosages)
 
 
-def locate(bfiles: Sequence[Path | str], pfiles: Sequence[Path | str]) -> list[Files]:
-    """The three files of each fileset, from their common prefix or from the name of any one."""
-    located = [_locate_one(prefix, "--bfile") for prefix in bfiles]
-    located += [_locate_one(prefix, "--pfile") for prefix in pfiles]
-    if not located:
-        raise InputError("No genotypes were given. Name a fileset with --bfile or --pfile.")
-    _refuse_same_file(located)
-    return located
+def _open_calls(files: Files, n_samples: int, split: bool) -> tuple[Calls, Variants]:
+    variants = read_variants(files.variants)
+    with files.calls.open("rb") as file:
+        is_bed = files.calls.suffix == ".bed" or file.read(len(MAGIC)) == MAGIC
+    if is_bed:
+        return BedFile(files.calls, len(variants), n_samples), variants
+    alts = variants.allele_counts - 1
+    calls = PgenFile(files.calls, read_index(files, len(variants), n_samples), alts, split)
+    return calls, split_alleles(variants, alts) if split else variants
 
 
-def _locate_one(prefix: Path | str, flag: str) -> Files:
-    stem, suffixes = os.fspath(prefix), SUFFIXES[flag]
-    if not os.path.exists(stem + suffixes[0]):
-        for suffix in (*suffixes, ".pvar.zst", "."):
-            if stem.endswith(suffix):
-                stem = stem.removesuffix(suffix)
-                break
-    paths = [stem + suffix for suffix in suffixes]
-    if flag == "--pfile" and not os.path.exists(paths[1]) and os.path.exists(paths[1] + ".zst"):
-        paths[1] += ".zst"
-    for path in paths:
-        if not os.path.isfile(path):
-            raise InputError(f"{path} was not found. {_advice(path, stem, flag)}")
-        if not os.access(path, os.R_OK):
-            raise InputError(f"{path} may not be read. Ask its owner for permission.")
-    return Files(*map(Path, paths))
-
-
-def _advice(path: str, stem: str, flag: str) -> str:
-    if os.path.exists(path + ".gz"):
-        return f"Unpack {path}.gz with gunzip."
-    for other, suffixes in SUFFIXES.items():
-        if other != flag and os.path.exists(stem.removesuffix(suffixes[0]) + suffixes[0]):
-            return f"There is a {suffixes[0]} of that name: use {other}."
-    return f"{flag} takes the path that a {', '.join(SUFFIXES[flag])} have in common."
-
-
-def _refuse_same_file(located: list[Files]) -> None:
-    seen: dict[Path, Files] = {}
-    for files in located:
-        if seen.setdefault(files.calls.resolve(), files) is not files:
-            raise InputError(f"The fileset {files.calls} is given twice. Name each one once.")
+def _species(located: list[Files], given: int | None, quiet: bool) -> int | None:
+    """The number of autosomes that was given, or else the one that the files declare."""
+    declared = {declared_autosomes(files.variants): files.variants for files in located}
+    declared.pop(None, None)
+    differing = " and ".join(f"{path} declares {count}" for count, path in declared.items())
+    if given is None and len(declared) > 1:
+        raise InputError(f"{differing} autosomes in ##chrSet. Give the number with --chr-set.")
+    if declared and not quiet:
+        if given is None:
+            log.info(f"{differing} autosomes in ##chrSet.")
+        elif set(declared) != {given}:
+            log.warning(f"{differing} autosomes in ##chrSet, but {given} are taken.")
+    return given or next(iter(declared), None)
 
 
 def _match_samples(first: Path, samples: Samples, path: Path, quiet: bool) -> Ints | None:

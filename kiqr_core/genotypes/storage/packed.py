@@ -77,21 +77,22 @@ class SampleChoice:
     """Some of a file's samples, with the quickest way to copy them out of its rows."""
 
     def __init__(self, samples: Ints, n_in_file: int) -> None:
-        self._samples = np.ascontiguousarray(samples, dtype=np.int64)
-        in_order = bool(np.all(np.diff(self._samples) > 0))
+        self.order = np.ascontiguousarray(samples, dtype=np.int64)
+        self.in_order = in_order = bool(np.all(np.diff(self.order) > 0))
         self._everyone = in_order and len(samples) == n_in_file
         self._by_words = in_order and len(samples) * SAMPLES_IN_WORD > n_in_file
         chosen = np.zeros(4 * row_stride(n_in_file), bool)
-        chosen[self._samples] = True
+        chosen[self.order] = True
+        self.bits = np.packbits(chosen, bitorder="little")
         self._masks = sample_mask(chosen).view(np.uint64)
         self._mask_bits = (2 * chosen.reshape(-1, SAMPLES_IN_WORD).sum(axis=1)).astype(np.uint8)
 
     def copy(self, source: Bytes, rows: Ints, out: Bytes) -> None:
         """Fill `out`, padding included, from these rows of `source`."""
-        count = len(self._samples)
+        count = len(self.order)
         if self._everyone:
             _packed.copy_rows(source, rows, count, out)
         elif self._by_words:
             _packed.compact_rows(source, rows, self._masks, self._mask_bits, count, out)
         else:
-            _packed.pick_rows(source, rows, self._samples, out)
+            _packed.pick_rows(source, rows, self.order, out)

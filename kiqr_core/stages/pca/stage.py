@@ -87,8 +87,10 @@ def _pruned(cohort: Cohort, threads: int) -> tuple[Genotypes, Floats]:
     passing = cohort.genotypes
     variants, index = cohort.everything.variants, passing.variant_index
     usable = ~variants.on_chromosome(*NOT_DIPLOID)[index]
-    placed = usable & ~variants.on_chromosome("0")[index]
-    rows = np.flatnonzero(placed if placed.any() else usable)
+    for preferred in (~variants.on_chromosome("0")[index], cohort.well_imputed):
+        if np.any(usable & preferred):
+            usable &= preferred
+    rows = np.flatnonzero(usable)
     if not len(rows):
         raise InputError(
             "No autosomal variant passed QC, and the PCs are computed from those. Bring some in "

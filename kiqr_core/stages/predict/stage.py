@@ -10,7 +10,7 @@ from kiqr_core.arrays import Floats
 from kiqr_core.errors import InputError
 from kiqr_core.formats.text.tsv import write_tsv
 from kiqr_core.genetics.association.covariates import encode_covariates, from_file
-from kiqr_core.genotypes.storage.filesets import locate
+from kiqr_core.genotypes.storage.locating import locate
 from kiqr_core.genotypes.view import Genotypes, open_genotypes
 from kiqr_core.model.fitted import MODEL, Model, read_model
 from kiqr_core.model.prediction import Prediction, predict, share_called, uncrossed

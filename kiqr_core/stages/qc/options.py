@@ -14,7 +14,7 @@ class QcOptions(StageOptions):
         (), "A .bed/.bim/.fam fileset; repeat it for one per chromosome.", metavar="PREFIX"
     )
     pfile: tuple[Path, ...] = option(
-        (), "A .pgen/.pvar/.psam fileset, of which hard calls are read.", metavar="PREFIX"
+        (), "A .pgen/.pvar/.psam fileset, with dosages if it has them.", metavar="PREFIX"
     )
     maf: float = option(0.1, "Lowest minor allele frequency kept.", low=0, high=0.5)
     hwe: float = option(1e-3, "Lowest exact Hardy-Weinberg p-value kept.", low=0, high=1)
@@ -39,3 +39,5 @@ class QcOptions(StageOptions):
         low=0,
         high=0.5,
     )
+    min_r2: float = option(0.3, "Lowest imputation quality (MaCH r²) kept.", low=0, high=1)
+    hard_calls: bool = option(False, "Ignore dosages, and read the hard calls of a .pgen.")

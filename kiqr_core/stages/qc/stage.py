@@ -10,7 +10,8 @@ from kiqr_core.arrays import Bools, Floats
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text.tsv import Coded, PValues, write_tsv
 from kiqr_core.genetics.qc.filters import Filters, Statistics, Thresholds, filter_genotypes
-from kiqr_core.genotypes.storage.filesets import locate
+from kiqr_core.genetics.qc.imputation import well_imputed
+from kiqr_core.genotypes.storage.locating import locate
 from kiqr_core.genotypes.view import Genotypes, open_genotypes
 from kiqr_core.rundir.directory import RunDirectory
 from kiqr_core.rundir.manifest import Finished
@@ -24,6 +25,7 @@ PASSING_SAMPLES = "passing_samples.npy"
 PASSING_VARIANTS = "passing_variants.npy"
 A1_FREQ = "a1_freq.npy"
 REFERENCE = "reference_samples.npy"
+WELL_IMPUTED = "well_imputed.npy"  # only with dosages
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Cohort:
     genotypes: Genotypes  # passing variants of passing samples
     a1_freq: Floats  # of the passing variants; as in PLINK 2, 0.5 for one without a call
     reference: Bools  # passing samples that count in frequencies: founders, or all if too few
+    well_imputed: Bools  # passing variants that are fit for pruning, PCs and kinship
 
 
 def run(options: QcOptions) -> None:
@@ -44,16 +47,28 @@ def run(options: QcOptions) -> None:
             if getattr(options, role):
                 stage.add_input(role, getattr(options, role))
 
-        genotypes = open_genotypes(options.bfile, options.pfile, options.chr_set)
-        log.info(f"Read {genotypes.n_samples:,} samples and {genotypes.n_variants:,} variants.")
+        genotypes = open_genotypes(
+            options.bfile, options.pfile, options.chr_set, hard_calls=options.hard_calls
+        )
+        kind = ", with dosages" if genotypes.has_dosages else ""
+        log.info(
+            f"Read {genotypes.n_samples:,} samples and {genotypes.n_variants:,} variants{kind}."
+        )
         variants = choose_variants(genotypes, options)
         samples = choose_samples(genotypes.samples, options)
-        limits = Thresholds(options.mind, options.geno, options.hwe, options.maf)
+        limits = Thresholds(options.mind, options.geno, options.hwe, options.maf, options.min_r2)
         statistics = filter_genotypes(genotypes, samples, variants, limits, options.threads)
+        reliable = variants.passing
+        if genotypes.has_dosages:
+            reliable[variants.passing] = well_imputed(statistics.r2[variants.passing])
+            np.save(stage.path / WELL_IMPUTED, reliable[variants.passing])
         if options.king_cutoff is not None:
-            _remove_relatives(genotypes, samples, variants, options.king_cutoff, options.threads)
+            _remove_relatives(
+                genotypes.select(reliable), samples, options.king_cutoff, options.threads
+            )
 
         _write(stage.path, genotypes, samples, variants, statistics, options.threads)
+        stage.details["dosages"] = genotypes.has_dosages
         for filters in (samples, variants):
             stage.counts[f"{filters.noun}_input"] = len(filters.codes)
             stage.counts[f"{filters.noun}_removed"] = filters.removed
@@ -68,19 +83,28 @@ def load_cohort(qc: Finished) -> Cohort:
         [path.with_suffix("") for path in paths if path.suffix == suffix]
         for suffix in (".bed", ".pgen")
     )
-    everything = open_genotypes(bfiles, pfiles, qc.options["chr_set"], quiet=True)
+    dosages = qc.details.get("dosages")
+    everything = open_genotypes(
+        bfiles,
+        pfiles,
+        qc.options["chr_set"],
+        quiet=True,
+        hard_calls=not dosages,
+        as_released=dosages is None,
+    )
     passing = everything.select(
         np.load(qc.path / PASSING_VARIANTS), np.load(qc.path / PASSING_SAMPLES)
     )
-    return Cohort(everything, passing, np.load(qc.path / A1_FREQ), np.load(qc.path / REFERENCE))
+    reliable = np.load(qc.path / WELL_IMPUTED) if dosages else np.ones(passing.n_variants, bool)
+    return Cohort(
+        everything, passing, np.load(qc.path / A1_FREQ), np.load(qc.path / REFERENCE), reliable
+    )
 
 
-def _remove_relatives(
-    genotypes: Genotypes, samples: Filters, variants: Filters, cutoff: float, threads: int
-) -> None:
+def _remove_relatives(genotypes: Genotypes, samples: Filters, cutoff: float, threads: int) -> None:
     from kiqr_core.genetics.structure.kinship import unrelated
 
-    passing = genotypes.select(variants.passing, samples.passing)
+    passing = genotypes.select(samples=samples.passing)
     fails = np.zeros(genotypes.n_samples, bool)
     fails[passing.sample_index] = ~unrelated(passing, cutoff, threads)
     samples.apply("king-cutoff", fails, f"--king-cutoff {cutoff:g}", "Raise it.")
@@ -99,6 +123,7 @@ def _write(
         "MISS": statistics.variant_missing,
         "HWE_P": PValues(statistics.hwe),
         "FILTER": Coded(variants.codes, variants.names),
+        "R2": statistics.r2,
     }
     sample_table = {
         "FID": genotypes.samples.fid,

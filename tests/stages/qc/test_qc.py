@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support.cli import kiqr
+from support.cohorts import read_table
 from support.filesets import random_dosages, write_bed
 from support.peers import plink2
 
-from kiqr_core import run_qc
+from kiqr_core import run_prior, run_qc
 from kiqr_core.errors import InputError
 from kiqr_core.formats.text.tsv import read_tsv
 from kiqr_core.rundir.directory import RunDirectory
@@ -16,7 +17,6 @@ from kiqr_core.stages.qc.stage import load_cohort
 NO_FILTERS = {"mind": 1, "geno": 1, "hwe": 0, "maf": 0}
 VCF = """\
 ##fileformat=VCFv4.2
-##FORMAT=<ID=DS,Number=A,Type=Float,Description="Dosage">
 #CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c
 1 10 two A C . . . GT 0|1 1|1 0|0
 """
@@ -43,10 +43,10 @@ def test_the_tables(tmp_path):
     kiqr("qc", "--bfile", prefix, "--out", tmp_path, "--geno", 0.25, "--mind", 0.5)
     assert [text.decode().replace("\t", " ").splitlines() for text in results(tmp_path)] == [
         [
-            "CHROM POS ID A1 A2 A1_FREQ MISS HWE_P FILTER",
-            "1 1000 rs1 A G 0.5 0.25 1 PASS",
-            "2 2000 rs2 A G 0 0 1 maf",
-            "X 3000 rs3 A G NA NA NA chr",
+            "CHROM POS ID A1 A2 A1_FREQ MISS HWE_P FILTER R2",
+            "1 1000 rs1 A G 0.5 0.25 1 PASS NA",
+            "2 2000 rs2 A G 0 0 1 maf NA",
+            "X 3000 rs3 A G NA NA NA chr NA",
         ],
         ["FID IID MISS FILTER", "F1 007 0 PASS", "F2 NA 0 PASS", "F3 1e5 0 PASS", 'F4 "x 0.5 PASS'],
         ["rs1"],
@@ -82,28 +82,48 @@ def test_threads_filesets_and_formats_change_nothing(eur, tmp_path):
         assert passing.id.to_pylist() == results(tmp_path / "whole")[2].decode().split()
 
 
-def test_multiallelic_variants_are_left_out(tmp_path):
-    text = VCF + "1 20 three A C,G . . . GT 0/2 1/2 0/0\n1 30 after A T . . . GT 1/1 0/1 ./.\n"
+def test_each_alt_is_filtered_and_matched_on_its_own(tmp_path):
+    text = VCF + "1 20 four A C,G,AT . . . GT 0/2 1/2 0/0\n1 30 after A G . . . GT 1/1 0/1 ./.\n"
     (tmp_path / "g.vcf").write_text(text.replace(" ", "\t"))
     plink2("--vcf", tmp_path / "g.vcf", "--make-pgen", "--out", tmp_path / "g")
-    run_qc(pfile=tmp_path / "g", out=tmp_path, **NO_FILTERS)
+    run_qc(pfile=tmp_path / "g", out=tmp_path, **NO_FILTERS | {"maf": 0.1})
 
-    assert column(tmp_path, "FILTER") == ["PASS", "multiallelic", "PASS"]
-    (warning,) = finished(tmp_path).warnings
-    assert "multiallelic" in warning
+    assert column(tmp_path, "A1") == ["C", "C", "G", "AT", "G"]
+    assert column(tmp_path, "FILTER") == ["PASS", "PASS", "PASS", "maf", "PASS"]
     dosages = load_cohort(finished(tmp_path)).genotypes.dosages()
-    assert_array_equal(dosages, [[1, 2, 0], [2, 1, np.nan]])
+    assert_array_equal(dosages, [[1, 2, 0], [0, 1, 0], [1, 1, 0], [2, 1, np.nan]])
+
+    (tmp_path / "study").write_text("SNP A1 A2 BETA\nfour A G 0.5\nfour C A 0.2\n")
+    run_prior(out=tmp_path, effects=tmp_path / "study", columns="effect_allele=A1")
+    prior = read_table(tmp_path / "prior/prior.tsv")
+    assert prior[["A1", "BETA"]].to_numpy().tolist() == [["C", 0.2], ["G", -0.5]]
 
 
-def test_dosages_are_read_as_hard_calls_with_a_warning(tmp_path):
-    plain = "1 15 . A C . . . GT 0/0 0/1 0/0\n" * 70_000  # the index has blocks of 65,536
-    text = VCF + plain + "1 20 imputed A C . . . DS 0.05 0.5 1.95\n"
-    (tmp_path / "g.vcf").write_text(text.replace(" ", "\t"))
-    plink2("--vcf", tmp_path / "g.vcf", "dosage=DS", "--make-pgen", "--out", tmp_path / "g")
-    run_qc(pfile=tmp_path / "g", out=tmp_path, **NO_FILTERS)
+def test_a_list_of_alleles_in_a_bim_is_left_out(tmp_path):
+    prefix = write_bed(tmp_path / "g", random_dosages(2, 9), a1=["C,T", "A"])
+    run_qc(bfile=prefix, out=tmp_path, **NO_FILTERS)
+    assert column(tmp_path, "FILTER") == ["multiallelic", "PASS"]
 
-    assert "holds dosages" in finished(tmp_path).warnings[0]
-    assert_array_equal(load_cohort(finished(tmp_path)).genotypes.dosages()[-1], [0, np.nan, 2])
+
+@pytest.mark.parametrize("inbreeding", [0, 0.5, 1])
+def test_a_lack_of_heterozygotes_throughout_is_named(tmp_path, inbreeding):
+    rng, calls = np.random.default_rng(0), random_dosages(300, 60, missing=0)
+    selfed = rng.random(calls.shape) < inbreeding
+    calls[selfed] = 2 * (rng.random(calls.shape) < calls / 2)[selfed]
+    calls[0] = 0
+    prefix = write_bed(tmp_path / "g", calls)
+    if inbreeding == 1:
+        with pytest.raises(InputError, match=r"lacks heterozygotes throughout.*--hwe 0"):
+            run_qc(bfile=prefix, out=tmp_path)
+    else:
+        run_qc(bfile=prefix, out=tmp_path)
+        said = [
+            "lacking throughout" in text and "--hwe 0" in text
+            for text in finished(tmp_path).warnings
+        ]
+        assert said == [True] * bool(inbreeding)
+    run_qc(bfile=prefix, out=tmp_path, hwe=0)
+    assert not finished(tmp_path).warnings
 
 
 def test_repeated_ids_stay_apart(tmp_path):
