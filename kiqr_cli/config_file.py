@@ -113,7 +113,7 @@ class _Reader:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             raise InputError(
                 f"{self._path}, line {line}: not valid YAML ({error.problem}). Check the quotes "
-                "and brackets, and indent with spaces."
+                "and brackets, and use plain spaces, not tabs or no-break spaces."
             ) from None
         except (yaml.YAMLError, ValueError, OverflowError):
             raise InputError(f"{self._path} is not YAML text. Save it as UTF-8.") from None

@@ -109,3 +109,10 @@ def test_a_pseudo_autosomal_snp_gets_its_gene_on_x(tmp_path, cohort, caplog):
     genes = read_table(out / "report/loci.tsv").set_index("ID").GENE
     assert genes[["rs11", "rs71"]].tolist() == ["SHOX", "IL9R"]
     assert "no genes" not in caplog.text
+
+
+def test_a_sheeps_autosomes_stay_apart_in_prediction(tmp_path, cohort):
+    """In people 23 and 25 are both on X. Here they share their positions, and there are no IDs."""
+    columns = {"chrom": np.repeat([23, 25], 60), "pos": np.tile(np.arange(1, 61), 2), "id": "."}
+    out = fit(tmp_path, *cohort, {"chr_set": 26}, **columns)
+    assert (cohort[1] - predicted(out, tmp_path / "cohort")["Q0.5"]).std() < 1.1

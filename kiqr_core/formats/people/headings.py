@@ -10,7 +10,7 @@ IID_NAMES = (
     *(*_PLINK_IID, "eid", "feid", "participanteid", "id2", "id"),
     *("sampleid", "individualid", "participantid", "subjectid", "personid", "sample"),
 )
-_ROW_LABEL = re.compile(r"|x|1|unnamed[0-9]*|index|idx|row(names?|id|n(o|um|umber))?")
+_ROW_LABEL = re.compile(r"|x|1|unnamed[0-9]*|index|idx|obs|no|line|row(names?|id|n(o|um|umber))?")
 _PERSON = re.compile(
     r".*(?<!ac|ro|lu|ip)id(no|num|number|[0-9]+)?|id(?!x).*"  # not uric acid, nor a lipid
     r"|.*(subj|patient|participant|person|indiv|donor|sample|animal)"

@@ -55,8 +55,7 @@ def settle_ids(
         return layout
     if layout.iid and not layout.named_ids and layout.names[layout.iid].casefold() in values:
         layout = replace(layout, iid=0, fid=None)
-    paired = layout.fid is not None and _pairs_agree(head, layout.fid, layout.iid, roster)
-    candidates = _candidates(layout, head, roster, paired, values)
+    candidates = _candidates(layout, head, roster, values)
     usual = candidates[0]
     rows = _tally(candidates, head, roster)
     settled = usual.hint == Hint.IID and usual.known
@@ -82,10 +81,10 @@ def settle_ids(
 
 
 def _candidates(
-    layout: Layout, head: Body, roster: Roster, paired: bool, values: Collection[str]
+    layout: Layout, head: Body, roster: Roster, values: Collection[str]
 ) -> list[_Candidate]:
     """The suggested column, and then each other in which hardly a cell repeats."""
-    found = []
+    paired, found = _fids_confirm(layout, head, roster), []
     for at in dict.fromkeys([layout.iid, *range(len(layout.names))]):
         name, suggested = layout.names[at], at == layout.iid
         cells = [cells[at] for cells in head]
@@ -105,6 +104,14 @@ def _candidates(
             label = f"column {at + 1}" + (f" ({name[:60]})" if name else "")
             found.append(_Candidate(at, label, hint, not numbers, _counts_rows(cells)))
     return found
+
+
+def _fids_confirm(layout: Layout, head: Body, roster: Roster) -> bool:
+    """Under a header, FIDs prove nothing if all are alike, or if they and the IIDs count rows."""
+    if layout.fid is None or not _pairs_agree(head, layout.fid, layout.iid, roster):
+        return False
+    fids = [cells[layout.fid] for cells in head]
+    return layout.header is None or not (len(set(fids)) == 1 or _counts_rows(fids))
 
 
 def _counts_rows(cells: list[str]) -> bool:
@@ -175,7 +182,7 @@ def _check_choice(
     if chosen.counter and chosen.known and chosen.hint != Hint.IID:
         unmatched = [each for each in candidates if each is not chosen and each not in fitting]
         likelier = [each for each in unmatched if max(each.hint, each.text) > max(chosen.hint, 0)]
-        if likelier:
+        if likelier and (chosen.hint == Hint.ROW_LABEL or usual.hint > chosen.hint):
             raise InputError(
                 f"{path}: {chosen.label} fits the genotypes' IDs but seems to count the rows, and "
                 f"{likelier[0].label} looks like IDs but does not fit them. {_FIX}"

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Set
 from dataclasses import dataclass, replace
 
 from kiqr_core.formats.people.columns import is_missing, looks_numeric
@@ -34,8 +35,20 @@ class Layout:
         return f"{header}, {fid}IID in column {self.iid + 1}"
 
 
-def detect_layout(head: list[Row], roster: Roster, separators: list[str]) -> Layout:
-    return _by_id_names(head, roster, separators) or _by_content(head, roster, separators)
+def detect_layout(
+    head: list[Row], roster: Roster, separators: list[str], asked: Set[str]
+) -> Layout:
+    """`asked` are the names of the columns that the user wants, case-folded."""
+    if layout := _by_id_names(head, roster, separators):
+        return layout
+    return _by_content([_uncommented(row, asked) for row in head], roster, separators)
+
+
+def _uncommented(row: Row, asked: Set[str]) -> Row:
+    """A comment that names a wanted column may be the header."""
+    if row.text[0] != "#" or asked.isdisjoint(re.split(r'[\s;,"#]+', row.text.casefold())):
+        return row
+    return Row(row.number, row.text.lstrip("#"))
 
 
 def is_comment(text: str, roster: Roster) -> bool:
@@ -217,11 +230,13 @@ def _with_header(
         names = _trimmed(cells)
         if len(cells) == width - 1 and 2 * full > len(body) - at - 1:
             names = ["", *names]  # above R's row names
-        if len(names) != width or not layout.fits(body[at + 1]):
+        headed, below = replace(layout, header=rows[at], names=names), body[at + 1]
+        if len(names) < width or not headed.fits(below):  # the last columns may be empty
             continue
-        wordy = not any(_is_value(names[column]) for column in others if column or names[0])
-        if wordy and any(_is_value(body[at + 1][column]) for column in others):
-            return replace(layout, header=rows[at], names=names)
+        filled = [column for column in others if names[column] or (column and below[column])]
+        wordy = not any(_is_value(names[column]) for column in filled)
+        if wordy and any(_is_value(below[column]) for column in filled):
+            return headed
     return None
 
 

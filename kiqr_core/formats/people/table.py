@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
@@ -62,9 +63,10 @@ def read_sample_table(
     """
     roster = Roster(samples)
     workbook = is_workbook(path)
+    asked = {name.casefold() for name in choose([])} if choose else set()
     with closing(read_rows(path)) as rows:
         head = _take_head(rows)
-        layout = detect_layout(head, roster, ["\t"] if workbook else list(SEPARATORS))
+        layout = detect_layout(head, roster, ["\t"] if workbook else list(SEPARATORS), asked)
         if not head and choose is None:
             logger.warning("%s lists nobody.", path)
             return SampleTable(np.zeros(len(samples), dtype=bool), [])
@@ -73,10 +75,13 @@ def read_sample_table(
         if layout.header is None and choose is None and len(layout.names) > 1:
             layout = replace(layout, fid=0, iid=1)  # strangers' FIDs could pass for IIDs
         else:
-            layout = _settled(path, layout, roster, head, workbook, choose([]) if choose else [])
+            body = partial(plain_rows, layout=layout, ragged=workbook)
+            layout = settle_ids(
+                path, layout, roster, list(body(head)), lambda: body(read_rows(path)), asked
+            )
         if layout.header is None:
             layout = _numbered(path, layout, unnamed)
-        chosen = _positions(path, layout, choose) if choose else []
+        chosen = _positions(path, layout, choose, asked) if choose else []
         wanted = [layout.iid, *chosen, *([] if layout.fid is None else [layout.fid])]
         lines: list[int] = []
         kept: list[list[str]] = [[] for _ in wanted]
@@ -151,19 +156,6 @@ def _take_head(rows: Iterator[Row]) -> list[Row]:
     return head
 
 
-def _settled(
-    path: Path, layout: Layout, roster: Roster, head: list[Row], ragged: bool, asked: Sequence[str]
-) -> Layout:
-    return settle_ids(
-        path,
-        layout,
-        roster,
-        head=list(plain_rows(head, layout, ragged)),
-        whole=lambda: plain_rows(read_rows(path), layout, ragged),
-        values={name.casefold() for name in asked},
-    )
-
-
 def _numbered(path: Path, layout: Layout, prefix: str) -> Layout:
     if layout.fid is None and len(layout.names) > 2:
         logger.warning(
@@ -176,8 +168,8 @@ def _numbered(path: Path, layout: Layout, prefix: str) -> Layout:
     return replace(layout, names=[""] * ids + numbered)
 
 
-def _positions(path: Path, layout: Layout, choose: Choice) -> list[int]:
-    asked, labels = {name.casefold() for name in choose([])}, set(layout.other_ids)
+def _positions(path: Path, layout: Layout, choose: Choice, asked: set[str]) -> list[int]:
+    labels = set(layout.other_ids)
     if layout.names[layout.iid + 1 : layout.iid + 2] == ["SID"]:  # PLINK 2's third ID
         labels.add(layout.iid + 1)
     offered = [
@@ -193,6 +185,12 @@ def _positions(path: Path, layout: Layout, choose: Choice) -> list[int]:
             "Start it with a header such as `FID IID BMI`."
         )
     names, position = [name for name, _ in offered], dict(offered)
+    if layout.header is None and not asked <= {name.casefold() for name in names}:
+        raise InputError(
+            f"{path} has no column {_listing([repr(name) for name in choose([])])}: no header was "
+            f"found above rows of data, so its columns are {_listing(names)}. Name one of those, "
+            "or give it a header such as `FID IID BMI` and a row for each person."
+        )
     return list(dict.fromkeys(position[find_name(path, names, name)] for name in choose(names)))
 
 

@@ -3,6 +3,7 @@
 import codecs
 import io
 import logging
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,6 +17,7 @@ from kiqr_core.progress import Advance, track
 logger = logging.getLogger(__name__)
 
 _BUFFER_BYTES = 2**16
+_UNDECODED = re.compile("[\udc80-\udcff]+")
 GZIP_MAGIC = b"\x1f\x8b"
 ZIP_MAGIC = b"PK\x03\x04"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
@@ -195,12 +197,11 @@ def _encoding(head: bytes) -> str:
 
 def _mend_encoding(line: str) -> str:
     """Read what is not UTF-8 as Windows-1252, and drop the byte-order marks of joined files."""
-    line = line.lstrip("\ufeff")
-    try:
-        line.encode()
-    except UnicodeEncodeError:
-        return line.encode(errors="surrogateescape").decode("cp1252", errors="replace")
-    return line
+    return _UNDECODED.sub(_as_windows_1252, line.lstrip("\ufeff"))
+
+
+def _as_windows_1252(undecoded: re.Match[str]) -> str:
+    return undecoded[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _not_a_line(path: Path | str, number: int, line: str) -> InputError:

@@ -66,6 +66,8 @@ SAME = {
     "two files joined": "IID BMI\na 21.5\n\ufeffIID BMI\nc 30\n",
     "a cell like a header": "IID state BMI\nz ID 1\na ID 21.5\nc sample 30\n",
     "a cell like a header, IDs last": "kind BMI who\nsample 21.5 a\nID 30 c\n",
+    "an empty column": "who,,BMI\na,,21.5\nc,,30\n",
+    "an empty last column": "who,BMI,note\na,21.5,\nc,30,\n",
     "FID 0": "FID IID BMI\n0 a 21.5\n0 b NA\n0 c 30\n",
     **{
         header: f"{header} BMI\nFa a 21.5\nFc c 30\n"
@@ -130,6 +132,7 @@ REFUSED = {
     "nobody": ("IID BMI\nx 1\ny 2\n", "file has 'x', 'y'; the genotypes have .*'Fa a'"),
     "only IDs": ("FID IID\nFa a\n", "no column of values"),
     "only a header": ("FID IID BMI\n", "no rows of data"),
+    "only an unusual header": ("who BMI age\n", "no header was found above rows of data"),
     "empty": ("\n\n", "is empty"),
 }
 
@@ -191,6 +194,11 @@ def test_a_row_that_looks_like_a_comment_is_not_lost_silently(table, caplog):
     values = read_numeric_column(table("tube x IID\n#1 5 a\n2 6 b\n"), ABC, "x")
     assert_array_equal(values, [NAN, 6, NAN])
     assert "(the first on line 2) start with #" in caplog.text
+
+
+def test_a_stray_byte_leaves_the_rest_of_its_line_alone(tmp_path):
+    (tmp_path / "list").write_bytes("IID note\nZoë caf".encode() + b"\xe9\n")
+    assert listed_samples(tmp_path / "list", people(["Zoë"])).all()
 
 
 def test_few_matches_draw_a_warning(table, caplog):
