@@ -52,8 +52,10 @@ def test_the_sex_rules_blank_calls_in_every_narrower_view(tmp_path):
 
 
 @pytest.mark.parametrize("chrom", ["X", "Y"])
-@pytest.mark.parametrize("as_covariate", [False, True])
-def test_no_snp_stands_in_for_sex(tmp_path, cohort, chrom, as_covariate):
+@pytest.mark.parametrize(
+    ("as_covariate", "relatedness"), [(False, "ignore"), (True, "ignore"), (False, "mixed")]
+)
+def test_no_snp_stands_in_for_sex(tmp_path, cohort, chrom, as_covariate, relatedness):
     """Women are called on Y, and on X the two sexes differ in frequency."""
     dosages, trait = cohort
     rng, male = np.random.default_rng(2), np.arange(PEOPLE) % 2 == 0
@@ -66,8 +68,11 @@ def test_no_snp_stands_in_for_sex(tmp_path, cohort, chrom, as_covariate):
     trait += 8 * male
     sex = np.where(np.arange(PEOPLE) < 6, 0, 2 - male)
     covar = {"covar": write_trait(tmp_path / "sex.tsv", 1 * male)} if as_covariate else {}
-    columns = {"chrom": ["1"] * (SNPS - 20) + [chrom] * 20, "sex": sex}
-    out = fit(tmp_path, dosages, trait, {"chr": "all", "hwe": 0}, covar, **columns)
+    columns = {"chrom": ["1"] * 50 + ["2"] * 50 + [chrom] * 20, "sex": sex}
+    screen = covar | {"relatedness": relatedness}
+    out = fit(tmp_path, dosages, trait, {"chr": "all", "hwe": 0}, screen, **columns)
+    assert read_table(out / "screen/assoc.tsv").P[-20:].min() > 1e-3
+    assert chrom not in read_table(out / "fit/tau0.5/signals.tsv").CHROM.tolist()
     assert supported(out) == ["rs11", "rs71"]
     model = json.loads((out / "fit/tau0.5/model.json").read_text())["covariates"]
     assert model["names"] == ["y" if as_covariate else "FILESET_SEX"]

@@ -124,6 +124,9 @@ def _join_lines(
 
 def _starts_a_row(row: Row, layout: Layout, roster: Roster) -> bool:
     """Whether a line has a known IID in its place, with no quote left open or closed before it."""
+    whole = [] if row.text.count('"') % 2 else split(row.text, layout.separator) or []
+    if layout.fits(whole) and roster.has_iid(whole[layout.iid].strip()):
+        return True
     cells = row.text.split(None if layout.separator == SPACES else layout.separator)
     if len(cells) < min(layout.iid + 2, len(layout.names)):
         return False

@@ -124,6 +124,7 @@ REFUSED = {
     "a stray cell": ("who;BMI;age;\na;21;18;\nb;15;56;.\n", "no column 'BMI'"),
     "shifted row": (",IID,BMI,\n1,a,21,\n2,,b,15,\n", "line 3 has 5 cells"),
     "open quote": ('IID,x,BMI\na,"y,1\nb,"two\nlines",2\n', "line 2: a cell opens with a quote"),
+    "open quote, IDs last": ('BMI,IID\n3,c\n"1,5","a\n"2,5","b"\n', "line 3: a cell opens"),
     "one row too wide": ("FID;IID;BMI;\na;a;1;\nb;b;b;2;\nc;c;3;\n", "line 3 has 5 cells"),
     "one row name": ("IID BMI\n1 a 21\nb 22\n", "line 2 has 3 cells"),
     "no such column": ("IID BMI2 age\na 1 2\n", "no column 'BMI'.*Did you mean 'BMI2'"),
