@@ -1,0 +1,166 @@
+"""leads.tsv from every kind of published file, and a study that includes the cohort."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support.cohorts import read_table, screened_run, write_trait
+from support.filesets import write_bed
+
+from kiqr_core import InputError, run_fit, run_prior, run_qc, run_screen
+
+PEOPLE, REGIONS, EACH, STUDY = 500, 30, 20, 20_000
+SNPS = REGIONS * EACH
+# Two signals share the first region, and the third has a z near 70.
+EFFECTS = {"rs4": 0.2, "rs12": -0.15, "rs110": 0.9, "rs310": 0.12}
+BIM = {
+    "chrom": 1 + np.arange(SNPS) // 100,
+    "pos": np.arange(SNPS) // EACH * 3_000_000 + np.arange(SNPS) % EACH * 1000 + 1,
+}
+
+
+def draw_dosages(people, seed):
+    """Neighbours within a region have a correlation of 0.85."""
+    rng = np.random.default_rng(seed)
+    alleles = rng.random((SNPS, 2 * people), np.float32) < 0.3
+    for j in np.flatnonzero(np.arange(SNPS) % EACH):
+        alleles[j] = np.where(rng.random(2 * people, np.float32) < 0.85, alleles[j - 1], alleles[j])
+    return alleles[:, :people].astype(np.float32) + alleles[:, people:]
+
+
+def draw_trait(dosages, seed):
+    genetic = sum(beta * dosages[int(name[2:]) - 1] for name, beta in EFFECTS.items())
+    return genetic + np.random.default_rng(seed).standard_normal(dosages.shape[1])
+
+
+def gwas(dosages, y):
+    centred = dosages - dosages.mean(axis=1, keepdims=True)
+    squares = (centred**2).sum(axis=1)
+    beta, se = centred @ y.astype(np.float32) / squares, y.std() / np.sqrt(squares)
+    names = [f"rs{j + 1}" for j in range(SNPS)]
+    table = pd.DataFrame({"SNP": names, "A1": "A", "A2": "G", "BETA": beta, "SE": se, "N": len(y)})
+    return table.assign(P=2 * stats.norm.sf(np.abs(beta / se).astype(float)))
+
+
+@pytest.fixture(scope="module")
+def others():
+    return draw_dosages(STUDY, 1)
+
+
+@pytest.fixture(scope="module")
+def study(others):
+    return gwas(others, draw_trait(others, 2))
+
+
+@pytest.fixture(scope="module")
+def dosages():
+    return draw_dosages(PEOPLE, 0)
+
+
+@pytest.fixture
+def out(tmp_path, dosages):
+    return screened_run(tmp_path, dosages, draw_trait(dosages, 3), BIM, top=50)
+
+
+def leads_from(out, form="sumstats", *tables, **options):
+    paths = [out.parent / f"study{at}.txt" for at in range(len(tables))]
+    for table, path in zip(tables, paths, strict=True):
+        table.to_csv(path, sep="\t", index=False)
+    run_prior(out=out, **{form: paths if form == "sumstats" else paths[0]}, **options)
+    return read_table(out / "prior/leads.tsv").set_index("ID")
+
+
+def test_a_full_file_gives_one_lead_for_each_signal_with_its_joint_effect(out, study):
+    leads = leads_from(out, "sumstats", study)
+    assert leads.columns[:6].tolist() == ["CHROM", "POS", "A1", "A2", "BETA", "Z"]
+    assert leads.index.tolist() == list(EFFECTS)
+    np.testing.assert_allclose(leads.BETA, list(EFFECTS.values()), atol=0.04)
+    assert (np.sign(leads.Z) == np.sign(leads.BETA)).all()
+    assert len(read_table(out / "prior/prior.tsv")) > 8 * len(leads)
+
+
+def test_a_hit_list_and_a_file_of_z_alone(out, study):
+    hits = study[study.SNP.isin(EFFECTS)]
+    for form in ("sumstats", "snps", "effects"):
+        assert leads_from(out, form, hits).index.tolist() == list(EFFECTS)
+    leads = leads_from(
+        out, "sumstats", study[["SNP", "A1", "A2", "P"]].assign(Z=study.BETA / study.SE)
+    )
+    assert leads.BETA.isna().all()
+    assert np.sign(leads.Z).tolist() == np.sign(list(EFFECTS.values())).tolist()
+
+
+def test_several_files_add_their_own_signals_in_one_unit(out, study):
+    first = study.iloc[:300]
+    second = study.iloc[100:].assign(BETA=10 * study.BETA, SE=10 * study.SE)
+    leads = leads_from(out, "sumstats", first, second)
+    assert (leads.CHROM.tolist(), leads.index[-1]) == ([1, 1, 2, 4], "rs310")
+    assert leads.BETA["rs310"] == pytest.approx(EFFECTS["rs310"], abs=0.04)
+
+
+def test_a_score_of_many_snps_is_stood_for_by_few(out, dosages):
+    weights = np.where(np.arange(SNPS) // EACH == 5, 0.05, 1e-5)
+    score = pd.DataFrame({"SNP": [f"rs{j + 1}" for j in range(SNPS)], "A1": "A", "BETA": weights})
+    leads = leads_from(out, "effects", score)
+    rows = [int(name[2:]) - 1 for name in leads.index]
+    assert len(leads) <= EACH
+    assert np.corrcoef(leads.BETA.to_numpy() @ dosages[rows], weights @ dosages)[0, 1] > 0.99
+    assert leads.Z.isna().all()
+
+
+def test_a_bare_list_is_clumped_and_has_no_direction(out):
+    leads = leads_from(out, "snps", pd.DataFrame({"SNP": ["rs110", "rs111", "rs310", "rs109"]}))
+    assert leads.CHROM.tolist() == [2, 4]
+    assert leads[["BETA", "Z"]].isna().all(axis=None)
+
+
+def test_signals_come_from_the_whole_genome_and_name_their_lead(tmp_path, out, study, dosages):
+    y = draw_trait(dosages, 3) + 0.7 * dosages[450]
+    run_screen(out=out, pheno=write_trait(tmp_path / "y.tsv", y), pcs=0, top=1)
+    leads_from(out, "sumstats", study)
+    run_fit(out=out, tau=0.8)
+    signals = read_table(out / "fit/tau0.8/signals.tsv").set_index("ID", drop=False)
+    contract = "CHROM POS ID A1 A2 A1_FREQ P Q IN_PRIOR BETA SE P_TAU P_HET EFFECT"
+    assert signals.columns[:14].tolist() == contract.split()
+    known, new = signals.loc["rs110"], signals.loc["rs451"]
+    assert (known.IN_PRIOR, known.LEAD, known.EFFECT, new.IN_PRIOR) == (1, "rs110", "shift", 0)
+    assert abs(known.BETA - 0.9) < 3 * known.SE < 0.4
+    assert (signals.Q <= 0.1).all()
+    assert (signals.P < 0.05).all()
+
+
+def test_the_cohorts_share_is_taken_out_of_a_study_that_includes_it(out, dosages, others):
+    rest, y = others[:, : 3 * PEOPLE], draw_trait(dosages, 3)
+    rest_y = draw_trait(rest, 4)
+    whole, wanted = gwas(np.hstack([dosages, rest]), np.r_[y, rest_y]), gwas(rest, rest_y)
+    own = gwas(dosages, y).eval("BETA / SE")
+
+    def taken(**options):
+        leads_from(out, "effects", whole, **options)
+        return read_table(out / "prior/prior.tsv").BETA
+
+    null = BIM["chrom"] > 2
+    assert np.corrcoef(taken()[null], own[null])[0, 1] > 0.35
+    np.testing.assert_allclose(taken(includes_cohort=True)[null], wanted.BETA[null], atol=0.015)
+
+
+@pytest.mark.parametrize(
+    ("form", "change", "message"),
+    [
+        ("sumstats", lambda table: table[table.P < 1e-3], "a list of hits"),
+        ("sumstats", lambda table: table.drop(columns="N"), "no sample size"),
+        ("sumstats", lambda table: table.assign(N=520), "too little would be left"),
+        ("sumstats", lambda table: table[["SNP", "P", "N"]], "no direction"),
+        ("effects", lambda table: table[["SNP", "A1", "BETA"]], "no direction|no sample size"),
+        ("snps", lambda table: table, "only full summary statistics"),
+    ],
+)
+def test_a_file_that_the_cohort_cannot_be_taken_out_of(out, study, form, change, message):
+    with pytest.raises(InputError, match=message):
+        leads_from(out, form, change(study), includes_cohort=True)
+
+
+def test_taking_the_cohort_out_needs_its_trait(tmp_path, dosages, study):
+    run_qc(bfile=write_bed(tmp_path / "cohort", dosages, **BIM), out=tmp_path / "run")
+    with pytest.raises(InputError, match="kiqr screen"):
+        leads_from(tmp_path / "run", "sumstats", study, includes_cohort=True)
