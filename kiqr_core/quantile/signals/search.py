@@ -70,7 +70,7 @@ def search_signals(
         paths = each(partial(BlockSearch.propose, bound=bound))
         for search, count in zip(searches, step_up(paths, fdr), strict=True):
             search.accept(count)
-        _step_down(searches, fdr)
+        _step_down(searches, fdr, n_tested)
         each(BlockSearch.settle)
         earlier, found = found, sum(len(search.signals) for search in searches)
         settled = before == [set(search.signals.tolist()) for search in searches]
@@ -79,7 +79,7 @@ def search_signals(
             break
         if number >= _USUAL_ROUNDS and found <= _STILL_GROWING * earlier:
             break
-    return _gathered(searches, scores)
+    return _gathered(searches, scores, n_tested)
 
 
 def _share_error(searches: Sequence[BlockSearch], fdr: float, n_tested: int, learn: bool) -> None:
@@ -104,16 +104,33 @@ def _share_error(searches: Sequence[BlockSearch], fdr: float, n_tested: int, lea
         search.hypotheses = Hypotheses(weight, lead, sign)
 
 
-def _step_down(searches: Sequence[BlockSearch], fdr: float) -> None:
+def _step_down(searches: Sequence[BlockSearch], fdr: float, n_tested: int) -> None:
     """Drop the weakest signal until each passes given all the others."""
-    while count := sum(len(search.signals) for search in searches):
-        weakest = max(searches, key=lambda each: each.evidence.log_weighted.max(initial=-np.inf))
-        if weakest.evidence.log_weighted.max() <= log(fdr * count):
+    while any(len(search.signals) for search in searches):
+        log_q, log_weighted = _log_q(searches, n_tested)
+        if log_q.max() <= log(fdr):
             return
-        weakest.drop(int(weakest.evidence.log_weighted.argmax()))
+        weakest = int(np.where(log_q > log(fdr), log_weighted, -np.inf).argmax())
+        places = [(search, at) for search in searches for at in range(len(search.signals))]
+        BlockSearch.drop(*places[weakest])
 
 
-def _gathered(searches: Sequence[BlockSearch], scores: Floats) -> Signals:
+def _log_q(searches: Sequence[BlockSearch], n_tested: int) -> tuple[Floats, Floats]:
+    """Each signal's log Q and log weighted P, block by block.
+
+    Unpublished signals must also hold the rate among themselves. Otherwise fifty replications would
+    pay for a few false signals, and those are the ones that a paper would call new.
+    """
+    log_weighted = np.concatenate([search.evidence.log_weighted for search in searches])
+    new = np.concatenate([search.evidence.test != PUBLISHED for search in searches])
+    shares = [log(search.hypotheses.each * n_tested) for search in searches]
+    unweighted = log_weighted + np.repeat(shares, [len(search.signals) for search in searches])
+    log_q = log_q_values(log_weighted)
+    log_q[new] = np.maximum(log_q[new], log_q_values(unweighted[new]))
+    return log_q, log_weighted
+
+
+def _gathered(searches: Sequence[BlockSearch], scores: Floats, n_tested: int) -> Signals:
     columns = np.concatenate([search.block.members[search.signals] for search in searches])
     order = np.argsort(columns)
     evidence = Evidence(
@@ -130,7 +147,7 @@ def _gathered(searches: Sequence[BlockSearch], scores: Floats) -> Signals:
     return Signals(
         columns[order],
         evidence.log_p / -log(10),
-        log_q_values(evidence.log_weighted) / -log(10),
+        _log_q(searches, n_tested)[0][order] / -log(10),
         evidence.test,
         evidence.z,
         all_log_p / -log(10),

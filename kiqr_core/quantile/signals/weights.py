@@ -13,7 +13,7 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.quantile.signals.hypotheses import NOMINAL, lead_p
 from kiqr_core.quantile.signals.tails import log_upper_tail
 
-_LEAST_SHARE, _MOST_SHARE = 0.05, 0.85  # of the leads together
+_LEAST_SHARE, _MOST_SHARE = 0.05, 0.9  # of the leads together
 _STRATA = 12
 _FEWEST_TO_ADAPT = 30
 # The models weighed: a share of the leads is real, with a mean z that is constant or that follows
@@ -64,8 +64,8 @@ def learned_weights(
         posterior = np.exp(total - total.max())
         odds = np.einsum("m,msc->sc", _REAL @ posterior / posterior.sum(), at_cuts)
         budget = fdr * (1 + found[outside].sum())
-        gain = _GAIN_OF_NEW * (_UNSEEN + new[outside].sum())
-        levels, share = _allot(odds * (1 + signed) / 2, counts * (2 - signed), budget, gain)
+        prices, tails = odds * (1 + signed) / 2, counts * (2 - signed)
+        levels, share = _allot(prices, tails, budget, _UNSEEN + new[outside].sum(), fdr)
         own[inside] = (share * levels / (levels @ counts))[strata[inside]]
         each[block] = (1 - share) / sizes.sum()
     scale = each @ sizes + own.sum()
@@ -88,18 +88,20 @@ def _likelihood_ratio(means: Floats, z: Floats, sign: Floats) -> Floats:
     return ((1 + sign) * up + (1 - sign) * down) / 2
 
 
-def _allot(odds: Floats, tails: Floats, budget: float, gain: float) -> tuple[Floats, float]:
+def _allot(
+    odds: Floats, tails: Floats, budget: float, new: int, fdr: float
+) -> tuple[Floats, float]:
     """Each stratum's level and the leads' share, when false signals buy equally many true ones.
 
     `odds` is the price at each cut: true leads gained for each false one. Among the other columns
-    that price is `gain` over what is spent on them.
+    it falls with what is spent on them, which is of no use beyond the rate of the `new` signals.
     """
-    prices = np.geomspace(1e-2, 1e4, 120)
+    prices = np.geomspace(1, 1e4, 120)  # a false signal must buy at least one true one
     cuts = np.array([np.interp(np.log(prices), np.log(row), _CUTS) for row in odds])
     levels = np.minimum(np.exp(log_upper_tail(cuts)), NOMINAL[0] / 2)
-    on_leads, on_others = tails @ levels, gain / prices
+    on_leads, on_others = tails @ levels, new * np.minimum(_GAIN_OF_NEW / prices, fdr)
     at = min(np.count_nonzero(on_leads + on_others > budget), len(prices) - 1)
-    share = on_leads[at] / (on_leads[at] + on_others[at])
+    share = on_leads[at] / max(on_leads[at] + on_others[at], budget)
     return levels[:, at], float(np.clip(share, _LEAST_SHARE, _MOST_SHARE))
 
 
