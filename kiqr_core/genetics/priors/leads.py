@@ -1,25 +1,27 @@
 """One SNP for each independent signal of a published study, by the LD among the cohort's people."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.arrays import Floats, Ints
 from kiqr_core.formats.sumstats.statistics import z_of_log10p
+from kiqr_core.genetics.priors.conditioning import CLUMP_R2, Region
 from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.prior import Leads
 from kiqr_core.quantile.signals.blocks import norms
-from kiqr_core.quantile.signals.stepwise import LEAST_LEFT
+
+Result = TypeVar("Result")
 
 WEAKEST_P = 6.4e-5  # a z of 4
 _GAP_BP = 500_000  # SNPs further apart than this, with none between them, are taken as unlinked
 _MOST_IN_REGION = 2000
 _MOST_PEOPLE = 4000
 _MOST_OF_SCORE = 20_000  # its SNPs with the largest effects
-_CLUMP_R2 = 0.1
 _LEAST_SHARE_OF_SCORE = 1e-4  # of its variance, for a lead of a score that has no P values
 _LARGEST_Z = 1e3
 
@@ -54,7 +56,7 @@ def independent_leads(
         for rows in _regions(genotypes, both.members):
             unit = _unit_rows(genotypes, both.members[rows])[0]
             r2 = (unit @ unit[kept[rows]].T) ** 2
-            kept[rows] |= r2.max(axis=1, initial=0) < _CLUMP_R2
+            kept[rows] |= r2.max(axis=1, initial=0) < CLUMP_R2
         leads = both.take(kept)
     return leads.take(np.argsort(leads.members))
 
@@ -66,83 +68,23 @@ def _leads_of(genotypes: Genotypes, study: Leads, least_z: float, threads: int) 
         study = study.take(np.argsort(-np.abs(study.effects), kind="stable")[:_MOST_OF_SCORE])
     regions = list(_regions(genotypes, study.members))
 
-    def score_variance(rows: Ints) -> float:
-        unit, spread = _unit_rows(genotypes, study.members[rows])
-        return float(np.sum((study.effects[rows] * spread @ unit) ** 2))
-
-    total = sum(ordered_map(score_variance, regions, threads)) if is_score else 0.0
-
-    def pick(rows: Ints) -> Leads:
+    def region(rows: Ints) -> Region:
         part = study.take(rows)
-        unit, spread = _unit_rows(genotypes, part.members)
-        if is_score:
-            return _of_score(part, unit, spread, np.sqrt(_LEAST_SHARE_OF_SCORE * total))
-        return _of_statistics(part, unit, max(least_z, 1.0))
+        pos = genotypes.variants.pos[part.members]
+        return Region(part, pos, *_unit_rows(genotypes, part.members))
 
-    return Leads.joined([Leads.none(), *ordered_map(pick, regions, threads, "Finding leads")])
+    def each(work: Callable[[Region], Result]) -> list[Result]:
+        return list(ordered_map(lambda rows: work(region(rows)), regions, threads, "Finding leads"))
 
-
-def _of_statistics(study: Leads, unit: Floats, least_z: float) -> Leads:
-    z = np.nan_to_num(study.sign * study.z)
-    picked, joint, precision = _stepwise(unit, z, least_z, noise=1 / unit.shape[1])
-    joint_z = np.abs(joint) * np.sqrt(precision)
-    effects = study.effects[picked] * joint / z[picked]
-    conditioned = Leads(study.members[picked], effects, joint_z, np.sign(joint))
-    clumped = _clump(unit, study.z, picked, (z == 0) | (study.z < least_z), least_z)
-    return Leads.joined([conditioned, study.take(clumped)])
-
-
-def _of_score(score: Leads, unit: Floats, spread: Floats, least: float) -> Leads:
-    """The few SNPs whose joint regression stands for a score of many."""
-    marginal = unit @ (score.effects * spread @ unit)
-    picked, joint, _ = _stepwise(unit, marginal / (least or 1.0), 1.0, noise=0.0)
-    effects = joint * least / spread[picked]
-    return Leads(score.members[picked], effects, score.z[picked], np.sign(effects))
-
-
-def _stepwise(unit: Floats, z: Floats, least: float, noise: float) -> tuple[Ints, Floats, Floats]:
-    """Conditional selection on z-scores (Yang et al., 2012): the rows, their joint z, and the share
-    of each that the others leave.
-
-    A correlation from few people has an error of variance `noise`, which a lead's z multiplies.
-    Left out, that would make dozens of false leads around a z of 100.
-    """
-    left, residual, doubt = norms(unit.T).astype(np.float64) ** 2, z.copy(), 0.0
-    factor = np.empty((min(len(z), unit.shape[1] // 4 + 1), len(z)))
-    picked: list[int] = []
-    while len(picked) < len(factor):
-        conditional = np.sign(z) * residual / np.sqrt(np.maximum(left, LEAST_LEFT) * (1 + doubt))
-        conditional[left < LEAST_LEFT] = 0
-        if conditional[best := int(conditional.argmax())] < least:
-            break
-        earlier, length = factor[: len(picked)], np.sqrt(left[best])
-        row = factor[len(picked)] = (unit @ unit[best] - earlier[:, best] @ earlier) / length
-        doubt += noise * (residual[best] / length) ** 2
-        residual, left = residual - row * residual[best] / length, left - row**2
-        picked.append(best)
-    while True:
-        inverse = np.linalg.inv(unit[picked] @ unit[picked].T.astype(np.float64))
-        joint, precision = inverse @ z[picked], 1 / np.diag(inverse)
-        given_the_rest = np.sign(z[picked]) * joint * np.sqrt(precision)
-        if given_the_rest.min(initial=np.inf) >= 0.75 * least:
-            return np.array(picked, np.intp), joint, precision
-        del picked[given_the_rest.argmin()]
-
-
-def _clump(unit: Floats, size: Floats, leads: Ints, wanted: Bools, least_z: float) -> Ints:
-    """Rows that cannot be conditioned on: the strongest that no lead is linked to or explains."""
-    wanted, kept = wanted & unit.any(axis=1), []
-    order = np.argsort(-np.nan_to_num(size), kind="stable")
-    for at, row in enumerate([*leads.tolist(), *order.tolist()] if wanted.any() else []):
-        if at >= len(leads):
-            if not wanted[row]:
-                continue
-            kept.append(row)
-        r = np.abs(unit @ unit[row])
-        doubt = np.sqrt(1 + size[row] ** 2 / unit.shape[1])
-        explained = (size >= least_z) & (size - r * size[row] < (least_z - 1) * doubt)
-        wanted &= (r**2 < _CLUMP_R2) & ~explained
-    return np.array(kept, np.intp)
+    if is_score:
+        variance = sum(each(lambda region: float(np.sum(region.score() ** 2))))
+        least_sd = np.sqrt(_LEAST_SHARE_OF_SCORE * variance)
+        found = each(lambda region: region.leads_of_score(least_sd))
+    else:
+        errors = np.concatenate([[], *each(Region.ld_errors)])
+        mismatch = float(np.mean(np.minimum(errors**2, 1))) if len(errors) else 0.0
+        found = each(lambda region: region.leads_of_statistics(max(least_z, 1.0), mismatch))
+    return Leads.joined([Leads.none(), *found])
 
 
 def _change_of_units(study: Leads, to: Leads) -> float:
