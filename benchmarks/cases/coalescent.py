@@ -4,6 +4,7 @@ The home population has always had 10,000 people. Another, which left it 1,500 g
 (F_ST about 0.07), serves only the cases with structure or with a study of another ancestry.
 """
 
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -79,7 +80,8 @@ def bed_rows(copies: np.ndarray) -> bytes:
     return sum(codes[:, slot::4] << 2 * slot for slot in range(4)).tobytes()
 
 
-def _segment(number: int) -> tuple[np.ndarray, list[bytes]]:
+def common_variants(number: int, home: int, away: int) -> Iterator[tuple[int, np.ndarray]]:
+    """The position and haplotypes of each common variant of a segment, in so many people."""
     import msprime
 
     demography = msprime.Demography()
@@ -87,17 +89,22 @@ def _segment(number: int) -> tuple[np.ndarray, list[bytes]]:
     demography.add_population(name="away", initial_size=POPULATION)
     demography.add_population_split(SPLIT, derived=["away"], ancestral="home")
     trees = msprime.sim_ancestry(
-        {"home": HOME, "away": AWAY},
+        {"home": home, "away": away},
         demography=demography,
         sequence_length=LENGTH,
         recombination_rate=RECOMBINATION,
         random_seed=number + 1,
     )
     trees = msprime.sim_mutations(trees, MUTATION, model="binary", random_seed=number + 1)
-    positions, rows = [], []
     for variant in trees.variants(copy=False):
-        if COMMON <= variant.genotypes[: 2 * HOME].mean() <= 1 - COMMON:
-            positions.append(int(variant.site.position))
-            rows.append((variant.genotypes[::2] + variant.genotypes[1::2]).astype(np.uint8))
+        if COMMON <= variant.genotypes[: 2 * home].mean() <= 1 - COMMON:
+            yield int(variant.site.position), variant.genotypes.astype(np.uint8)
+
+
+def _segment(number: int) -> tuple[np.ndarray, list[bytes]]:
+    positions, rows = [], []
+    for position, haplotypes in common_variants(number, HOME, AWAY):
+        positions.append(position)
+        rows.append(haplotypes[::2] + haplotypes[1::2])
     copies = np.array(rows)
     return np.array(positions), [bed_rows(copies[:, people]) for people in FILESETS.values()]

@@ -6,6 +6,8 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.loci.linkage import LOCUS_R2, WINDOW_BP
+from kiqr_core.genetics.mixed.markers import chromosomes
+from kiqr_core.genetics.mixed.relatives import Relatives
 from kiqr_core.genetics.priors.leads import as_published, independent_leads
 from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.scores import centred
@@ -17,8 +19,6 @@ from kiqr_core.quantile.signals.blocks import Block
 from kiqr_core.quantile.signals.effects import across_quantiles, at_quantile
 from kiqr_core.quantile.signals.search import Signals, search_signals
 from kiqr_core.quantile.support import Support, closest, find_support
-
-_MOST_BLOCKS = 40  # beyond this many chromosomes or scaffolds, neighbours share a block
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,16 @@ class _Snps:
 def find_signals(
     cohort: ScreenedCohort, prior: Prior | None, fdr: float, threads: int
 ) -> GenomeSignals:
-    """`prior` is numbered by the cohort. Only its genotypes and design are read of `cohort`."""
-    genotypes, design = cohort.genotypes, cohort.design
+    """`prior` is numbered by the cohort. The screen's results play no part."""
+    genotypes, design, mixed = cohort.genotypes, cohort.design, cohort.mixed
     blocks = [
-        Block(members, _Snps(genotypes.select(members)), design.covariates)
-        for members in _chromosomes(genotypes)
+        Block(
+            members,
+            _Snps(genotypes.select(members)),
+            design.covariates,
+            Relatives(mixed, number) if mixed else None,
+        )
+        for number, members in enumerate(chromosomes(genotypes))
     ]
     residuals = fit_all(design.covariates, design.y, 0.5).residuals()
     leads = _leads(genotypes, prior, threads)
@@ -106,11 +111,3 @@ def _leads(genotypes: Genotypes, prior: Prior | None, threads: int) -> Leads:
         leads = independent_leads(genotypes, [study], 0.0, threads)
     squares = Centred(genotypes.select(leads.members), threads).moments.squares
     return leads.take(squares > 0).completed(np.sqrt(squares[squares > 0] / genotypes.n_samples))
-
-
-def _chromosomes(genotypes: Genotypes) -> list[Ints]:
-    codes = genotypes.variants.chrom_code
-    sizes = np.bincount(codes)
-    if np.count_nonzero(sizes) > _MOST_BLOCKS:
-        codes = ((np.cumsum(sizes) - sizes) * _MOST_BLOCKS // len(codes))[codes]
-    return [np.flatnonzero(codes == code) for code in np.flatnonzero(np.bincount(codes))]

@@ -7,6 +7,7 @@ import numpy as np
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.formats.samples import MALE, UNKNOWN_SEX
 from kiqr_core.genetics.association.basis import with_intercept
+from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes
 
 _CALLS_IN_BLOCK = 1 << 18
@@ -37,10 +38,11 @@ class Adjusted:
     def __init__(self, genotypes: Genotypes, covariates: Floats) -> None:
         self._genotypes = genotypes
         self._group = np.zeros(genotypes.n_variants, np.int8)
-        self._bases: list[tuple[Bools | slice, Floats]] = []
+        self._bases: list[tuple[Bools | slice, Genotypes, Floats]] = []
         for variants, people, adjusters in variant_groups(genotypes, covariates):
             self._group[variants] = len(self._bases)
-            self._bases.append((people, with_intercept(adjusters[people])))
+            view = genotypes if isinstance(people, slice) else genotypes.select(samples=people)
+            self._bases.append((people, view, with_intercept(adjusters[people])))
 
     def blocks(self, variants: Ints) -> list[Ints]:
         size = max(_CALLS_IN_BLOCK // self._genotypes.n_samples, _FEWEST_IN_BLOCK)
@@ -51,22 +53,11 @@ class Adjusted:
         groups = self._group[variants]
         out = np.zeros((len(variants), self._genotypes.n_samples))
         for group in np.unique(groups):
-            people, basis = self._bases[group]
+            people, view, basis = self._bases[group]
             chosen = np.flatnonzero(groups == group)
-            dosages = self._genotypes.select(variants[chosen]).dosages()[:, people]
-            x = centred(dosages.astype(np.float64))
+            x = centred(view.select(variants[chosen])).astype(np.float64)
             x -= (x[:, None] @ basis.T @ basis)[:, 0]  # row by row: the same bits in any block
             if isinstance(people, slice) and len(chosen) == len(variants):
                 return x
             out[np.ix_(chosen, np.arange(out.shape[1])[people])] = x
         return out
-
-
-def centred(dosages: Floats) -> Floats:
-    """Each row less its mean, with 0 for a missing value. The array is overwritten."""
-    missing = np.isnan(dosages)
-    dosages[missing] = 0
-    present = np.maximum(dosages.shape[1] - np.count_nonzero(missing, axis=1), 1)
-    dosages -= (dosages.sum(axis=1) / present).astype(dosages.dtype)[:, None]
-    dosages[missing] = 0
-    return dosages

@@ -37,6 +37,7 @@ class Shares:
         self._markers: list[Ints] = [part[used[part]] for part in chromosomes(genotypes)]
         self._n_cached = _CACHE_BYTES // (4 * genotypes.n_samples**2)
         self._cache: dict[int, Floats] = {}
+        self._rests: dict[int, Floats] = {}  # each takes the place of its share in the cache
         self._whole: Floats | None = None
         self._lock = Lock()
 
@@ -63,6 +64,8 @@ class Shares:
         count = len(self._markers[chromosome])
         if not 0 < count <= (1 - _LEAST_LEFT) * sum(map(len, self._markers)):
             return None
+        if chromosome in self._rests:
+            return self._rests[chromosome]
         with self._lock:
             if self._whole is None:
                 root = spectrum.vectors * np.sqrt(scale * spectrum.values).astype(np.float32)
@@ -72,6 +75,8 @@ class Shares:
         if mean < _LEAST_LEFT * scale / 2:  # the other chromosomes hardly vary
             return None
         rest /= np.float32(mean)
+        if self._cache.pop(chromosome, None) is not None:
+            self._rests[chromosome] = rest
         return rest
 
     def _share(self, chromosome: int) -> Floats:

@@ -24,6 +24,8 @@ class ByEigenvectors:
         self._spectrum, self._heritability = spectrum, heritability
 
     def solve(self, columns: Floats) -> Floats:
+        if not self._heritability:
+            return columns
         return self._spectrum.solve(columns, self._heritability)
 
     def quadratic(self, columns: Floats) -> Floats:

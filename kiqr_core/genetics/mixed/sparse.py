@@ -9,11 +9,11 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
-from kiqr_core.genetics.association.adjusted import centred
 from kiqr_core.genetics.mixed.families import Pairs, closeness, families
 from kiqr_core.genetics.mixed.markers import evenly, markers
 from kiqr_core.genetics.mixed.spectrum import Spectrum
 from kiqr_core.genotypes.products.centred import Centred
+from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 
@@ -83,7 +83,7 @@ def _sketch(genotypes: Genotypes, basis: Floats) -> Floats:
     basis = basis.astype(np.float32)
     sketch = np.empty((genotypes.n_samples, genotypes.n_variants), np.float32)
     for block in genotypes.blocks(max(_READ_CALLS // genotypes.n_samples, 16)):
-        x = centred(genotypes.dosages(block))
+        x = centred(genotypes.select(block))
         sketch[:, block] = (x - x @ basis.T @ basis).T
     return sketch
 

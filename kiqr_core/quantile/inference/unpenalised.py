@@ -1,5 +1,6 @@
 """Unpenalised quantile regression: rank-score tests and sandwich standard errors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import erfc, sqrt
 from statistics import NormalDist
@@ -19,6 +20,10 @@ RIDGE = 1e-10  # keeps a Gram matrix with redundant columns invertible
 _SHARP_GAMMA = 1e-5  # so narrow that the fit and its scores are those of the linear program
 _TOLERANCE = 1e-8
 _LEFT_OUT = 2.0  # no gradient reaches this weight
+
+# For people who depend on one another: given some rows and a response, the variance of each row's
+# product with that response over what it would be among independent people (Kish, 1965).
+DesignEffects = Callable[[Floats, Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,9 @@ def chi2_tail(statistics: Floats) -> Floats:
     return np.array([erfc(sqrt(statistic / 2)) for statistic in statistics.tolist()])
 
 
-def conditional_p(X: Floats, y: Floats, tau: float, n_covariates: int) -> Floats:
+def conditional_p(
+    X: Floats, y: Floats, tau: float, n_covariates: int, design_effects: DesignEffects | None = None
+) -> Floats:
     """The rank-score test of each column after the covariates, given all the other columns."""
     models, everything = Submodels(X, y, tau, n_covariates), np.arange(X.shape[1])
     residualised = models.residualise(everything)
@@ -109,10 +116,13 @@ def conditional_p(X: Floats, y: Floats, tau: float, n_covariates: int) -> Floats
         rank_statistics(residualised[[j]], models.scores(np.delete(everything, j)), tau)[0]
         for j in everything[n_covariates:]
     ]
+    if design_effects and statistics:
+        effects = design_effects(residualised[n_covariates:], models.scores(everything))
+        return chi2_tail(np.array(statistics) / effects)
     return chi2_tail(np.array(statistics))
 
 
-def refit(X: Floats, y: Floats, tau: float) -> Refit:
+def refit(X: Floats, y: Floats, tau: float, design_effects: DesignEffects | None = None) -> Refit:
     """Coefficients, with standard errors from the sandwich of Powell (1991).
 
     It weighs each row by its own density, so it holds when X changes the spread. A column that
@@ -122,10 +132,12 @@ def refit(X: Floats, y: Floats, tau: float) -> Refit:
     members = np.delete(np.arange(X.shape[1]), models.redundant)
     intercept, coef = models.columns.unscale(*models.solver.solution())
     density = _local_density(models.residuals() * models.gain, tau)
-    design = np.vstack([np.ones(len(y)), models.values[members]])
-    influence = np.linalg.pinv((design * density) @ design.T, hermitian=True) @ design
+    design: Floats = np.vstack([np.ones(len(y)), models.values[members]])
+    influence: Floats = np.linalg.pinv((design * density) @ design.T, hermitian=True) @ design
     se = np.full(len(coef), np.nan)
     se[members] = np.sqrt(tau * (1 - tau) * (influence[1:] ** 2).sum(axis=1))
+    if design_effects:
+        se[members] *= np.sqrt(design_effects(influence[1:], models.solver.current_scores()))
     coef[np.isnan(se)] = np.nan
     return Refit(
         intercept / models.gain + models.centre,

@@ -1,6 +1,7 @@
 """The columns as the search reads them: in blocks that are independent of one another."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -19,22 +20,40 @@ class Source(Protocol):
         """The columns at `index`, one a row."""
 
 
-class Whiten(Protocol):
-    def __call__(self, responses: Floats, /) -> Floats:
-        """For each response a vector v, such that x'v / |x| is standard normal for a null x."""
+@dataclass(frozen=True, eq=False)
+class Tests:
+    """For each response a vector v, such that x'v has the variance x'Ax for a null column x.
+
+    A is the identity if the rows are independent. If not, x'Ax is about x'x, and may be less by as
+    much as the response's `slack` squared.
+    """
+
+    vectors: Floats
+    slack: Floats | float = 1.0
+    times_a: Callable[[Floats], Floats] | None = None
+
+    def weighted(self, values: Floats) -> Floats:
+        """Ax for each response, or one that stands for all, and for each row x of `values`."""
+        return self.times_a(values) if self.times_a and len(values) else values[None]
+
+
+class Dependence(Protocol):
+    """How the rows depend on one another, as relatives do."""
+
+    def tests(self, responses: Floats, /) -> Tests: ...
+
+    def design_effects(self, rows: Floats, response: Floats, /) -> Floats:
+        """As `refit` takes them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Column j of `source` is column `members[j]` of the whole; `members` ascend.
-
-    `whiten` is given only if the rows depend on one another.
-    """
+    """Column j of `source` is column `members[j]` of the whole; `members` ascend."""
 
     members: Ints
     source: Source
     covariates: Floats
-    whiten: Whiten | None = None
+    dependence: Dependence | None = None
 
     @cached_property
     def basis(self) -> Floats:
@@ -51,11 +70,12 @@ class Block:
         basis = self.basis.astype(values.dtype)
         return values - (values @ basis) @ basis.T
 
-    def test_vectors(self, responses: Floats) -> Floats:
+    def tests(self, responses: Floats) -> Tests:
         responses = without(responses, self.basis)
-        if self.whiten:
-            return without(self.whiten(responses), self.basis)
-        return responses * np.sqrt(self.degrees) / np.maximum(norms(responses), 1e-100)
+        if self.dependence:
+            tests = self.dependence.tests(responses)
+            return replace(tests, vectors=without(tests.vectors, self.basis))
+        return Tests(responses * np.sqrt(self.degrees) / np.maximum(norms(responses), 1e-100))
 
 
 @dataclass(frozen=True, eq=False)

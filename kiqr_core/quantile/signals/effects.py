@@ -13,7 +13,7 @@ from kiqr_core.quantile.loss import robust_sd
 from kiqr_core.quantile.signals.blocks import Block, norms, orthonormal, without
 from kiqr_core.quantile.signals.responses import normal_scores
 from kiqr_core.quantile.signals.search import Signals
-from kiqr_core.quantile.signals.stepwise import each_given_the_rest, log_q_values
+from kiqr_core.quantile.signals.stepwise import each_given_the_rest, joint_fit, log_q_values
 from kiqr_core.quantile.signals.tails import log10p_of, normal_deviate
 
 LABELS = ("shift", "upper", "lower", "spread")
@@ -33,8 +33,9 @@ def at_quantile(
 
     def fit(block: Block, index: Ints, offset: Floats) -> Floats:
         given = np.column_stack([block.covariates, offset])
-        joint = refit(np.column_stack([given, block.source.take(index).T]), y, tau)
-        z = _tested(block, _own_parts(block, index, offset), rank_scores(given, y, tau))
+        effects = block.dependence.design_effects if block.dependence else None
+        joint = refit(np.column_stack([given, block.source.take(index).T]), y, tau, effects)
+        z = _tested(block, _adjusted(block, index, offset), rank_scores(given, y, tau))
         return np.array([joint.coef[-len(index) :], joint.se[-len(index) :], log10p_of(z)])
 
     return _by_block(fit, blocks, signals, 3, threads)
@@ -53,10 +54,10 @@ def across_quantiles(
     raw, scores = np.clip(residuals - np.median(residuals), -reach, reach), normal_scores(residuals)
 
     def test(block: Block, index: Ints, offset: Floats) -> Floats:
-        own = _own_parts(block, index, offset)
-        basis = orthonormal(np.column_stack([block.basis, offset, own.T]))
-        z_raw = _trend(block, own, raw, basis)[0]
-        z, low, high = _trend(block, own, scores, basis)
+        values = _adjusted(block, index, offset)
+        basis = orthonormal(np.column_stack([block.basis, offset, values.T]))
+        z_raw = _trend(block, values, raw, basis)[0]
+        z, low, high = _trend(block, values, scores, basis)
         return np.array([np.minimum(abs(z), abs(z_raw)) * (z * z_raw > 0), low, high])
 
     z, low, high = _by_block(test, blocks, signals, 3, threads)
@@ -67,7 +68,7 @@ def across_quantiles(
     return log10p, np.select([~differs, both, abs(high) > abs(low)], [0, 3, 1], 2)
 
 
-def _trend(block: Block, own: Floats, trait: Floats, basis: Floats) -> Floats:
+def _trend(block: Block, values: Floats, trait: Floats, basis: Floats) -> Floats:
     """Rows of the z of a trend across quantiles, and of the effects in the low and the high tail.
 
     Effects are one step from the least-squares fit, by the rank scores at each level (Firpo, Fortin
@@ -78,19 +79,23 @@ def _trend(block: Block, own: Floats, trait: Floats, basis: Floats) -> Floats:
     sparsity = np.maximum(above - below, 1e-6 * (residuals.std() or 1.0)) / 0.05
     scores = _LEVELS - (residuals[:, None] <= at)
     centred = _NORMAL_Z - np.average(_NORMAL_Z, weights=_NORMAL_SPARSITY / sparsity)
+    own = each_given_the_rest(values)
     effects = own @ (trait[:, None] + scores * sparsity) / norms(own.T)[:, None] ** 2
-    z = _tested(block, own, scores @ (centred * _NORMAL_SPARSITY))
+    z = _tested(block, values, scores @ (centred * _NORMAL_SPARSITY))
     return np.array([z, effects[:, :_TAIL].mean(axis=1), effects[:, -_TAIL:].mean(axis=1)])
 
 
-def _own_parts(block: Block, index: Ints, offset: Floats) -> Floats:
+def _adjusted(block: Block, index: Ints, offset: Floats) -> Floats:
     values = block.adjusted(index).astype(np.float64)
-    return each_given_the_rest(without(values.T, orthonormal(offset[:, None])).T)
+    return without(values.T, orthonormal(offset[:, None])).T
 
 
-def _tested(block: Block, own: Floats, scores: Floats) -> Floats:
-    vector = block.test_vectors(scores[:, None])[:, 0]
-    return np.array([normal_deviate(x, vector, x @ vector / np.linalg.norm(x)) for x in own])
+def _tested(block: Block, values: Floats, scores: Floats) -> Floats:
+    """The z of each row of `values`, given the others."""
+    tests = block.tests(scores[:, None])
+    coef, se = joint_fit(values, tests.weighted(values), tests.vectors)
+    pairs = zip(each_given_the_rest(values), (coef / se)[:, 0], strict=True)
+    return np.array([normal_deviate(own, tests.vectors[:, 0], z) for own, z in pairs])
 
 
 def _by_block(

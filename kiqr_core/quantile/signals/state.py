@@ -4,12 +4,12 @@ from math import log
 
 import numpy as np
 
-from kiqr_core.arrays import Floats, Ints
+from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.quantile.prior import Leads
 from kiqr_core.quantile.signals.blocks import Block, norms, orthonormal, without
 from kiqr_core.quantile.signals.hypotheses import JOINT, NOMINAL, Hypotheses, log_p_values
 from kiqr_core.quantile.signals.responses import location_and_scale
-from kiqr_core.quantile.signals.stepwise import Evidence, forward, weigh
+from kiqr_core.quantile.signals.stepwise import Evidence, fitted, forward, joint_fit, weigh
 
 _SHORTLIST_CELLS = 1 << 25
 _SHORTLIST_SLACK = 10  # a column may gain this much in weighted P once others are in the model
@@ -36,6 +36,7 @@ class BlockSearch:
         self.evidence = Evidence(np.zeros(0), np.zeros(0), np.zeros(0, np.intp), np.zeros(0))
         self.explains = np.zeros((len(block.basis), 3))
         self._values: Floats = np.zeros((0, len(block.basis)))  # of the signals
+        self._weighted = self._values[None]
         self._squares: Floats | None = None
         self._best = np.full(len(block.members), np.inf, np.float32)
         for first in range(0, len(self.leads.members), _LEADS_AT_ONCE):
@@ -47,11 +48,11 @@ class BlockSearch:
         block, others = self.block, explained - self.explains
         responses = location_and_scale(block, scores, others[:, :_SPREAD], others[:, _SPREAD:])
         self._responses = np.column_stack(responses)
-        self._vectors = block.test_vectors(self._responses)
-        known = orthonormal(self._values.T)
-        left = block.degrees - norms(known.T @ self._vectors) ** 2
-        variance = np.maximum(left, 1e-6) / (block.degrees - known.shape[1])
-        vectors = without(self._vectors, known) / np.sqrt(variance)
+        self._tests = block.tests(self._responses)
+        coef = joint_fit(self._values, self._weighted, self._tests.vectors)[0]
+        left = block.degrees - np.einsum("jk,jk->k", coef, self._values @ self._tests.vectors)
+        variance = np.maximum(left, 1e-6) / (block.degrees - len(coef))
+        vectors = (self._tests.vectors - fitted(self._weighted, coef)) / np.sqrt(variance)
         if self._squares is None:
             products, squares = block.source.products(np.hstack([vectors, block.basis]))
             self._squares = squares - norms(products[:, 2:].T) ** 2
@@ -70,21 +71,20 @@ class BlockSearch:
         shortlist = self._shortlist(bound * _SHORTLIST_SLACK)
         values, degrees = self.block.adjusted(shortlist), self.block.degrees
         most = max(degrees // _ROWS_PER_SIGNAL, 1)
+        weighted, vectors = self._tests.weighted(values), self._tests.vectors
         picked, path = forward(
-            values, self._vectors, degrees, self.hypotheses[shortlist], bound, most
+            values, weighted, vectors, degrees, self.hypotheses[shortlist], bound, most
         )
         self.signals = shortlist[picked]
+        self._values = values[picked].astype(np.float64)
+        self._weighted = weighted[:, picked].astype(np.float64)
         return path
 
     def accept(self, count: int) -> None:
-        self.signals = self.signals[:count]
-        self._values = self.block.adjusted(self.signals).astype(np.float64)
-        self._weigh()
+        self._keep(np.arange(len(self.signals)) < count)
 
     def drop(self, position: int) -> None:
-        self.signals = np.delete(self.signals, position)
-        self._values = np.delete(self._values, position, axis=0)
-        self._weigh()
+        self._keep(np.arange(len(self.signals)) != position)
 
     def settle(self) -> None:
         """Fit the signals. What they share with the published score is left to that score."""
@@ -100,19 +100,22 @@ class BlockSearch:
         basis = orthonormal(others)
         return basis @ (basis.T @ scores)
 
-    def _weigh(self) -> None:
-        hypotheses = self.hypotheses[self.signals]
-        self.evidence = weigh(self._values, self._vectors, self.block.degrees, hypotheses)
+    def _keep(self, kept: Bools) -> None:
+        self.signals = self.signals[kept]
+        self._values, self._weighted = self._values[kept], self._weighted[:, kept]
+        vectors, hypotheses = self._tests.vectors, self.hypotheses[self.signals]
+        self.evidence = weigh(self._values, self._weighted, vectors, self.block.degrees, hypotheses)
 
     def _shortlist(self, bound: float) -> Ints:
         """The signals, the columns that come near now, and those that did in an earlier round."""
-        near = np.flatnonzero(np.einsum("jk,jk->j", self._z, self._z) > 2)
-        z, now = self._z[near], np.full(len(self._best), np.inf, np.float32)
+        z = self._z * self._tests.slack
+        near = np.flatnonzero(np.einsum("jk,jk->j", z, z) > 2)
+        z, now = z[near], np.full(len(self._best), np.inf, np.float32)
         log_p = log_p_values(z)
         lenient = np.minimum(log_p, np.log(NOMINAL))
         now[near] = self.hypotheses[near].weighted(lenient, z[:, 0]).min(axis=1)
         self._best = np.minimum(self._best, now)
-        room = max(_SHORTLIST_CELLS // len(self._vectors) // 2, 1)
+        room = max(_SHORTLIST_CELLS // len(self._responses) // 2, 1)
         chosen = [self.signals]
         for values in (now, self._best):
             within = np.flatnonzero(values <= log(bound))

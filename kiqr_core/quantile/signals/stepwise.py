@@ -7,7 +7,7 @@ from math import log
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
-from kiqr_core.quantile.signals.blocks import norms
+from kiqr_core.quantile.signals.blocks import without
 from kiqr_core.quantile.signals.hypotheses import Hypotheses, exact_log_p, log_p_values
 
 LEAST_LEFT = 0.1  # of a column's variance, once the signals are projected out
@@ -24,25 +24,33 @@ class Evidence:
 
 
 def forward(
-    values: Floats, vectors: Floats, degrees: int, hypotheses: Hypotheses, bound: float, most: int
+    values: Floats,
+    weighted: Floats,
+    vectors: Floats,
+    degrees: int,
+    hypotheses: Hypotheses,
+    bound: float,
+    most: int,
 ) -> tuple[list[int], Floats]:
     """Rows of `values`, each the strongest given those before it, and their log weighted P.
 
     It ends when no weighted P is within `bound`. Conditioning only on stronger columns matters:
     given a full model, whose false members were chosen to fit well together, each looks too good.
+    `weighted` is as `Tests.weighted` gives it.
     """
-    squares = norms(values.T).astype(np.float64) ** 2
+    squares = np.einsum("ji,kji->jk", values, weighted).astype(np.float64)
     floor, products = LEAST_LEFT * squares + 1e-12, values @ vectors.astype(values.dtype)
     directions = np.empty((min(most, len(values)), values.shape[1]))
+    factor = np.empty((len(directions), *squares.shape))  # Cholesky's, of the matrix of x'Ax
     unexplained, too_light = np.full(2, float(degrees)), np.zeros(len(values))
     picked: list[int] = []
     path: list[float] = []
     while len(picked) < len(directions):
         earlier = directions[: len(picked)]
         variance = np.maximum(unexplained, 1e-6 * degrees) / (degrees - len(picked))
-        z = products / np.sqrt(np.maximum(squares, floor)[:, None] * variance)
+        z = products / np.sqrt(np.maximum(squares, floor) * variance)
         rough = hypotheses.weighted(log_p_values(z), z[:, 0]).min(axis=1)
-        rough[squares <= floor] = np.inf
+        rough[(squares <= floor).any(axis=1)] = np.inf
         checked: dict[int, Floats] = {}
         while (best := int((rough + too_light).argmin())) not in checked:
             if not rough[best] + too_light[best] <= log(bound):
@@ -53,11 +61,14 @@ def forward(
         if not rough[best] + too_light[best] <= log(bound):
             break
         direction = directions[len(picked)] = checked[best] / np.linalg.norm(checked[best])
-        along, explained = values @ direction.astype(values.dtype), direction @ vectors
+        so_far, length = factor[: len(picked)], np.sqrt(squares[best])
+        shared = values @ weighted[:, best].T - np.einsum("pjk,pk->jk", so_far, so_far[:, best])
+        along = factor[len(picked)] = shared / length
+        explained = products[best] / length
         squares -= along**2
-        products = products - np.outer(along, explained)
+        products = products - along * explained
         unexplained -= explained**2
-        vectors = vectors - np.outer(direction, explained)
+        vectors = without(vectors, direction[:, None])
         picked.append(best)
         path.append(rough[best] + too_light[best])
     return picked, np.array(path)
@@ -69,20 +80,32 @@ def each_given_the_rest(values: Floats) -> Floats:
     return inverse @ values / np.diag(inverse)[:, None]
 
 
-def weigh(values: Floats, vectors: Floats, degrees: int, hypotheses: Hypotheses) -> Evidence:
+def joint_fit(values: Floats, weighted: Floats, vectors: Floats) -> tuple[Floats, Floats]:
+    """Each row's coefficient for each response given the other rows, and its standard error."""
+    inverse = np.linalg.pinv(weighted @ values.T, hermitian=True)
+    coef = (inverse @ (values @ vectors).T[:, :, None])[:, :, 0]
+    return coef.T, np.sqrt(np.diagonal(inverse, axis1=1, axis2=2)).T
+
+
+def fitted(weighted: Floats, coef: Floats) -> Floats:
+    """What the rows, with these coefficients, explain of each test's vector."""
+    return (coef.T[:, None] @ weighted)[:, 0].T
+
+
+def weigh(
+    values: Floats, weighted: Floats, vectors: Floats, degrees: int, hypotheses: Hypotheses
+) -> Evidence:
     """The evidence for each row of `values`, given all the others."""
-    own = each_given_the_rest(values)
-    lengths = norms(own.T)[:, None]
-    along, coef = own @ vectors / lengths, own @ vectors / lengths**2
-    unexplained = degrees - np.einsum("jk,jk->k", coef, values @ vectors)
+    own, (coef, se) = each_given_the_rest(values), joint_fit(values, weighted, vectors)
+    along, unexplained = coef / se, degrees - np.einsum("jk,jk->k", coef, values @ vectors)
     variance = (np.maximum(unexplained, 1e-6 * degrees) + along**2) / (degrees - len(values) + 1)
-    z, residuals = along / np.sqrt(variance), vectors - values.T @ coef
+    z, residuals = along / np.sqrt(variance), vectors - fitted(weighted, coef)
     log_p = np.empty((len(values), 3))
     for j, column in enumerate(own):
         log_p[j] = exact_log_p(column, residuals + np.outer(column, coef[j]), z[j])[0]
-    weighted = hypotheses.weighted(log_p, z[:, 0])
-    test, rows = weighted.argmin(axis=1), np.arange(len(values))
-    return Evidence(weighted[rows, test], log_p[rows, test], test, z[:, 0])
+    log_weighted = hypotheses.weighted(log_p, z[:, 0])
+    test, rows = log_weighted.argmin(axis=1), np.arange(len(values))
+    return Evidence(log_weighted[rows, test], log_p[rows, test], test, z[:, 0])
 
 
 def step_up(paths: Sequence[Floats], fdr: float) -> list[int]:
