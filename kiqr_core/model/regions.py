@@ -17,10 +17,10 @@ from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.model.signals import GenomeSignals, tagged_leads
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.prior import Leads, Prior
-from kiqr_core.quantile.signals.blocks import Block, orthonormal, without
+from kiqr_core.quantile.signals.blocks import Block, Tests, orthonormal, without
 from kiqr_core.quantile.signals.hypotheses import JOINT, log_p_values
 from kiqr_core.quantile.signals.responses import location_and_scale, normal_scores
-from kiqr_core.quantile.signals.stepwise import LEAST_LEFT
+from kiqr_core.quantile.signals.stepwise import LEAST_LEFT, z_given_the_first
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def map_regions(
         if not inside.size:
             return {}
         responses = location_and_scale(block, scores, offset, offset[:, :0])
-        vectors = block.test_vectors(np.column_stack(responses))
+        tests = block.tests(np.column_stack(responses))
         values = _columns(block, found.columns[inside])
         regions = {}
         for place, signal in enumerate(inside.tolist()):
@@ -63,7 +63,14 @@ def map_regions(
             given = orthonormal(np.column_stack([block.basis, np.delete(values, place, axis=1)]))
             rows = nearby(genotypes.variants, variant, among=block.members)
             anchors = _columns(block, np.array([variant, variant if lead < 0 else lead]))
-            z, r2 = _statistics(genotypes.select(rows), vectors, given, anchors)
+            z, r2 = _statistics(genotypes.select(rows), tests.vectors, given, anchors)
+            if (
+                block.dependence
+            ):  # the SNPs that compete for the credible set need their own variance
+                close = (r2[:, 0] >= LINKED_R2) & ~np.isnan(z[:, 0])
+                z[close] = _exact_z(
+                    block, tests, np.delete(found.columns[inside], place), rows[close]
+                )
             pip = _credible(z, r2, rows == variant, published_z.get(lead))
             regions[signal] = Region(rows, _log10p(z, found.test[signal]), r2[:, 0], pip, lead)
         return regions
@@ -84,6 +91,12 @@ def _credible(z: Floats, r2: Floats, is_signal: Bools, published_z: float | None
 
 def _columns(block: Block, variants: Ints) -> Floats:
     return block.source.take(np.searchsorted(block.members, variants)).T.astype(np.float64)
+
+
+def _exact_z(block: Block, tests: Tests, given: Ints, variants: Ints) -> Floats:
+    index = np.searchsorted(block.members, np.concatenate([given, variants]))
+    values = block.adjusted(index).astype(np.float64)
+    return z_given_the_first(values, tests.weighted(values), tests.vectors, len(given))
 
 
 def _statistics(

@@ -40,7 +40,7 @@ def mixed_association(
         unlike = not affordable and weighted.spread > UNLIKE
         if unlike:
             inverse = model.inverse(number, variance, len(variants))
-        table[-1, variants] = weighted.expected
+        table[-1, variants] = model.expected_inflation(weighted, variance)
         for run in np.split(variants, range(_RUN, len(variants), _RUN)):
             if is_wanted[run].any():
                 exact_from = 0.0 if affordable or unlike else STRONG

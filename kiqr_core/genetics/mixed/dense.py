@@ -10,13 +10,12 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.mixed.families import Pairs, closeness
-from kiqr_core.genetics.mixed.markers import chromosomes, evenly, markers
+from kiqr_core.genetics.mixed.markers import chromosomes, evenly
 from kiqr_core.genetics.mixed.spectrum import Spectrum
 from kiqr_core.genotypes.products.gram import centred_gram
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 
-MOST_MARKERS = 50_000
 _CACHE_BYTES = 512 << 20
 _LEAST_LEFT = 0.1  # of the genome; with less, the chromosome stays in
 _SAMPLED_ROWS = 100
@@ -30,10 +29,10 @@ def memory_needed(n_people: int, threads: int) -> int:
 class Shares:
     """Each chromosome's share of the matrix, unscaled. `basis` spans the covariates, one a row."""
 
-    def __init__(self, genotypes: Genotypes, basis: Floats) -> None:
+    def __init__(self, genotypes: Genotypes, markers: Ints, basis: Floats) -> None:
         self._genotypes, self._basis = genotypes, basis.astype(np.float32)
         used = np.zeros(genotypes.n_variants, bool)
-        used[evenly(markers(genotypes), MOST_MARKERS)] = True
+        used[markers] = True
         self._markers: list[Ints] = [part[used[part]] for part in chromosomes(genotypes)]
         self._n_cached = _CACHE_BYTES // (4 * genotypes.n_samples**2)
         self._cache: dict[int, Floats] = {}

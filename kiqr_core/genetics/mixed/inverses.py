@@ -5,9 +5,10 @@ from typing import Protocol
 import numpy as np
 
 from kiqr_core.arrays import Floats
+from kiqr_core.genetics.mixed._narrow import narrow_times
 from kiqr_core.genetics.mixed.spectrum import Spectrum
 
-_TOLERANCE = 1e-3  # of the residual; a quadratic form is then right to about its square
+_TOLERANCE = 2e-3  # of the residual; a quadratic form is then right to about its square
 _MOST_STEPS = 1000
 _SMALL_BLOCK = 96
 
@@ -49,7 +50,7 @@ class ByIteration:
                 break
             active, squares = active[going], squares[going]
             residual, direction = residual[going], direction[going]
-            product = share * (direction @ self._matrix) + (1 - share) * direction
+            product = share * narrow_times(self._matrix, direction) + (1 - share) * direction
             step = (squares / _dots(direction, product))[:, None]
             solution[active] += step * direction
             residual -= step * product

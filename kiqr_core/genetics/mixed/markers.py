@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kiqr_core.arrays import Ints
+from kiqr_core.arrays import Bools, Ints
 from kiqr_core.genetics.structure.kinship import NOT_DIPLOID
 from kiqr_core.genotypes.view import Genotypes
 
@@ -13,9 +13,11 @@ def autosomal(genotypes: Genotypes) -> Ints:
     return np.flatnonzero(~genotypes.variants.on_chromosome(*NOT_DIPLOID))
 
 
-def markers(genotypes: Genotypes) -> Ints:
-    """The autosomal variants; if there are none, all must serve."""
+def markers(genotypes: Genotypes, reliable: Bools | None) -> Ints:
+    """The autosomal variants that are `reliable`; if there are none, all must serve."""
     variants = autosomal(genotypes)
+    if reliable is not None:
+        variants = variants[reliable[variants]]
     return variants if len(variants) else np.arange(genotypes.n_variants)
 
 

@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from kiqr_core.arrays import Floats, Ints
+from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.genetics.association.adjusted import Adjusted
 from kiqr_core.genetics.association.basis import with_intercept
 from kiqr_core.genetics.mixed import dense, sparse
 from kiqr_core.genetics.mixed.families import Pairs, families
 from kiqr_core.genetics.mixed.inverses import ByEigenvectors, ByFactor, ByIteration, Inverse
-from kiqr_core.genetics.mixed.markers import chromosomes, evenly
+from kiqr_core.genetics.mixed.markers import chromosomes, evenly, markers
 from kiqr_core.genetics.mixed.spectrum import Spectrum, Variance
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.resources import require_memory
 
 MOST_FOR_DENSE = 8000  # people
+MOST_MARKERS = 50_000
 _CALIBRATING = 15  # SNPs of each chromosome
 _PEOPLE_PER_COLUMN = 24  # with more columns than this allows, a factor is quicker than iterating
 _FAMILIES_AT_LEAST = 20  # so that folds can be of about one size
@@ -36,38 +37,47 @@ class Weighted:
     ratio: float
     unit: float
     spread: float  # the SD of log(x'Ax / x'x) among SNPs
-    expected: float  # their mean χ², if the chromosome bears its share of the heritability
+    solved: Floats  # V⁻¹x for some of them, one a column, scaled so that x'V⁻¹x is 1
 
 
 class MixedModel:
     """`scale` is that of the whole matrix; it is None if only close relatives are in the model."""
 
     def __init__(
-        self, genotypes: Genotypes, covariates: Floats, spectrum: Spectrum, scale: float | None
+        self,
+        genotypes: Genotypes,
+        covariates: Floats,
+        markers: Ints,
+        spectrum: Spectrum,
+        scale: float | None,
     ) -> None:
-        self.genotypes, self.covariates = genotypes, covariates
+        self.genotypes, self.covariates, self.markers = genotypes, covariates, markers
         self.spectrum, self.scale = spectrum, scale
         self._basis = with_intercept(covariates)
-        self._shares = dense.Shares(genotypes, self._basis)
+        self._shares = dense.Shares(genotypes, markers, self._basis)
 
     @classmethod
-    def build(cls, genotypes: Genotypes, covariates: Floats, threads: int) -> "MixedModel":
+    def build(
+        cls, genotypes: Genotypes, covariates: Floats, threads: int, reliable: Bools | None = None
+    ) -> "MixedModel":
+        """`reliable` marks the variants that are imputed well enough to measure relationship."""
+        used = evenly(markers(genotypes, reliable), MOST_MARKERS)
         people, basis = genotypes.n_samples, with_intercept(covariates)
         needed = (dense if people <= MOST_FOR_DENSE else sparse).memory_needed(people, threads)
         fix = "lower --threads, or remove the relatives with `kiqr qc --king-cutoff 0.0884`"
         require_memory(needed, f"The mixed model of {people:,} people", fix)
         if people > MOST_FOR_DENSE:
-            close = sparse.close_relatives(genotypes, basis, threads)
-            return cls(genotypes, covariates, sparse.family_spectrum(people, close), None)
-        shares = dense.Shares(genotypes, basis)
-        model = cls(genotypes, covariates, *shares.spectrum(threads))
+            close = sparse.close_relatives(genotypes.select(used), basis, threads)
+            return cls(genotypes, covariates, used, sparse.family_spectrum(people, close), None)
+        shares = dense.Shares(genotypes, used, basis)
+        model = cls(genotypes, covariates, used, *shares.spectrum(threads))
         model._shares = shares  # with what it has cached
         return model
 
     def to_arrays(self) -> dict[str, Any]:
         spectrum = self.spectrum
         arrays = {"people": self.genotypes.sample_index, "covariates": self.covariates}
-        arrays |= spectrum.close._asdict()
+        arrays |= {"markers": self.markers, **spectrum.close._asdict()}
         if self.scale is not None:  # those of families alone are quickly found again
             arrays |= {"vectors": spectrum.vectors, "values": spectrum.values}
             arrays |= {"close_values": spectrum.close_values, "scale": np.array(self.scale)}
@@ -75,12 +85,13 @@ class MixedModel:
 
     @classmethod
     def from_arrays(cls, genotypes: Genotypes, arrays: Mapping[str, Any]) -> "MixedModel":
-        close, covariates = Pairs(*(arrays[name] for name in Pairs._fields)), arrays["covariates"]
+        close = Pairs(*(arrays[name] for name in Pairs._fields))
+        cohort = genotypes, arrays["covariates"], arrays["markers"]
         if "scale" not in arrays:
             spectrum = sparse.family_spectrum(genotypes.n_samples, close)
-            return cls(genotypes, covariates, spectrum, None)
+            return cls(*cohort, spectrum, None)
         spectrum = Spectrum(arrays["vectors"], arrays["values"], close, arrays["close_values"])
-        return cls(genotypes, covariates, spectrum, float(arrays["scale"]))
+        return cls(*cohort, spectrum, float(arrays["scale"]))
 
     @cached_property
     def chromosomes(self) -> list[Ints]:
@@ -120,17 +131,22 @@ class MixedModel:
         solved = self._residual(inverse.solve(columns).astype(np.float64))
         quadratic = np.einsum("ij,ij->j", columns, solved)
         sd = (quadratic[0] / (len(residual) - len(self._basis))) ** 0.5 or 1.0
-        ratio, spread, expected, excess = 1.0, np.inf, 1.0, 1.0
+        ratio, spread, excess = 1.0, np.inf, 1.0
         if snps.size:
             ratios = quadratic[1:] / (snps**2).sum(axis=0)
             ratio, spread = float(ratios.mean()), float(np.log(ratios).std())
-            whole = self.spectrum.quadratic(solved, self.spectrum.variances(variance.heritability))
-            expected = float(np.mean(whole[1:] / quadratic[1:]))
             unmodelled = self.spectrum.unmodelled(variance, solved[:, 1:], quadratic[1:])
             excess += max(float(unmodelled.sum() / quadratic[1:].sum()), 0.0)
         vector = solved[:, 0] / (sd * (ratio * excess) ** 0.5)
         unit = length * sd * (excess / ratio) ** 0.5
-        return Weighted(vector, ratio, unit, spread, expected)
+        return Weighted(vector, ratio, unit, spread, solved[:, 1:] / np.sqrt(quadratic[1:]))
+
+    def expected_inflation(self, weighted: Weighted, variance: Variance) -> float:
+        """A chromosome's mean χ², if it bears its share of the heritability."""
+        if not weighted.solved.size:
+            return 1.0
+        whole = self.spectrum.variances(variance.heritability)
+        return float(self.spectrum.quadratic(weighted.solved, whole).mean())
 
     def design_effects(self, rows: Floats, response: Floats) -> Floats:
         """The variance of each row's product with `response`, over that among unrelated people."""

@@ -25,11 +25,12 @@ class Relatives:
             model.weigh(response, chromosome, variance, model.inverse(chromosome, variance, 1))
             for response, variance in zip(responses.T, variances, strict=True)
         ]
+        ratios = [each.ratio for each in weighted]
 
         def times_a(values: Floats) -> Floats:
             inverses = (model.inverse(chromosome, variance, len(values)) for variance in variances)
-            pairs = zip(inverses, weighted, strict=True)
-            return np.array([inverse.solve(values.T).T / each.ratio for inverse, each in pairs])
+            pairs = zip(inverses, ratios, strict=True)
+            return np.array([inverse.solve(values.T).T / ratio for inverse, ratio in pairs])
 
         spreads = np.minimum([each.spread for each in weighted], _WIDEST_SPREAD)
         vectors = np.column_stack([each.vector for each in weighted])

@@ -10,7 +10,7 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.mixed.families import Pairs, closeness, families
-from kiqr_core.genetics.mixed.markers import evenly, markers
+from kiqr_core.genetics.mixed.markers import evenly
 from kiqr_core.genetics.mixed.spectrum import Spectrum
 from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.scores import centred
@@ -34,7 +34,7 @@ def memory_needed(n_people: int, threads: int) -> int:
 
 def close_relatives(genotypes: Genotypes, basis: Floats, threads: int) -> Pairs:
     """Relationships are correlations of genotypes, net of the covariates that `basis` spans."""
-    first, second = np.array_split(markers(genotypes), 2)
+    first, second = np.array_split(np.arange(genotypes.n_variants), 2)
     sketch = _sketch(genotypes.select(_most_variable(genotypes, first, SKETCH, threads)), basis)
     sketch /= np.maximum(np.linalg.norm(sketch, axis=1), 1e-6)[:, None]
     one, other = _alike(sketch, threads)

@@ -87,6 +87,17 @@ def joint_fit(values: Floats, weighted: Floats, vectors: Floats) -> tuple[Floats
     return coef.T, np.sqrt(np.diagonal(inverse, axis1=1, axis2=2)).T
 
 
+def z_given_the_first(values: Floats, weighted: Floats, vectors: Floats, count: int) -> Floats:
+    """The z of each later row of `values`, given only the first `count` rows."""
+    shared = weighted[:, :count] @ values.T
+    coef = np.linalg.pinv(shared[:, :, :count], hermitian=True) @ shared[:, :, count:]
+    squares = np.einsum("ji,kji->jk", values[count:], weighted[:, count:])
+    squares = squares - np.einsum("kpj,kpj->jk", coef, shared[:, :, count:])
+    products = values @ vectors
+    products = products[count:] - np.einsum("kpj,pk->jk", coef, products[:count])
+    return products / np.sqrt(np.maximum(squares, 1e-12))
+
+
 def fitted(weighted: Floats, coef: Floats) -> Floats:
     """What the rows, with these coefficients, explain of each test's vector."""
     return (coef.T[:, None] @ weighted)[:, 0].T

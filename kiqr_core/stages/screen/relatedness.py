@@ -1,6 +1,7 @@
 """Choosing the mixed model, saying why, and keeping it for shards and later stages."""
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -36,22 +37,20 @@ def needs_mixed_model(stage: Draft, genotypes: Genotypes, options: ScreenOptions
     return mixed
 
 
-def mixed_model(
+def shared_model(
     run: RunDirectory,
     qc: Finished,
+    options: ScreenOptions,
     genotypes: Genotypes,
     design: Design,
-    options: ScreenOptions,
-    gathering: bool,
+    build: Callable[[], MixedModel],
 ) -> MixedModel:
     """Shards that start together wait for the first one, and then use its model."""
-    if not options.shard and not gathering:
-        return MixedModel.build(genotypes, design.covariates, options.threads)
     with run.locked(SHARED, wait=True):
         if model := _shared(run, qc, genotypes, design):
             return model
         with run.writing(SHARED, options.replace(shard=None)) as stage:
-            model = MixedModel.build(genotypes, design.covariates, options.threads)
+            model = build()
             stage.details["qc"] = qc.digest
             _save(stage.path, model)
         return model

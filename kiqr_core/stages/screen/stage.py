@@ -1,6 +1,7 @@
 """The screen: test every SNP that passed QC, and keep the strongest as candidates for the fit."""
 
 import logging
+from functools import partial
 
 import numpy as np
 
@@ -27,7 +28,7 @@ from kiqr_core.stages.screen import shards
 from kiqr_core.stages.screen.analysis import save_analysis
 from kiqr_core.stages.screen.options import ScreenOptions
 from kiqr_core.stages.screen.phenotypes import read_phenotypes
-from kiqr_core.stages.screen.relatedness import mixed_model, needs_mixed_model, save_model
+from kiqr_core.stages.screen.relatedness import needs_mixed_model, save_model, shared_model
 
 logger = logging.getLogger(__name__)
 
@@ -57,8 +58,16 @@ def run(options: ScreenOptions) -> None:
         _warn_of_outliers(design, genotypes)
 
         mixed = None
-        if needs_mixed_model(stage, genotypes, options):
-            mixed = mixed_model(directory, qc, genotypes, design, options, bool(parts))
+        if needs_mixed_model(stage, genotypes.select(cohort.well_imputed), options):
+            build = partial(
+                MixedModel.build, genotypes, design.covariates, options.threads, cohort.well_imputed
+            )
+            in_shards = options.shard or parts
+            mixed = (
+                shared_model(directory, qc, options, genotypes, design, build)
+                if in_shards
+                else build()
+            )
 
         if options.shard:
             part = _screen(genotypes, design, mixed, options)

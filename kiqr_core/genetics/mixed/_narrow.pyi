@@ -1,0 +1,3 @@
+from kiqr_core.arrays import Floats
+
+def narrow_times(matrix: Floats, vectors: Floats) -> Floats: ...
