@@ -95,12 +95,13 @@ def workspace(kept: Path | None = None) -> Iterator[Path]:
             yield Path(folder)
 
 
-def simulated(work: Path, samples: int, variants: int) -> Path:
+def simulated(work: Path, samples: int, variants: int, family_size: int = 1) -> Path:
     """The folder of a cohort of this size, simulated if it is not there yet."""
-    folder = work / f"{samples}x{variants}"
+    folder = work / (f"{samples}x{variants}" + (f"-in-{family_size}s" if family_size > 1 else ""))
     if not (folder / "truth.tsv").exists():
         note(f"Simulating {samples:,} people and {variants:,} variants")
-        kiqr("simulate", "--samples", samples, "--variants", variants, "--out", folder)
+        sizes = ("--samples", samples, "--variants", variants, "--family-size", family_size)
+        kiqr("simulate", *sizes, "--out", folder)
     return folder
 
 
