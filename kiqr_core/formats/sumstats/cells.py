@@ -14,6 +14,8 @@ from kiqr_core.formats.sumstats.identifiers import blanks
 from kiqr_core.formats.sumstats.scanning import Block, allows_decimal_comma
 from kiqr_core.formats.text import arrow
 
+_GROUPING = "[,.' \u00a0\u202f]"
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -39,6 +41,22 @@ class Cells:
     def numbers(self, role: str) -> Floats:
         """NaN where missing, and infinity for what is not a number."""
         return parse(self.text(role), allows_decimal_comma(self.header))
+
+    def counts(self, role: str) -> Floats:
+        """As `numbers`, with thousands that may be set apart, as papers write 52,361,075.
+
+        A single point does so only beside decimal commas.
+        """
+        text = self.text(role)
+        values = parse(text, decimal_comma=False)
+        unsure = np.isinf(values)
+        if (values > np.floor(values)).any() and self.matches(self.p_role, ",").any():
+            unsure[:] = True
+        if not unsure.any():
+            return values
+        grouped = pc.match_substring_regex(text, rf"^[0-9]{{1,3}}({_GROUPING}[0-9]{{3}})+$")
+        digits = pc.if_else(grouped, pc.replace_substring_regex(text, _GROUPING, ""), text)
+        return np.where(unsure, parse(digits, allows_decimal_comma(self.header)), values)
 
     def matches(self, role: str, pattern: str) -> Bools:
         return arrow.to_numpy(pc.match_substring_regex(self.text(role), pattern))

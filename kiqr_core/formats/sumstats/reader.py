@@ -23,8 +23,6 @@ from kiqr_core.formats.variants import Variants
 
 logger = logging.getLogger(__name__)
 
-_GROUPING = "[,.' \u00a0\u202f]"
-
 
 @dataclass(frozen=True)
 class Study:
@@ -149,12 +147,7 @@ def _variants(cells: Cells, autosomes: int | None) -> tuple[Variants, Bools]:
 
 
 def _positions(cells: Cells) -> Floats:
-    text = cells.text("pos")
-    pos = parse(text, decimal_comma=False)
-    if np.isinf(pos).any():  # tables in papers write 52,361,075
-        grouped = pc.match_substring_regex(text, rf"^[0-9]{{1,3}}({_GROUPING}[0-9]{{3}})+$")
-        digits = pc.if_else(grouped, pc.replace_substring_regex(text, _GROUPING, ""), text)
-        pos = np.where(np.isinf(pos), parse(digits, decimal_comma=False), pos)
+    pos = cells.counts("pos")
     return cells.checked("pos", pos, (pos == np.floor(pos)) & (abs(pos) < 2**40), "a position")
 
 

@@ -54,7 +54,7 @@ def doubt_about(cells: Cells, beta: Floats) -> str:
 
 
 def sample_sizes(cells: Cells) -> Floats:
-    n = cells.numbers("n")
+    n = cells.counts("n")
     if not cells.columns("n") and cells.columns("z"):  # METAL calls it Weight
         n = cells.numbers("beta")
         n = np.where(n >= _LEAST_SAMPLE_SIZE, n, np.nan)

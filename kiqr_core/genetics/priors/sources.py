@@ -9,7 +9,7 @@ from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.formats.sumstats.reader import Study
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors.alignment.build import BuildCheck
-from kiqr_core.genetics.priors.alignment.matching import Match, match_variants
+from kiqr_core.genetics.priors.alignment.matching import Frequencies, Match, match_variants
 from kiqr_core.genetics.priors.alignment.status import Status
 from kiqr_core.genetics.priors.alignment.strands import FrequencyCheck
 from kiqr_core.quantile.prior import Kind, Prior
@@ -32,6 +32,7 @@ class Source:
     log10p: Floats
     z: Floats  # per copy of the cohort's A1; NaN where the direction is unknown
     n: Floats
+    proxy_r2: Floats  # NaN unless the row has passed to a proxy
     # Every usable row down to a looser p, the significant ones too, whatever other sources say.
     suggestive: "Source | None" = None
 
@@ -57,7 +58,7 @@ class Source:
 
 
 def match_study(
-    study: Study, variants: Variants, a1_freq: Floats | None, preferred: Bools | None = None
+    study: Study, variants: Variants, a1_freq: Frequencies, preferred: Bools | None = None
 ) -> Match:
     return match_variants(
         study.variants,
@@ -70,6 +71,12 @@ def match_study(
     )
 
 
+def trusted_signs(study: Study, match: Match) -> Floats:
+    """NaN where unknown, and for every row if the frequencies put the effect allele in doubt."""
+    in_doubt = match.frequencies.mirrored and not study.columns.states_effect_allele
+    return np.where((match.sign == 0) | in_doubt, np.nan, match.sign)
+
+
 def align_study(
     study: Study,
     cohort: Variants,
@@ -77,17 +84,18 @@ def align_study(
     a1_freq: Floats,
     need_effects: bool,
     restate: Callable[[Source], tuple[Source, Bools]] | None = None,
+    pass_on: Callable[[Source, Study], Source] | None = None,
 ) -> Source:
     """`cohort` includes the variants that failed QC, so that no row lands on a look-alike.
 
     `restate` may change the rows' statistics, and then says which rows are significant.
+    `pass_on` gives proxies to the rows that the cohort lacks.
     """
     match = match_study(study, cohort, a1_freq, passed)
     status = match.status.copy()
     for name, marked in study.excluded.items():
         status[marked] = Status[name]
-    reversed_ = match.frequencies.mirrored and not study.columns.states_effect_allele
-    sign = np.where((match.sign == 0) | reversed_, np.nan, match.sign)
+    sign = trusted_signs(study, match)
     source = Source(
         study.layout,
         study.rows_read,
@@ -102,21 +110,42 @@ def align_study(
         study.log10p,
         sign * study.z + 0.0,
         study.n,
+        np.full(len(status), np.nan),
     ).take(np.flatnonzero(study.suggestive))
     source = source.rejecting(~passed[source.index], Status.FAILED_QC)
     is_significant = study.significant[study.suggestive]
     if restate:
         source, is_significant = restate(source)
+    if pass_on:
+        source = pass_on(source, study)
+    is_score = need_effects and not study.columns.p_role
+    suggestive = _each_variant_once(source.suggestive or source, need_effects, is_score)
+    significant = suggestive
+    if source.suggestive or not is_significant.all():
+        significant = source.take(np.flatnonzero(is_significant))
+        significant = _each_variant_once(significant, need_effects, is_score)
+    return replace(significant, suggestive=suggestive.take(np.flatnonzero(suggestive.used)))
+
+
+def _each_variant_once(source: Source, need_effects: bool, is_score: bool) -> Source:
+    """A variant's own row comes before those passed to it, whose weights in a score are added."""
     if need_effects:
         unsettled = source.status == Status.PALINDROMIC_UNSETTLED
         source = source.rejecting(unsettled, Status.STRAND_UNKNOWN)
         source = source.rejecting(np.isnan(source.beta), Status.NO_EFFECT)
-    used = np.flatnonzero(source.used)
-    repeated = source.used
-    repeated[used[_strongest(source.index[used], source.log10p[used])]] = False
-    source = source.rejecting(repeated, Status.DUPLICATE)
-    significant = source.take(np.flatnonzero(is_significant))
-    return replace(significant, suggestive=source.take(np.flatnonzero(source.used)))
+    used, passed = np.flatnonzero(source.used), source.status == Status.PROXY
+    rank = [-source.log10p]
+    if passed.any():
+        rank = [-source.proxy_r2, *rank, passed]
+    used = used[np.lexsort([key[used] for key in (*rank, source.index)])]
+    is_first = np.diff(source.index[used], prepend=-1) != 0
+    repeated = np.full(len(passed), False)
+    repeated[used[~is_first]] = True
+    if is_score and passed.any():
+        beta, added = source.beta.copy(), passed[used] & ~is_first
+        np.add.at(beta, used[is_first][np.cumsum(is_first) - 1][added], source.beta[used[added]])
+        source = replace(source, beta=beta).rejecting(repeated & passed, Status.ADDED_TO_PROXY)
+    return source.rejecting(repeated, Status.DUPLICATE)
 
 
 def intersect(sources: Sequence[Source]) -> list[Source]:

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.priors.alignment.status import MEANINGS, Status
 from kiqr_core.genetics.priors.sources import Source
@@ -21,7 +23,7 @@ _SUSPECT_SHARE = {
 }
 _FIXES = {
     Status.NOT_IN_COHORT: "Check that the file names its variants as the cohort does, by rsID "
-    "for instance, or gives their positions.",
+    "for instance, or gives their positions. If the cohort does lack them, --ld-ref finds proxies.",
     Status.BUILD_UNCONFIRMED: "The genome builds probably differ: use a file with rsIDs, lift "
     "it over to the cohort's build, or name positions on that build with --columns pos=NAME.",
     Status.ALLELE_MISMATCH: "Check the allele columns, which --columns can name.",
@@ -71,6 +73,30 @@ def warn(path: Path, source: Source) -> None:
                 status.name,
                 MEANINGS[status],
             )
+
+
+def advise_on_proxies(path: Path, source: Source, options: PriorOptions) -> None:
+    tally, rows = source.tally(), len(source.index)
+    if source.suggestive and (weak := np.sum(source.suggestive.proxy_r2 < options.proxy_r2 - 1e-5)):
+        logger.info(
+            f"{path}: {weak:,} more SNPs are explained only by several of the cohort's together. "
+            "The best of those may be a lead, but is not in the prior set."
+        )
+    lacking = sum(tally.get(status.name, 0) for status in (Status.NOT_IN_COHORT, Status.FAILED_QC))
+    if 2 * lacking <= rows or options.includes_cohort:
+        return
+    finding = f"{path}: the cohort lacks {lacking:,} of these {rows:,} SNPs, or QC removed them"
+    if not options.ld_ref:
+        is_full_study = source.not_significant > rows  # which has the cohort's own SNPs too
+        logger.log(
+            logging.INFO if is_full_study else logging.WARNING,
+            f"{finding}. With a reference panel, --ld-ref PREFIX passes them to proxies.",
+        )
+    elif Status.PROXY.name not in tally:
+        logger.warning(
+            f"{finding}, and none has a proxy. Check that the panel has these SNPs, by ID or on "
+            "the file's genome build, or lower --proxy-r2."
+        )
 
 
 def _likely_cause(source: Source) -> str:

@@ -54,6 +54,15 @@ class PriorOptions(StageOptions):
     includes_cohort: bool = option(
         False, "The study contains this cohort: take its share out. Needs `kiqr screen` first."
     )
+    ld_ref: tuple[Path, ...] = option(
+        (),
+        "A reference panel (.bed or .pgen), by which a published SNP that the cohort lacks passes "
+        "to a proxy. Repeat it for a panel in several filesets.",
+        metavar="PREFIX",
+    )
+    proxy_r2: float = option(
+        0.8, "The least r² of a proxy in the panel.", metavar="X", low=0.1, high=1
+    )
 
     @property
     def form(self) -> str:
@@ -94,6 +103,17 @@ class PriorOptions(StageOptions):
                 f"--includes-cohort cannot take the cohort out of --{form}: the cohort's own noise "
                 "is in it, and only full summary statistics show how much. Give those as "
                 "--sumstats, or use results that leave the cohort out."
+            )
+        if self.given("proxy_r2") and not self.ld_ref:
+            raise InputError("--proxy-r2 needs a reference panel. Give one with --ld-ref.")
+        if self.ld_ref and form == "predictions":
+            raise InputError(
+                "--ld-ref finds proxies for SNPs, and --predictions has none. Leave it out."
+            )
+        if self.ld_ref and self.includes_cohort:
+            raise InputError(
+                "--includes-cohort cannot take the cohort's share out of a SNP that the cohort "
+                "lacks. Leave out --ld-ref: full summary statistics have the proxies' own results."
             )
         if len(self.columns) not in (0, 1, len(self.files)):
             raise InputError(

@@ -12,6 +12,8 @@ from kiqr_core.formats.sumstats.columns import parse_mapping
 from kiqr_core.formats.sumstats.header import Header, NoHeader, read_header
 from kiqr_core.formats.sumstats.lists import read_snp_list
 from kiqr_core.formats.sumstats.reader import Study, read_study
+from kiqr_core.genetics.priors.panel import Panel
+from kiqr_core.genetics.priors.proxies import with_proxies
 from kiqr_core.genetics.priors.sources import Source, align_study, intersect
 from kiqr_core.stages.prior import accounts, checks
 from kiqr_core.stages.prior.options import PriorOptions
@@ -25,6 +27,7 @@ def align_sources(
     cohort: Cohort,
     weakest_p: float = 0,
     restate: Callable[[Path, Source], tuple[Source, Bools]] | None = None,
+    panel: Panel | None = None,
 ) -> dict[str, Source]:
     """Each file under the name that the tables give it. An empty prior is refused.
 
@@ -37,11 +40,18 @@ def align_sources(
 
     variants, need_effects = cohort.everything.variants, options.form == "effects"
     studies = _studies(options, weakest_p, cohort.everything.autosomes)
+    pass_on = partial(with_proxies, panel=panel, least_r2=options.proxy_r2) if panel else None
     sources = []
     for path, read in zip(options.files, studies, strict=True):
         study = checks.checked_study(path, read, variants, need_effects)
         source = align_study(
-            study, variants, passed, a1_freq, need_effects, restate and partial(restate, path)
+            study,
+            variants,
+            passed,
+            a1_freq,
+            need_effects,
+            restate and partial(restate, path),
+            pass_on,
         )
         checks.check_frequencies(path, study, source.frequencies, need_effects)
         logger.info("%s", accounts.account(path, source, options.p_threshold))
@@ -51,6 +61,7 @@ def align_sources(
         raise accounts.empty_prior(options, sources)
     for path, source in zip(options.files, sources, strict=True):
         accounts.warn(path, source)
+        accounts.advise_on_proxies(path, source, options)
     return dict(zip(_distinct_names(options.files), combined, strict=True))
 
 

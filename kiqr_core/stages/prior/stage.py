@@ -22,6 +22,7 @@ from kiqr_core.quantile.prior import Kind, Prior
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
 from kiqr_core.stages.prior.leads import as_arrays, find_leads, from_arrays, write_leads
 from kiqr_core.stages.prior.options import PriorOptions
+from kiqr_core.stages.prior.panel import open_panel
 from kiqr_core.stages.prior.sources import align_sources
 from kiqr_core.stages.qc.stage import Cohort, load_cohort
 from kiqr_core.stages.screen.analysis import cohort_stage, load_analysis
@@ -57,7 +58,7 @@ def run(options: PriorOptions) -> None:
         _write_prior(
             stage.path / "prior.tsv", prior, Coded(origin, list(sources)), variants, options.threads
         )
-        _write_alignment(stage.path / "alignment.tsv", sources, variants, options.threads)
+        _write_alignment(stage.path / "alignment.tsv", sources, variants, options)
         leads = find_leads(sources.values(), cohort.genotypes, options)
         write_leads(stage.path / "leads.tsv", leads, cohort.everything)
         np.savez(
@@ -81,7 +82,8 @@ def _aligned(
     stage: Draft, directory: RunDirectory, options: PriorOptions, cohort: Cohort
 ) -> dict[str, Source]:
     if not options.includes_cohort:
-        return align_sources(options, cohort, WEAKEST_P)
+        panel = open_panel(stage, options, cohort) if options.ld_ref else None
+        return align_sources(options, cohort, WEAKEST_P, panel=panel)
     if not directory.peek("screen"):
         raise InputError(
             "--includes-cohort needs the cohort's own trait, to take its share out of the study. "
@@ -153,7 +155,7 @@ def _write_prior(path: Path, prior: Prior, source: Coded, cohort: Variants, thre
 
 
 def _write_alignment(
-    path: Path, sources: Mapping[str, Source], cohort: Variants, threads: int
+    path: Path, sources: Mapping[str, Source], cohort: Variants, options: PriorOptions
 ) -> None:
     def joined(field: str) -> Ints:
         return np.concatenate([np.empty(0, int), *(getattr(s, field) for s in sources.values())])
@@ -161,15 +163,17 @@ def _write_alignment(
     index, sizes = joined("index"), [len(source.index) for source in sources.values()]
     cohort_ids = pa.concat_arrays([arrow.strings([MISSING]), cohort.id])
     ids = [arrow.strings([]), *(labels(source.variants) for source in sources.values())]
+    r2 = joined("proxy_r2")
+    matched_by = np.where(np.isnan(r2), (index >= 0) + joined("by_position"), 3)
     table = {
         "SOURCE": Coded(np.repeat(np.arange(len(sizes)), sizes), list(sources)),
         "ID": pa.concat_arrays(ids),
         "STATUS": Coded(joined("status"), [status.name for status in Status]),
         "USED": joined("used"),
         "COHORT_ID": arrow.take(cohort_ids, index + 1),
-        "MATCHED_BY": Coded((index >= 0) + joined("by_position"), [MISSING, "ID", "POSITION"]),
+        "MATCHED_BY": Coded(matched_by, [MISSING, "ID", "POSITION", "PROXY"]),
     }
-    write_tsv(path, table, threads)
+    write_tsv(path, table | ({"PROXY_R2": r2} if options.ld_ref else {}), options.threads)
 
 
 def _summary(name: str, source: Source) -> dict[str, object]:

@@ -35,6 +35,19 @@ def test_z_comes_from_the_most_precise_columns(tmp_path, names, cells, z):
     np.testing.assert_allclose(study.z, [z])
 
 
+@pytest.mark.parametrize(
+    ("p", "n", "value"),
+    [
+        ("0.5", "50,070", 50_070),
+        ("0,5", "50.070", 50_070),
+        ("0.5", "806.250", 806.25),
+        ("0,5", "68458,9", 68458.9),
+    ],
+)
+def test_a_sample_size_may_have_its_thousands_set_apart(tmp_path, p, n, value):
+    assert list(study_of(tmp_path, "SNP\tP\tN", f"rs1\t{p}\t{n}").n) == [value]
+
+
 def test_z_alone_gives_p(tmp_path):
     z = np.array([0, -1, 5.45, 5.46, -34.9, 35.1, 400])
     study = study_of(tmp_path, "SNP A1 A2 Z", *(f"rs1 A G {value}" for value in z))

@@ -3,6 +3,7 @@
 Every step works on arrays of candidate pairs (a wanted row, a cohort row), and narrows them down.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,8 @@ from kiqr_core.genetics.priors.alignment.pairs import (
     sites_of,
 )
 from kiqr_core.genetics.priors.alignment.status import Status
+
+Frequencies = Floats | Callable[[Ints], Floats]  # or a way to count them, for the rows given
 
 _OTHER_STRAND = Status.OTHER_STRAND, Status.OTHER_STRAND_SWAPPED
 _SIGNS = {
@@ -50,7 +53,7 @@ def match_variants(
     wanted: Variants,
     cohort: Variants,
     wanted_freq: Floats | None = None,
-    cohort_freq: Floats | None = None,
+    cohort_freq: Frequencies | None = None,
     *,
     preferred: Bools | None = None,
     counts_alt: bool = False,
@@ -96,8 +99,8 @@ def match_variants(
 
     by_frequency: Ints = np.zeros(len(chosen.wanted), np.int64)
     if wanted_freq is not None and cohort_freq is not None:
-        freq = wanted_freq[chosen.wanted], cohort_freq[chosen.cohort]
-        by_frequency = strands.sign_from_frequency(*freq)
+        found = cohort_freq(chosen.cohort) if callable(cohort_freq) else cohort_freq[chosen.cohort]
+        by_frequency = strands.sign_from_frequency(wanted_freq[chosen.wanted], found)
     mirror = _mirrored_indels(chosen, by_frequency, exact or 1, counts_alt * strands.habit(*orders))
     status[chosen.wanted] = np.where(mirror, Status.ALLELE_MISMATCH, chosen.status)
     chosen, by_frequency = chosen[~mirror], by_frequency[~mirror]

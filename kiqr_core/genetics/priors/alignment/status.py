@@ -13,23 +13,25 @@ class Status(IntEnum):
     PALINDROMIC_SETTLED = 4
     PALINDROMIC_UNSETTLED = 5
     ALLELES_UNCHECKED = 6
-    NOT_IN_COHORT = 7
-    BUILD_UNCONFIRMED = 8
-    ALLELE_MISMATCH = 9
-    AMBIGUOUS = 10
-    FAILED_QC = 11
-    DUPLICATE = 12
-    NOT_IN_ALL_SOURCES = 13
-    NO_EFFECT = 14
-    STRAND_UNKNOWN = 15
-    NOT_HARMONISED = 16
-    LOW_CONFIDENCE = 17
-    NOT_ADDITIVE = 18
+    PROXY = 7
+    NOT_IN_COHORT = 8
+    BUILD_UNCONFIRMED = 9
+    ALLELE_MISMATCH = 10
+    AMBIGUOUS = 11
+    FAILED_QC = 12
+    DUPLICATE = 13
+    NOT_IN_ALL_SOURCES = 14
+    NO_EFFECT = 15
+    STRAND_UNKNOWN = 16
+    NOT_HARMONISED = 17
+    LOW_CONFIDENCE = 18
+    NOT_ADDITIVE = 19
+    ADDED_TO_PROXY = 20
 
     @property
     def used(self) -> bool:
         """Whether a row with this status is in the prior."""
-        return self <= Status.ALLELES_UNCHECKED
+        return self <= Status.PROXY
 
 
 MEANINGS = {
@@ -40,12 +42,14 @@ MEANINGS = {
     Status.PALINDROMIC_SETTLED: "matched; an A/T or C/G SNP, settled by frequency or strand",
     Status.PALINDROMIC_UNSETTLED: "matched without an effect; an A/T or C/G SNP of unknown strand",
     Status.ALLELES_UNCHECKED: "matched without an effect; there are no alleles to compare",
+    Status.PROXY: "passed to a SNP that is in LD with it in the reference panel",
     Status.NOT_IN_COHORT: "not among the cohort's variants",
     Status.BUILD_UNCONFIRMED: "no ID in common, and positions not shown to be on the same build",
     Status.ALLELE_MISMATCH: "in the cohort with other alleles",
     Status.AMBIGUOUS: "fits several different variants of the cohort",
     Status.FAILED_QC: "in the cohort, but removed by QC",
     Status.DUPLICATE: "another row of this source gives the same variant",
+    Status.ADDED_TO_PROXY: "its weight is added to that of another row, which has the same proxy",
     Status.NOT_IN_ALL_SOURCES: "absent or not significant in another source",
     Status.NO_EFFECT: "has no effect size, or no allele that it belongs to",
     Status.STRAND_UNKNOWN: "an A/T or C/G SNP whose effect could have either sign",
