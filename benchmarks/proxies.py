@@ -66,7 +66,7 @@ def run_replicate(folder: Path, seed: int) -> dict[str, tuple[int, int, int, int
         z = published_z(case, folder, trait["y"], rng)
         write_study(study, case, genotypes, z)
         published = write_leads(study, folder, z)
-        kiqr_core.run_screen(pheno=pheno, trait="y", from_=folder / "array-run", **common)
+        kiqr_core.run_screen(pheno=pheno, trait="y", top=50, from_=folder / "array-run", **common)
         panel = {"ld_ref": folder / "panel"}
         priors = {
             "Without a panel": {},
@@ -76,7 +76,7 @@ def run_replicate(folder: Path, seed: int) -> dict[str, tuple[int, int, int, int
         for label, options in priors.items():
             kiqr_core.run_prior(sumstats=study, **options, **common)
             # The signals do not depend on the model, so a small one saves time.
-            kiqr_core.run_fit(fdr=FDR, top=10, criterion="qbic", **common)
+            kiqr_core.run_fit(fdr=FDR, criterion="qbic", **common)
             leads, found = (
                 rows_of(read_tsv(out / table, {"ID": str})["ID"])
                 for table in ("prior/leads.tsv", "fit/tau0.8/signals.tsv")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.priors.panel import Panel
+from kiqr_core.genotypes.storage.locating import locate
 from kiqr_core.genotypes.view import open_genotypes
 from kiqr_core.rundir.directory import Draft
 from kiqr_core.stages.prior.options import PriorOptions
@@ -21,14 +22,16 @@ def open_panel(stage: Draft, options: PriorOptions, cohort: Cohort) -> Panel:
     pfiles = [prefix for prefix in options.ld_ref if _is_pgen(prefix)]
     bfiles = [prefix for prefix in options.ld_ref if prefix not in pfiles]
     try:
-        genotypes = open_genotypes(bfiles, pfiles, cohort.everything.autosomes, quiet=True)
+        located = locate(bfiles, pfiles)
     except InputError as error:
         advice = (
             str(error).replace("--bfile takes", "It takes").replace("--pfile takes", "It takes")
         )
         raise InputError(f"--ld-ref: {advice}") from None
-    for path in genotypes.files:
-        stage.add_input("ld_ref", path)
+    for files in located:
+        for path in files:
+            stage.add_input("ld_ref", path)
+    genotypes = open_genotypes(bfiles, pfiles, cohort.everything.autosomes, quiet=True)
     name = f"--ld-ref {options.ld_ref[0]}"
     if genotypes.n_samples < _LEAST_PEOPLE:
         raise InputError(
