@@ -1,13 +1,15 @@
-"""A methods paragraph for a manuscript, from the settings that the run really used."""
+"""The methods for a manuscript, from the settings that the run really used."""
 
-from collections import defaultdict
+from collections.abc import Iterator
 
+from kiqr_core.genetics.loci.credible import COVERAGE, LINKED_R2
 from kiqr_core.genetics.loci.linkage import LOCUS_R2, PROXY_R2, WINDOW_BP
 from kiqr_core.genetics.loci.profiles import snps_per_model
-from kiqr_core.quantile.loss import WORKING_SD
-from kiqr_core.report import summary
-from kiqr_core.report.results import Fit, Qc, Results
-from kiqr_core.report.words import count, distance, listing, threshold
+from kiqr_core.quantile.signals.effects import LABEL_FDR
+from kiqr_core.report import selection, summary
+from kiqr_core.report.model_methods import fit_sentences
+from kiqr_core.report.results import Qc, Results
+from kiqr_core.report.words import count, distance, listing, percent, threshold
 from kiqr_core.version import __version__
 
 CITATION = (
@@ -16,32 +18,18 @@ CITATION = (
     "An earlier version is arXiv:2406.12212."
 )
 
-_CRITERIA = {
-    "qbic": "a quantile Bayesian information criterion, QBIC",
-    "hbic": "a high-dimensional Bayesian information criterion, HBIC",
-    "cv": "the minimum check loss in {folds}-fold cross-validation",
-    "cv-1se": "the one-standard-error rule in {folds}-fold cross-validation",
-}
-_METHODS = {
-    "kiqr": "knowledge integration quantile regression, which weighs the fit to the trait against "
-    "the fit to the prior's prediction by ζ, under a SCAD penalty λ",
-    "trad-qr": "quantile regression with a SCAD penalty λ and no prior (Trad-QR)",
-    "prior-qr": "quantile regression that trusts the prior in full (Prior-QR)",
-    "gwas-qr": "a rank-score test of each SNP on its own at P < 5×10⁻⁸ (GWAS-QR)",
-}
 
-
-def paragraph(results: Results) -> str:
-    sentences = [
+def paragraphs(results: Results) -> list[str]:
+    opening = (
         f"Analyses used kiqr {__version__}, which implements the knowledge integration quantile "
-        "regression (KIQR) of Wang, Lian, Yu, Zu and Zhang.",
-        _quality_control(results.qc),
-        _screen(results),
-        _prior(results),
-        *_fits(results),
-        _loci(results),
+        "regression (KIQR) of Wang, Lian, Yu, Zu and Zhang."
+    )
+    parts = [
+        [opening, _quality_control(results.qc), _screen(results), _relatedness(results)],
+        [_prior(results), *_leads(results), *_signals(results), *_close_ups(results)],
+        [*fit_sentences(results), _support(results), _loci(results), *_annotation(results)],
     ]
-    return " ".join(filter(None, sentences))
+    return [text for sentences in parts if (text := " ".join(filter(None, sentences)))]
 
 
 def _quality_control(qc: Qc) -> str:
@@ -53,23 +41,38 @@ def _quality_control(qc: Qc) -> str:
     return (
         f"Quality control removed {'; and '.join(rules) or 'nothing'}. It left "
         f"{qc.people.n_left:,} of {count(qc.people.n_read, 'person')} and "
-        f"{qc.variants.n_left:,} of {count(qc.variants.n_read, 'variant')}."
+        f"{qc.variants.n_left:,} of {count(qc.variants.n_read, 'variant')}"
+        f"{', which were analysed as imputed dosages' if qc.dosages else ''}."
     )
 
 
 def _screen(results: Results) -> str:
     screen, terms = results.screen, summary.adjustments(results)
-    test = "linear regression"
+    test = "a linear mixed model" if screen.mixed else "linear regression"
     if screen.tau is not None:
         test = f"a quantile rank-score test at τ = {screen.tau:g}"
     adjusted = f"adjusting for {listing(terms)}" if terms else "with no covariates"
     kept = "all" if screen.n_kept >= screen.n_tested else f"the {screen.n_kept:,} strongest"
     n_prior = max(fit.n_prior_candidates for fit in results.fits)
     also = f", along with {count(n_prior, 'SNP')} of the prior" if n_prior else ""
+    offered = f", and {kept} were kept as candidates for the models{also}"
+    if all(fit.genome_wide for fit in results.fits):
+        offered = ""
     return (
         f"In the {count(results.n_people, 'person')} with complete data, each variant was tested "
-        f"for association with {results.trait} by {test}, {adjusted}, and {kept} were kept as "
-        f"candidates{also}."
+        f"for association with {results.trait} by {test}, {adjusted}{offered}."
+    )
+
+
+def _relatedness(results: Results) -> str:
+    if (mixed := results.screen.mixed) is None:
+        return ""
+    matrix = "a sparse relationship matrix of the close relatives"
+    if mixed.whole_matrix:
+        matrix = "a genomic relationship matrix that left out the chromosome tested"
+    return (
+        f"Tests and intervals allowed for relatedness through {matrix} (heritability "
+        f"{mixed.heritability:.2f}, SE {mixed.se:.2f})."
     )
 
 
@@ -91,82 +94,93 @@ def _prior(results: Results) -> str:
     )
 
 
-def _fits(results: Results) -> list[str]:
-    """Fits that were made alike share their sentences."""
-    alike = defaultdict(list)
-    for fit in results.fits:
-        alike[_method(fit), _tuning(fit)].append(fit)
-    sentences = []
-    for (method, tuning), fits in alike.items():
-        taus = listing(f"{fit.tau:g}" for fit in fits)
-        sentences.append(f"At τ = {taus}, SNPs were selected by {method}.")
-        if tuning:
-            sentences.append(f"{tuning} ({'; '.join(_chosen(fit, len(fits)) for fit in fits)}).")
-    if any(fit.lambda_ for fit in results.fits):
-        sentences.append(f"λ is for standardised SNPs and a robust residual SD of {WORKING_SD:g}.")
-    if results.screen.n_kept < results.screen.n_tested and any(map(_has_floor, results.fits)):
-        sentences.append(
-            "For SNPs from the screen, λ was not lowered past the value that log n of all the SNPs "
-            "tested would exceed by chance."
+def _leads(results: Results) -> Iterator[str]:
+    if results.prior and results.prior.includes_cohort:
+        yield "The study included this cohort, whose share was subtracted from each z-score."
+    if results.prior and results.prior.proxy_r2:
+        yield (
+            "A published SNP that the cohort lacked was replaced by a proxy from a reference panel "
+            f"(r² ≥ {results.prior.proxy_r2:g}), where there was one."
         )
-    if summary.adjustments(results):
-        sentences.append("Covariates were not penalised.")
-    return [
-        *sentences,
-        "Missing genotypes were set to the SNP's mean in the joint models.",
+    if results.discovery and results.discovery.n_leads:
+        leads = count(results.discovery.n_leads, "lead SNP")
+        yield f"The published results were reduced to {leads}, independent in the cohort's LD."
+
+
+def _signals(results: Results) -> Iterator[str]:
+    if (found := results.discovery) is None:
+        return
+    yield (
+        "Signals were sought among all variants by stepwise conditional tests of the location of "
+        "the trait's normal scores, and of their location and scale together, after removing the "
+        "effects estimated on the other chromosomes."
+    )
+    if found.n_leads:
+        yield (
+            "Published leads were tested in the published direction, where it was known, and their "
+            "P values were weighted by how the leads of the other chromosomes replicated."
+        )
+    yield (
+        f"The {'weighted ' if found.n_leads else ''}Benjamini–Hochberg procedure was applied to "
+        f"the independent signals at a false discovery rate of {percent(found.fdr)}, and each also "
+        "had to be nominally significant."
+    )
+
+
+def _close_ups(results: Results) -> Iterator[str]:
+    if not results.signals:
+        return
+    yield (
+        "An effect was said to differ across quantiles if it showed the same trend both in the "
+        "trait's units and on its normal scores, at a false discovery rate of "
+        f"{percent(LABEL_FDR)} among the signals."
+    )
+    guided = any(signal.published for signal in results.signals)
+    yield (
+        f"For each signal, given the others, a {percent(COVERAGE)} credible set was formed from "
+        f"approximate Bayes factors for one causal SNP within {distance(WINDOW_BP)} and in LD "
+        f"with it (r² ≥ {LINKED_R2:g})"
+        f"{', favouring SNPs in LD with its published lead if it had one' if guided else ''}."
+    )
+    yield _curves(results, len(results.signals))
+
+
+def _curves(results: Results, n_leads: int) -> str:
+    size = snps_per_model(results.n_people)
+    leads = "all lead SNPs" if n_leads <= size else f"the lead SNPs, {size} at a time"
+    return (
+        f"Effects across quantiles and on the mean came from unpenalised joint models of {leads}. "
+        "Their 95% intervals use sandwich standard errors and are not corrected for selection."
+    )
+
+
+def _support(results: Results) -> str:
+    if results.discovery:
+        return ""
+    return (
         "Each selected SNP was tested given the other supported SNPs, by a rank-score test at τ "
         "combined with a normal-scores test of the whole distribution. It was called supported if "
         "that P value, weighted by the number of SNPs that it was picked from before the screen, "
-        f"met a target false discovery rate of {summary.target_rate(results)}.",
-    ]
-
-
-def _has_floor(fit: Fit) -> bool:
-    return "λ" in fit.tuned and not fit.criterion.startswith("cv")
-
-
-def _method(fit: Fit) -> str:
-    text = _METHODS["trad-qr" if fit.method == "kiqr" and not fit.prior_kind else fit.method]
-    if fit.prior_kind in ("effects", "predictions") and fit.calibrated:
-        text += ", after calibrating the prior to the trait by quantile regression"
-    return text
-
-
-def _tuning(fit: Fit) -> str:
-    tuned, fixed = fit.tuned, [name for name in fit.parameters if name in fit.fixed]
-    clauses = []
-    if tuned:
-        criterion = _CRITERIA[fit.criterion].format(folds=fit.folds)
-        if fit.criterion.startswith("cv"):
-            criterion += ", with the screen repeated inside each fold"
-        clauses.append(f"chose {listing(tuned)} by {criterion}")
-    if fixed:
-        clauses.append(f"fixed {listing(fixed)} in advance")
-    return f"We {listing(clauses)}" if clauses else ""
-
-
-def _chosen(fit: Fit, n_fits: int) -> str:
-    text = ", ".join(f"{name} = {value:.3g}" for name, value in fit.parameters.items())
-    return f"{text} at τ = {fit.tau:g}" if n_fits > 1 else text
+        f"met a target false discovery rate of {selection.target_rate(results)}."
+    )
 
 
 def _loci(results: Results) -> str:
     if not results.loci:
         return ""
-    size = snps_per_model(results.n_people)
-    leads = "all lead SNPs" if len(results.loci) <= size else f"the lead SNPs, {size} at a time"
     text = (
         f"Selected SNPs within {distance(WINDOW_BP)} of a lead SNP and in LD with it (r² ≥ "
-        f"{LOCUS_R2:g} in the people analysed) formed a locus. Effects at the selected quantiles "
-        "came from unpenalised refits of the selected models, and effects across quantiles and on "
-        f"the mean from joint models of {leads}. Their 95% intervals use sandwich standard errors "
-        "and are not corrected for selection."
+        f"{LOCUS_R2:g} in the people analysed) formed a locus, whose effect came from an "
+        "unpenalised refit of the selected model."
     )
+    return text if results.discovery else f"{text} {_curves(results, len(results.loci))}"
+
+
+def _annotation(results: Results) -> Iterator[str]:
     if results.gene_source:
-        text += f" Nearest genes were taken from {results.gene_source}."
+        yield f"Nearest genes were taken from {results.gene_source}."
     if results.known_source:
-        text += (
-            f" Reported traits were looked up in the GWAS Catalog ({results.known_source}) by the "
-            f"rsIDs of the selected SNPs and their proxies (r² ≥ {PROXY_R2:g})."
+        yield (
+            f"Reported traits were looked up in the GWAS Catalog ({results.known_source}) by the "
+            f"rsIDs of the SNPs found and their proxies (r² ≥ {PROXY_R2:g})."
         )
-    return text

@@ -1,79 +1,12 @@
 """What a report is made from: a run's results as plain data, with no files behind them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.formats.annotation.catalog import Reported
-from kiqr_core.formats.annotation.genes import Nearest
-from kiqr_core.genetics.loci.profiles import Estimate, Profile
-
-
-@dataclass(frozen=True)
-class Snp:
-    """`row` is the SNP's place among the variants that passed QC."""
-
-    row: int
-    chrom: str
-    pos: int
-    id: str
-    a1: str
-    a2: str
-    a1_freq: float
-
-    @property
-    def name(self) -> str:
-        return f"{self.chrom}:{self.pos}" if self.id == "." else self.id
-
-
-@dataclass(frozen=True)
-class Selection:
-    """A SNP as one fit selected it. `prior_snp` is the prior SNP that it is, or stands for."""
-
-    snp: Snp
-    tau: float
-    penalised_beta: float
-    refit: Estimate
-    se: float
-    p_cond: float
-    p_support: float
-    supported: bool
-    prior_snp: str | None
-
-
-@dataclass(frozen=True)
-class Locus:
-    """`selections` run from the strongest evidence to the weakest; the first is the lead."""
-
-    number: int
-    selections: tuple[Selection, ...]
-    profile: Profile
-    gene: Nearest | None = None
-    known: tuple[Reported, ...] = ()
-
-    @property
-    def lead(self) -> Snp:
-        return self.selections[0].snp
-
-    @property
-    def supported(self) -> bool:
-        return any(selection.supported for selection in self.selections)
-
-    @property
-    def prior_snps(self) -> list[str]:
-        return list(dict.fromkeys(s.prior_snp for s in self.selections if s.prior_snp))
-
-    @property
-    def label(self) -> str:
-        return self.gene.names[0] if self.gene else self.lead.name
-
-    @property
-    def snps(self) -> list[Snp]:
-        return list({s.snp.row: s.snp for s in self.selections}.values())
-
-    def at(self, tau: float) -> list[Selection]:
-        return [selection for selection in self.selections if selection.tau == tau]
+from kiqr_core.genetics.priors.replication import Replication
+from kiqr_core.report.findings import Discovery, Locus, Signal
 
 
 @dataclass(frozen=True)
@@ -89,7 +22,10 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Fit:
-    """`fixed` names those of ζ and λ that the user set."""
+    """`fixed` names those of ζ and λ that the user set.
+
+    `skill` is the share of a constant's check loss that each predictor removes in held-out people.
+    """
 
     tau: float
     method: str
@@ -106,6 +42,12 @@ class Fit:
     tuning: Tuning
     calibrated: bool = True
     fixed: tuple[str, ...] = ()
+    penalty: str = "SCAD"
+    gamma: float | None = None
+    prior_as: str | None = None  # the form that step 1 took the prior in
+    holds_signals: bool = False
+    genome_wide: bool = False
+    skill: dict[str, float] = field(default_factory=dict)
 
     @property
     def method_name(self) -> str:
@@ -130,6 +72,16 @@ class Fit:
 
 
 @dataclass(frozen=True)
+class Mixed:
+    """The mixed model, and the clause that says why it was used."""
+
+    reason: str
+    heritability: float
+    se: float
+    whole_matrix: bool  # or else one of close relatives only
+
+
+@dataclass(frozen=True)
 class Screen:
     """One entry for each variant that passed QC; `log10p` is −log10 P, NaN where untested."""
 
@@ -141,6 +93,8 @@ class Screen:
     n_tested: int
     n_kept: int
     inflation: float
+    expected_inflation: float = 1.0
+    mixed: Mixed | None = None
 
 
 @dataclass(frozen=True)
@@ -159,6 +113,7 @@ class Attrition:
 class Qc:
     people: Attrition
     variants: Attrition
+    dosages: bool = False
 
 
 @dataclass(frozen=True)
@@ -180,6 +135,8 @@ class PriorSummary:
     alignment: dict[str, dict[str, int]]
     p_threshold: float | None = None
     require_all: bool = True
+    includes_cohort: bool = False
+    proxy_r2: float | None = None  # None without a reference panel
 
 
 @dataclass(frozen=True)
@@ -199,6 +156,17 @@ class Results:
     warnings: tuple[tuple[str, str], ...] = ()
     gene_source: str | None = None
     known_source: str | None = None
+    discovery: Discovery | None = None  # None if the fits are from before there were signals
+    replication: Replication | None = None
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        return self.discovery.signals if self.discovery else ()
+
+    @property
+    def curves(self) -> tuple[Signal | Locus, ...]:
+        """Those that have their effects across quantiles: the signals, or else the best loci."""
+        return self.signals or tuple(locus for locus in self.loci if locus.profile.quantiles)
 
     @property
     def has_prior_snps(self) -> bool:

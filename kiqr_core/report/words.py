@@ -25,11 +25,15 @@ def listing(items: Iterable[str], conjunction: str = "and") -> str:
 
 
 def quantile(tau: float) -> str:
-    percent = round(100 * tau, 8)
-    if percent == 50:
+    rank = round(100 * tau, 8)
+    if rank == 50:
         return "median"
-    suffix = "th" if 10 < percent < 14 else _ORDINALS.get(percent % 10, "th")
-    return f"{percent:g}{suffix} percentile"
+    suffix = "th" if 10 < rank < 14 else _ORDINALS.get(rank % 10, "th")
+    return f"{rank:g}{suffix} percentile"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:g}%"
 
 
 def threshold(value: float) -> str:

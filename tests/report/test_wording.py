@@ -5,14 +5,65 @@ import pytest
 from support import report_results as made
 
 from kiqr_core.genetics.loci.profiles import Estimate, Profile
-from kiqr_core.report import methods, summary, words
+from kiqr_core.report import methods, selection, summary, words
+from kiqr_core.report.closeups.sparkline import sparkline
 from kiqr_core.report.filters import attrition
-from kiqr_core.report.sparkline import sparkline
+from kiqr_core.report.results import Mixed
+
+
+def methods_text(results):
+    return " ".join(methods.paragraphs(results))
+
+
+def test_the_signals_are_counted_in_plain_words():
+    results = made.with_signals()
+    parts = summary.headline, summary.novelty, summary.tails, summary.gain
+    assert [part(results) for part in parts] == [
+        "3 independent signals were found at a false discovery rate of 10%.",
+        "2 were published before, and 1 is new to the prior: rs2 (near TMEM18).",
+        "1 changes the spread: rs2 (near TMEM18). The plain GWAS misses it.",
+        "Without the prior, the same search finds 2 signals: 1 of the 3 is owed to the prior.",
+    ]
+    assert summary.plain_gwas(results).endswith("finds 1 of them.")
+    assert summary.signs(results.replication).startswith("2 of 3 published leads (67%) have")
+
+
+def test_a_prior_that_costs_signals_is_owned_up_to():
+    results = made.with_signals()
+    found = replace(results.discovery, signals=results.signals[:2], n_without_prior=5)
+    assert summary.gain(replace(results, discovery=found)).endswith(
+        "finds 5 signals, so the prior added none. With it, 3 are lost."
+    )
+
+
+def test_advice_suits_the_run():
+    def advice(**changes):
+        return " ".join(summary.advice(made.with_signals((), **changes)))
+
+    assert "no better here than chance" in advice()
+    assert "--sumstats" in advice(prior=None)
+    assert "--covar" in advice(covariates=())
+    assert not {"--sumstats.", "--covar."} & set(advice().split())
+
+
+def test_methods_tell_of_signals_dosages_relatives_and_proxies_only_if_there_were_any():
+    plain, full = made.results(), made.with_signals()
+    full = replace(
+        full,
+        qc=replace(full.qc, dosages=True),
+        screen=replace(full.screen, mixed=Mixed("there are twins", 0.41, 0.05, True)),
+        prior=replace(full.prior, includes_cohort=True, proxy_r2=0.9),
+    )
+    phrases = ["imputed dosages", "heritability 0.41", "proxy from a reference panel (r² ≥ 0.9)"]
+    phrases += ["share was subtracted", "weighted Benjamini", "95% credible set", "3 lead SNPs"]
+    for phrase in phrases:
+        assert phrase in methods_text(full)
+        assert phrase not in methods_text(plain)
 
 
 def test_findings_count_each_tau_on_its_own():
     results = made.results()
-    assert [summary.findings(results, fit) for fit in results.fits] == [
+    assert [selection.findings(results, fit) for fit in results.fits] == [
         "The model selected 2 SNPs in 2 loci. Both are supported and match the prior. "
         "Their lead SNPs are rs10 (in FTO) and rs31 (near MC4R).",
         "The model selected 3 SNPs in 3 loci. Of these loci, 2 are supported: 1 matches the prior "
@@ -22,7 +73,7 @@ def test_findings_count_each_tau_on_its_own():
 
 def test_unsupported_selections_are_called_leads():
     results = made.results()
-    text = summary.findings(replace(results, loci=results.loci[3:]), made.fit(0.8, n_selected=1))
+    text = selection.findings(replace(results, loci=results.loci[3:]), made.fit(0.8, n_selected=1))
     assert text.startswith("The model selected 1 SNP in 1 locus. It is not supported")
 
 
@@ -30,7 +81,7 @@ def test_nothing_is_called_new_without_prior_snps():
     results = made.results()
     predictions = replace(results.prior, kind="predictions", rows=np.empty(0, int))
     for prior in (None, predictions):
-        text = summary.findings(replace(results, prior=prior), results.fits[1])
+        text = selection.findings(replace(results, prior=prior), results.fits[1])
         assert "2 are supported. Their" in text
 
 
@@ -48,18 +99,21 @@ def test_nothing_is_called_new_without_prior_snps():
         ({"prior_kind": None, "zeta": 0.0}, "no prior (Trad-QR). We chose λ by", "ζ"),
         ({"prior_kind": "effects"}, "after calibrating", "Trad-QR"),
         ({"prior_kind": "effects", "calibrated": False}, "SCAD penalty λ. We", "calibrating"),
+        ({"penalty": "lasso", "gamma": 1.5}, "lasso penalty λ. We", "SCAD"),
+        ({"prior_as": "effects"}, "effects of the leads as the prior, after calibrating", "Trad"),
+        ({"genome_wide": True, "criterion": "cv"}, "among all variants", "kept as candidates"),
         ({"fdr": 0.05}, "false discovery rate of 5%", "10%"),
     ],
 )
 def test_methods_follow_the_fit(changes, present, absent):
-    text = methods.paragraph(made.results(fits=(made.fit(0.8, **changes),)))
+    text = methods_text(made.results(fits=(made.fit(0.8, **changes),)))
     assert present in text
     assert absent not in text
 
 
 def test_methods_keep_differently_made_fits_apart():
     fits = (made.fit(0.2), made.fit(0.5, method="trad-qr", fdr=0.05), made.fit(0.8))
-    text = methods.paragraph(made.results(fits=fits))
+    text = methods_text(made.results(fits=fits))
     assert "At τ = 0.2 and 0.8, SNPs were selected by knowledge" in text
     assert "At τ = 0.5, SNPs were selected by quantile regression" in text
     assert "10% at τ = 0.2, 5% at τ = 0.5 and 10% at τ = 0.8" in text
@@ -77,7 +131,7 @@ def test_methods_keep_differently_made_fits_apart():
 )
 def test_methods_follow_the_prior(changes, expected):
     results = made.results()
-    assert expected in methods.paragraph(replace(results, prior=replace(results.prior, **changes)))
+    assert expected in methods_text(replace(results, prior=replace(results.prior, **changes)))
 
 
 def test_a_filter_that_is_switched_off_is_not_claimed():

@@ -5,7 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from kiqr_core.formats.annotation.catalog import Reported
-from kiqr_core.formats.annotation.genes import Nearest
+from kiqr_core.formats.annotation.genes import Gene, Nearest
+from kiqr_core.genetics.loci.distributions import by_genotype
+from kiqr_core.genetics.loci.profiles import Estimate, Profile
+from kiqr_core.genetics.priors.replication import Replication, Share
+from kiqr_core.report import findings as f
 from kiqr_core.report import results as r
 
 MARKUP = "<img src=x onerror=alert(1)>$\\frac{$ &amp;"
@@ -19,13 +23,13 @@ def screen(n=3000, names=("1", "2", "10", "X"), seed=0):
 
 
 def estimate(beta, margin=0.2):
-    return r.Estimate(beta, beta - margin, beta + margin)
+    return Estimate(beta, beta - margin, beta + margin)
 
 
 def locus(row, name, chrom, pos, betas, supported=(), prior=None, gene=None, traits=()):
-    snp = r.Snp(row, chrom, pos, name, "A", "G", 0.3)
+    snp = f.Snp(row, chrom, pos, name, "A", "G", 0.3)
     selections = tuple(
-        r.Selection(
+        f.Selection(
             snp, tau, 0.9 * beta, estimate(beta), 0.1, 1e-3, 1e-9 * 30**row, tau in supported, prior
         )
         for tau, beta in betas.items()
@@ -33,8 +37,16 @@ def locus(row, name, chrom, pos, betas, supported=(), prior=None, gene=None, tra
     beta = selections[0].refit.beta
     quantiles = {tenth / 10: estimate(beta * tenth / 8) for tenth in range(1, 10)}
     known = tuple(Reported(trait, "30124842", 9.0) for trait in traits)
-    profile = r.Profile(quantiles, estimate(0.6 * beta, 0.1))
-    return r.Locus(row + 1, selections, profile, gene and Nearest((gene,), 5000 * row), known)
+    profile = Profile(quantiles, estimate(0.6 * beta, 0.1))
+    nearest = gene and Nearest((gene,), 5000 * row)
+    return f.Locus(
+        number=row + 1,
+        snps=(snp,),
+        selections=selections,
+        profile=profile,
+        gene=nearest,
+        known=known,
+    )
 
 
 def fit(tau, zetas=(0.0, 0.5), **changes):
@@ -49,7 +61,7 @@ def fit(tau, zetas=(0.0, 0.5), **changes):
 
 
 def results(**changes):
-    """Four loci, strongest first: two match the prior, and three are supported at some τ."""
+    """A run with no signals. Of its four loci, two match the prior and three are supported."""
     loci = (
         locus(
             0, "rs10", "10", 900, {0.8: 0.9, 0.5: 0.5}, (0.8, 0.5), "rs10", "FTO", ["BMI", "T2D"]
@@ -79,3 +91,50 @@ def results(**changes):
         known_source="catalog.tsv",
     )
     return replace(made, **changes)
+
+
+def signal(site, published=False, **changes):
+    """At a locus's lead, among 41 SNPs 5 kb apart whose LD and evidence fall away from it."""
+    snp, rng, steps = site.lead, np.random.default_rng(site.lead.row), np.arange(-20, 21)
+    r2, pip = 0.85 ** np.abs(steps), np.select([steps == 0, steps == 1], [0.7, 0.27])
+    theirs = np.where(published & (r2 > 0.5), 40 * r2, np.nan)
+    genes = (Gene(snp.chrom, snp.pos - 9000, snp.pos + 30_000, site.label),) if site.gene else ()
+    calls = rng.binomial(2, 0.3, 950).astype(float)
+    made = f.Signal(
+        snps=site.snps,
+        profile=site.profile,
+        gene=site.gene,
+        known=site.known,
+        p=site.selections[0].p_support,
+        q=0.01,
+        test="location",
+        p_het=0.5,
+        effect="shift",
+        at_tau={tau: site.profile.quantiles[tau] for tau in (0.5, 0.8)},
+        published=snp if published else None,
+        credible=(f.Member(snp, 0.7, 1.0), f.Member(replace(snp, id="rs99"), 0.27, 0.85)),
+        around=f.Surroundings(snp.pos + 5000 * steps, 9 * r2, r2, pip, theirs, genes),
+        groups=by_genotype(calls, calls + rng.normal(size=950)),
+        by_plain_gwas=True,
+        without_prior=True,
+    )
+    return replace(made, **changes)
+
+
+def with_signals(signals=None, **changes):
+    """The same run with three signals: two were published, and the new one changes the spread."""
+    made = results(**changes)
+    if signals is None:
+        first, second, third, _ = made.loci
+        signals = (
+            signal(first, published=True),
+            signal(second, effect="spread", p_het=1e-6, by_plain_gwas=False),
+            signal(third, published=True, by_plain_gwas=False, without_prior=False),
+        )
+    unaided = sum(each.without_prior for each in signals)
+    effects = np.array([0.1, 0.2, 0.3]), np.array([0.5, -0.1, 1.0]), np.full(3, 0.2)
+    shares = Share(2, 3, 0.21, 0.94, 0.5), Share(2, 3, 0.21, 0.94, 0.007)
+    leads = Replication(np.array([0, 7, 2]), *effects, False, 2.4, *shares)
+    n_leads = 3 if made.has_prior_snps else 0
+    found = f.Discovery(tuple(signals), 0.1, (0.5, 0.8), n_leads, unaided)
+    return replace(made, discovery=found, replication=leads if n_leads else None)

@@ -1,13 +1,14 @@
 """The effects of the loci's lead SNPs on a grid of quantiles, and on the mean."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
+from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.inference.unpenalised import Z_95, redundant, refit
@@ -28,6 +29,10 @@ class Estimate:
     beta: float
     low: float
     high: float
+
+    @classmethod
+    def normal(cls, beta: float, se: float) -> "Estimate":
+        return cls(beta, beta - Z_95 * se, beta + Z_95 * se)
 
 
 @dataclass(frozen=True)
@@ -53,20 +58,24 @@ def effect_profiles(
 ) -> list[Profile]:
     """Fit the covariates and the leads jointly, without a penalty, at the deciles and `taus`."""
     grid = sorted({*_DECILES, *taus})
-    size = snps_per_model(len(y))
-    n_columns = covariates.shape[1] + min(size, len(leads))
+    n_columns = covariates.shape[1] + min(snps_per_model(len(y)), len(leads))
     require_memory(
         8 * len(y) * n_columns * (1 + _COPIES_OF_DESIGN * min(threads, len(grid))),
         "estimating effects across quantiles",
         "lower --threads",
     )
-    profiles = []
-    for first in range(0, len(leads), size):
-        dosages = genotypes.select(variants=leads[first : first + size]).dosages()
-        imputed = np.where(np.isnan(dosages), np.nanmean(dosages, axis=1, keepdims=True), dosages)
-        design = np.column_stack([covariates, imputed.T])
-        profiles += _joint_profiles(design, y, grid, threads)[covariates.shape[1] :]
-    return profiles
+    skip = covariates.shape[1]
+    designs = _designs(genotypes, leads, covariates)
+    return [each for X in designs for each in _joint_profiles(X, y, grid, threads)[skip:]]
+
+
+def mean_effects(
+    genotypes: Genotypes, leads: Ints, y: Floats, covariates: Floats
+) -> list[Estimate]:
+    """The effects on the mean alone, from the same joint models."""
+    skip = covariates.shape[1]
+    designs = _designs(genotypes, leads, covariates)
+    return [each for X in designs for each in _estimates(*least_squares(X, y))[skip:]]
 
 
 def least_squares(design: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -74,17 +83,23 @@ def least_squares(design: Floats, y: Floats) -> tuple[Floats, Floats]:
 
     A column that the earlier ones explain gets NaN, as it does in `refit`.
     """
-    centred = design - design.mean(axis=0)
-    scale = centred.std(axis=0)
-    unit = centred / np.where(scale > 0, scale, 1.0)
+    from statsmodels.regression.linear_model import OLS
+
+    scale = design.std(axis=0)
+    unit = (design - design.mean(axis=0)) / np.where(scale > 0, scale, 1.0)
     kept = np.delete(np.arange(design.shape[1]), redundant(unit.T))
-    influence = np.linalg.pinv(unit[:, kept])
-    slopes = influence @ (y - y.mean())
-    residuals = y - y.mean() - unit[:, kept] @ slopes
-    variances = influence**2 @ residuals**2 * len(y) / max(len(y) - len(kept) - 1, 1)
+    fit = OLS(y, np.column_stack([np.ones(len(y)), unit[:, kept]]), hasconst=True).fit()
     coef, se = np.full((2, design.shape[1]), np.nan)
-    coef[kept], se[kept] = slopes / scale[kept], np.sqrt(variances) / scale[kept]
+    coef[kept], se[kept] = fit.params[1:] / scale[kept], fit.HC1_se[1:] / scale[kept]
     return coef, se
+
+
+def _designs(genotypes: Genotypes, leads: Ints, covariates: Floats) -> Iterator[Floats]:
+    size = snps_per_model(genotypes.n_samples)
+    for first in range(0, len(leads), size):
+        yield np.column_stack(
+            [covariates, centred(genotypes.select(leads[first : first + size])).T]
+        )
 
 
 def _joint_profiles(design: Floats, y: Floats, grid: list[float], threads: int) -> list[Profile]:
@@ -105,5 +120,4 @@ def _joint_profiles(design: Floats, y: Floats, grid: list[float], threads: int) 
 
 
 def _estimates(coef: Floats, se: Floats) -> list[Estimate]:
-    pairs = zip(coef.tolist(), (Z_95 * se).tolist(), strict=True)
-    return [Estimate(beta, beta - margin, beta + margin) for beta, margin in pairs]
+    return list(map(Estimate.normal, coef.tolist(), se.tolist()))

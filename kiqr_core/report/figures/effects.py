@@ -1,4 +1,4 @@
-"""Small multiples of each locus's effect across quantiles, beside its effect on the mean."""
+"""Small multiples of each lead SNP's effect across quantiles, beside its effect on the mean."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from kiqr_core.report.figures import style
-from kiqr_core.report.results import Locus
+from kiqr_core.report.findings import Locus, Site
 
 LOCI_PER_SHEET = 20
 
@@ -27,7 +27,7 @@ _CURVE: style.Look = {"color": style.BLUE, "lw": 1.3}
 _MEAN: style.Look = {"color": style.INK, "marker": "s", "ms": 3.5, "lw": 0.9}
 
 
-def effects(loci: Sequence[Locus], trait: str) -> Figure:
+def effects(loci: Sequence[Site], trait: str) -> Figure:
     n_rows = math.ceil(len(loci) / _COLUMNS)
     row_height = _PANEL_HEIGHT if n_rows > 1 else 1.35 * _PANEL_HEIGHT
     height = _TOP + n_rows * row_height + _BOTTOM
@@ -49,15 +49,16 @@ def effects(loci: Sequence[Locus], trait: str) -> Figure:
     handles: list[Any] = [
         (Patch(color=_BAND, lw=0), Line2D([], [], **_CURVE)),
         Line2D([], [], **_MEAN),
-        Line2D([], [], **style.SUPPORTED),
-        Line2D([], [], **style.SELECTED),
     ]
-    labels = ["On the quantile, 95% interval", "On the mean", "Supported at τ", "Selected only"]
+    labels = ["On the quantile, 95% interval", "On the mean"]
+    if isinstance(loci[0], Locus):
+        handles += [Line2D([], [], **style.SUPPORTED), Line2D([], [], **style.SELECTED)]
+        labels += ["Supported at τ", "Selected only"]
     figure.legend(handles, labels, loc="upper center", ncols=4, borderaxespad=0.1)
     return figure
 
 
-def _panel(axes: Axes, locus: Locus) -> None:
+def _panel(axes: Axes, locus: Site) -> None:
     quantiles, mean = locus.profile.quantiles, locus.profile.mean
     taus = list(quantiles)
     beta, low, high = np.array([(e.beta, e.low, e.high) for e in quantiles.values()]).T
@@ -66,9 +67,10 @@ def _panel(axes: Axes, locus: Locus) -> None:
     axes.plot([0, _MEAN_X], [mean.beta] * 2, color=style.INK, lw=0.7, ls=(0, (3, 2)))
     axes.plot([_MEAN_X] * 3, [mean.low, mean.beta, mean.high], markevery=[1], **_MEAN)
     axes.plot(taus, beta, **_CURVE)
-    for tau in {selection.tau for selection in locus.selections}:
-        mark = style.SUPPORTED if locus.at(tau)[0].supported else style.SELECTED
-        axes.plot(tau, quantiles[tau].beta, **mark)
+    if isinstance(locus, Locus):
+        for tau in {selection.tau for selection in locus.selections}:
+            mark = style.SUPPORTED if locus.at(tau)[0].supported else style.SELECTED
+            axes.plot(tau, quantiles[tau].beta, **mark)
     if np.isnan(beta).all():
         axes.text(0.5, 0.7, "not estimable", transform=axes.transAxes, ha="center", size=8)
     axes.set_xlim(0, _MEAN_X + 0.1)

@@ -1,6 +1,7 @@
 """The screen across the genome: the Manhattan plot and the QQ plot."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +11,11 @@ from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 from scipy.special import betaincinv
 
 from kiqr_core.arrays import Floats, Ints
+from kiqr_core.genetics.loci.linkage import GENOME_WIDE
 from kiqr_core.report.figures import style
-from kiqr_core.report.results import Locus, Results, Screen
+from kiqr_core.report.findings import Site
+from kiqr_core.report.results import Results, Screen
 
-GENOME_WIDE = -np.log10(5e-8)
 _MOST_LABELS = 24
 
 _SPARSE_PRIOR = 1000  # more, as in a polygenic score, would hide the screen behind them
@@ -31,8 +33,12 @@ _PRIOR: style.Look = {
     "mew": 0.4,
     "ls": "",
 }
+_PUBLISHED = _PRIOR | {"ms": 6.5}
+_TAIL: style.Look = {"marker": "o", "ms": 12, "mfc": "none", "mec": style.INK, "mew": 0.8, "ls": ""}
 _TIE: style.Look = {"color": style.GREYS[0], "lw": 0.4, "clip_on": False, "zorder": 2}
 _LAST_CHROMOSOMES = ("X", "Y", "XY", "MT")
+
+_Layer = tuple[list[int], str | None, style.Look]  # rows, and their entry in the legend
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,8 @@ def genome_axis(screen: Screen) -> GenomeAxis:
 
 
 def manhattan(results: Results) -> Figure:
-    labelled = [locus for locus in results.loci if locus.supported][:_MOST_LABELS]
+    supported = [locus for locus in results.loci if locus.supported]
+    labelled: Sequence[Site] = (results.signals if results.discovery else supported)[:_MOST_LABELS]
     longest = min(max((len(locus.label) for locus in labelled), default=0), _LABEL_LENGTH)
     top = 0.2 + 0.06 * longest
     figure, (axes,) = style.panels(1, 1, (style.PAGE_WIDTH, 3.7 + top), (0.6, 0.8, 0.4, top))
@@ -84,7 +91,7 @@ def manhattan(results: Results) -> Figure:
     axes.axhline(GENOME_WIDE, color=style.INK, lw=0.7, ls=(0, (5, 3)), label="P = 5×10⁻⁸")
     _label_loci(axes, labelled, genome.x, y)
     _name_chromosomes(axes, genome)
-    figure.legend(loc="lower center", ncols=4, borderaxespad=0.2)
+    figure.legend(loc="lower center", ncols=5, borderaxespad=0.2)
     return figure
 
 
@@ -141,26 +148,41 @@ def _scale_p_axis(axes: Axes, highest: float) -> None:
     axes.set(ylim=(0, 1.3 * highest), ylabel=f"{_P_LABEL} (log scale above {_LINEAR_UP_TO})")
 
 
-def _mark_snps(axes: Axes, results: Results, x: Floats, y: Floats) -> None:
+def _signal_layers(results: Results) -> list[_Layer]:
+    def rows(published: bool) -> list[int]:
+        return [each.lead.row for each in results.signals if bool(each.published) == published]
+
+    return [
+        (rows(True), "Signal, published before", _PUBLISHED),
+        (rows(False), "Signal, new" if results.has_prior_snps else "Signal", style.SUPPORTED),
+        ([each.lead.row for each in results.signals if each.on_tail], "Acts on a tail", _TAIL),
+    ]
+
+
+def _selection_layers(results: Results) -> list[_Layer]:
     selections = [selection for locus in results.loci for selection in locus.selections]
     supported = sorted({s.snp.row for s in selections if s.supported})
     others = sorted({s.snp.row for s in selections}.difference(supported))
     prior = results.prior.rows.tolist() if results.prior else []
     both = sorted({*supported, *others}.intersection(prior))
     dot = _PRIOR if len(prior) <= _SPARSE_PRIOR else _PRIOR | {"ms": 2.0, "mew": 0}
-    layers = (
+    return [
         (prior, "Prior SNP", dot | {"rasterized": len(prior) > _SPARSE_PRIOR}),
         (others, "Selected only", style.SELECTED),
         (supported, "Selected and supported", style.SUPPORTED),
         (both, None, _PRIOR | {"ms": 2.8, "mew": 0.3}),  # a dot inside its triangle
-    )
+    ]
+
+
+def _mark_snps(axes: Axes, results: Results, x: Floats, y: Floats) -> None:
+    layers = _signal_layers(results) if results.discovery else _selection_layers(results)
     for rows, label, look in layers:
         if rows:
             shown = np.array(rows)[style.visible_points(axes, x[rows], y[rows])]
             axes.plot(x[shown], y[shown], label=label, clip_on=False, zorder=3, **look)
 
 
-def _label_loci(axes: Axes, loci: list[Locus], x: Floats, y: Floats) -> None:
+def _label_loci(axes: Axes, loci: Sequence[Site], x: Floats, y: Floats) -> None:
     """Names in a row above the plot, each tied to its SNP, so that none covers another."""
     loci = sorted(loci, key=lambda locus: x[locus.lead.row])
     rows = [locus.lead.row for locus in loci]

@@ -1,6 +1,5 @@
 "use strict";
-// Sorting and filtering of the loci. The table is complete without this script.
-const table = document.querySelector("table.loci");
+// Sorting, filtering and unfolding. The page is complete without this script.
 
 function sortBy(heading, rows) {
   const flipped = { ascending: "descending", descending: "ascending" };
@@ -16,17 +15,18 @@ function sortBy(heading, rows) {
   const compare = numeric ? (a, b) => a - b : collator.compare;
   const sign = direction === "ascending" ? 1 : -1;
   filled.sort((a, b) => sign * compare(key(a), key(b)));
-  table.tBodies[0].append(...filled, ...rows.filter(isBlank));
+  heading.closest("table").tBodies[0].append(...filled, ...rows.filter(isBlank));
 }
 
 function filter(form, rows) {
-  const { text, support, prior, tau } = Object.fromEntries(new FormData(form));
+  const { text, support, prior, tau, effect } = Object.fromEntries(new FormData(form));
   const terms = text.toLowerCase().split(/\s+/);
   const holds = (taus) => (tau ? taus.split(" ").includes(tau) : taus !== "");
   for (const row of rows) {
     const content = row.textContent.toLowerCase();
     row.hidden = !(
-      holds(row.dataset.selected) &&
+      (!tau || holds(row.dataset.selected)) &&
+      (!effect || row.dataset.effect === effect) &&
       (!support || holds(row.dataset.supported) === (support === "supported")) &&
       (!prior || row.dataset.prior === prior) &&
       terms.every((term) => content.includes(term))
@@ -36,16 +36,42 @@ function filter(form, rows) {
   form.querySelector("output").value = `${shown} of ${rows.length} shown`;
 }
 
-if (table) {
+for (const table of document.querySelectorAll("table.loci")) {
   const rows = [...table.tBodies[0].rows];
-  const form = document.querySelector("form.filters");
+  const form = table.closest("section").querySelector("form.filters");
   for (const button of table.tHead.querySelectorAll("button")) {
     button.addEventListener("click", () => sortBy(button.parentNode, rows));
   }
   form.addEventListener("input", () => filter(form, rows));
   form.addEventListener("submit", (event) => event.preventDefault());
   filter(form, rows);
-  window.addEventListener("beforeprint", () => {
-    for (const details of document.querySelectorAll("section > details")) details.open = true;
+}
+
+const closeUps = [...document.querySelectorAll("details.close-up")];
+
+function reveal(hash) {
+  const target = closeUps.find((details) => `#${details.id}` === hash);
+  if (!target) return;
+  target.open = true;
+  target.closest("details.rest")?.setAttribute("open", "");
+  requestAnimationFrame(() => target.querySelector("summary").focus({ preventScroll: true }));
+}
+document.addEventListener("click", (event) => reveal(event.target.closest("a")?.hash));
+reveal(location.hash);
+
+for (const button of document.querySelectorAll("button.toggle")) {
+  button.hidden = false;
+  button.addEventListener("click", () => {
+    const open = button.textContent === "Open all";
+    for (const details of document.querySelectorAll("#close-ups details")) details.open = open;
+    button.textContent = open ? "Close all" : "Open all";
   });
 }
+
+window.addEventListener("beforeprint", () => {
+  const wanted = [...document.querySelectorAll("#close-ups > .close-up, #quantiles details")];
+  const closed = wanted.filter((details) => !details.open);
+  for (const details of closed) details.open = true;
+  const restore = () => closed.forEach((details) => (details.open = false));
+  window.addEventListener("afterprint", restore, { once: true });
+});

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from kiqr_core.formats.sumstats.ssf import write_ssf
-from kiqr_core.formats.text.tsv import read_tsv
+from kiqr_core.stages.report.records import associations
 from kiqr_core.stages.screen.analysis import Analysis
 from kiqr_core.version import __version__
 
@@ -11,8 +11,7 @@ SSF = "gwas-ssf.tsv"
 
 
 def export_screen(folder: Path, analysis: Analysis, threads: int) -> None:
-    columns = dict.fromkeys(("BETA", "SE", "A1_FREQ", "LOG10P"), float) | {"OBS_CT": int}
-    results = read_tsv(analysis.screen.path / "assoc.tsv", columns)
+    results = associations(analysis)
     genotypes, design = analysis.genotypes, analysis.design
     target = "mean" if analysis.tau is None else f"{analysis.tau:g} quantile"
     study = {

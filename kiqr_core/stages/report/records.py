@@ -2,13 +2,16 @@
 
 from pathlib import Path
 
+import numpy as np
+
+from kiqr_core.arrays import Floats
 from kiqr_core.formats.text.tsv import read_tsv
 from kiqr_core.genetics.priors.alignment.status import MEANINGS, Status
+from kiqr_core.quantile.prior import Prior
 from kiqr_core.report.filters import attrition
-from kiqr_core.report.results import Components, Fit, PriorSummary, Qc, Screen, Tuning
+from kiqr_core.report.results import Components, Fit, Mixed, PriorSummary, Qc, Screen, Tuning
 from kiqr_core.rundir.directory import Finished
 from kiqr_core.stages.prior.options import FORMS
-from kiqr_core.stages.prior.stage import load_prior
 from kiqr_core.stages.screen.analysis import Analysis
 
 
@@ -17,7 +20,7 @@ def qc(stage: Finished) -> Qc:
         attrition(stage.counts[f"{noun}_input"], stage.counts[f"{noun}_removed"], stage.options)
         for noun in ("samples", "variants")
     )
-    return Qc(people, variants)
+    return Qc(people, variants, stage.details.get("dosages", False))
 
 
 def components(analysis: Analysis) -> Components | None:
@@ -30,7 +33,15 @@ def components(analysis: Analysis) -> Components | None:
 
 
 def screen(analysis: Analysis) -> Screen:
-    variants = analysis.genotypes.variants
+    variants, details, mixed = analysis.genotypes.variants, analysis.screen.details, None
+    if details.get("relatedness") == "mixed":
+        whole = details["relationship_matrix"] == "whole"
+        mixed = Mixed(
+            details["relatedness_reason"],
+            details["heritability"],
+            details["heritability_se"],
+            whole,
+        )
     return Screen(
         variants.chrom_code,
         variants.chrom_names,
@@ -39,12 +50,18 @@ def screen(analysis: Analysis) -> Screen:
         tau=analysis.tau,
         n_tested=analysis.n_tested,
         n_kept=len(analysis.candidates),
-        inflation=analysis.screen.details["inflation"],
+        inflation=details["inflation"],
+        expected_inflation=details.get("expected_inflation", 1.0),
+        mixed=mixed,
     )
 
 
-def prior(stage: Finished, analysis: Analysis) -> PriorSummary:
-    record = load_prior(stage)
+def associations(analysis: Analysis) -> dict[str, Floats]:
+    columns: dict[str, type] = dict.fromkeys(("BETA", "SE", "A1_FREQ", "LOG10P"), float)
+    return read_tsv(analysis.screen.path / "assoc.tsv", columns | {"OBS_CT": int})
+
+
+def prior(stage: Finished, record: Prior) -> PriorSummary:
     alignment = {
         source["name"]: {MEANINGS[Status[name]]: n for name, n in source["statuses"].items()}
         for source in stage.details["sources"]
@@ -53,17 +70,17 @@ def prior(stage: Finished, analysis: Analysis) -> PriorSummary:
     return PriorSummary(
         record.kind,
         sources=tuple(alignment or files),
-        rows=record.renumbered(analysis.genotypes.variant_index).members,
+        rows=record.members,
         alignment=alignment,
         p_threshold=stage.options["p_threshold"],
         require_all=stage.options["require"] == "all",
+        includes_cohort=stage.options.get("includes_cohort", False),
+        proxy_r2=stage.options["proxy_r2"] if stage.options.get("ld_ref") else None,
     )
 
 
 def fit(stage: Finished) -> Fit:
     details, counts = stage.details, stage.counts
-    columns = dict.fromkeys(("ZETA", "LAMBDA", "SCORE"), float) | {"CONVERGED": int, "CHOSEN": int}
-    zeta, lambda_, score, converged, chosen = read_tsv(stage.path / "tuning.tsv", columns).values()
     symbols = {"ζ": "zeta", "λ": "lambda_"}
     return Fit(
         tau=details["tau"],
@@ -78,7 +95,25 @@ def fit(stage: Finished) -> Fit:
         n_prior_candidates=counts["prior"],
         n_selected=counts["selected"],
         n_supported=counts["supported"],
-        tuning=Tuning(zeta, lambda_, score, converged == 1, chosen == 1),
+        tuning=_tuning(stage),
         calibrated=not stage.options["no_calibration"],
         fixed=tuple(symbol for symbol, name in symbols.items() if stage.options[name] is not None),
+        penalty="lasso" if details.get("penalty") == "lasso" else "SCAD",
+        gamma=details.get("gamma"),
+        prior_as=details.get("prior_as"),
+        holds_signals=stage.options.get("penalty") == "auto" and bool(details["folds"]),
+        genome_wide=details.get("genome_wide", False),
+        skill={name: x for name, x in (details.get("skill") or {}).items() if x is not None},
     )
+
+
+def _tuning(stage: Finished) -> Tuning:
+    """Where two penalties were tried, the rows of the chosen one."""
+    columns: dict[str, type] = dict.fromkeys(("ZETA", "LAMBDA", "SCORE"), float)
+    columns |= {"CONVERGED": int, "CHOSEN": int}
+    path, penalty = stage.path / "tuning.tsv", stage.details.get("penalty")
+    zeta, lambda_, score, converged, chosen = read_tsv(path, columns).values()
+    rows = np.ones(len(zeta), bool)
+    if penalty:
+        rows = (np.array(read_tsv(path, {"PENALTY": str})["PENALTY"]) == penalty) | (zeta == 1)
+    return Tuning(zeta[rows], lambda_[rows], score[rows], converged[rows] == 1, chosen[rows] == 1)

@@ -3,14 +3,22 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 
-from kiqr_core.report.page import write_report
+from kiqr_core.genetics.priors.replication import replication
+from kiqr_core.report import summary
+from kiqr_core.report.figures.effects import LOCI_PER_SHEET
+from kiqr_core.report.findings import Locus, Signal, Site
+from kiqr_core.report.page import MOST_PANELS, write_report
 from kiqr_core.report.results import Results
 from kiqr_core.rundir.directory import Finished, RunDirectory, fit_name
+from kiqr_core.stages.prior.stage import load_prior
 from kiqr_core.stages.report import records
+from kiqr_core.stages.report.annotation import with_genes, with_known_traits
 from kiqr_core.stages.report.export import export_screen
-from kiqr_core.stages.report.loci import find_loci, with_genes, with_known_traits
+from kiqr_core.stages.report.loci import find_loci
 from kiqr_core.stages.report.options import ReportOptions
+from kiqr_core.stages.report.signals import read_discovery
 from kiqr_core.stages.screen.analysis import Analysis, load_analysis
 
 logger = logging.getLogger(__name__)
@@ -38,7 +46,11 @@ def run(options: ReportOptions) -> None:
         write_report(results, stage.path)
         supported = sum(locus.supported for locus in results.loci)
         stage.counts.update(loci=len(results.loci), supported=supported)
-        logger.info("Loci: %d selected, %d supported.", len(results.loci), supported)
+        if found := results.discovery:
+            stage.counts.update(signals=len(found.signals), without_prior=found.n_without_prior)
+            logger.info("%s", summary.headline(results))
+        else:
+            logger.info("Loci: %d selected, %d supported.", len(results.loci), supported)
     logger.info("Open %s in a browser.", directory.path / "report" / "report.html")
 
 
@@ -47,12 +59,22 @@ def _gather(
 ) -> Results:
     uses_prior = any(fit.details["prior_kind"] for fit in fits)
     prior_stage = directory.require("prior") if uses_prior else None
-    prior = records.prior(prior_stage, analysis) if prior_stage else None
-    loci = find_loci(analysis, fits, prior, options.threads)
+    genotypes, threads = analysis.genotypes, options.threads
+    prior = summarised = replicated = None
+    if prior_stage:
+        prior = load_prior(prior_stage).renumbered(genotypes.variant_index)
+        summarised = records.prior(prior_stage, prior)
+        if prior.leads:
+            replicated = replication(prior.leads, records.associations(analysis))
+    discovery = read_discovery(analysis, fits, prior, threads)
+    signals = discovery.signals if discovery else ()
+    n_curves = MOST_PANELS if discovery is None else 0 if signals else LOCI_PER_SHEET
+    sites: list[Site] = [*signals, *find_loci(analysis, fits, summarised, n_curves, threads)]
     if options.genes:
-        loci = with_genes(loci, options.genes, analysis.genotypes)
+        sites = with_genes(sites, options.genes, genotypes)
     if options.known:
-        loci = with_known_traits(loci, options.known, analysis.genotypes)
+        sites = with_known_traits(sites, options.known, genotypes)
+    signals = tuple(site for site in sites if isinstance(site, Signal))
     return Results(
         trait=analysis.design.trait,
         n_people=analysis.genotypes.n_samples,
@@ -61,12 +83,14 @@ def _gather(
         qc=records.qc(analysis.qc),
         components=records.components(analysis),
         screen=records.screen(analysis),
-        prior=prior,
+        prior=summarised,
         fits=tuple(map(records.fit, fits)),
-        loci=tuple(loci),
+        loci=tuple(site for site in sites if isinstance(site, Locus)),
         warnings=_warnings([analysis.qc, analysis.pca, analysis.screen, prior_stage, *fits]),
         gene_source=options.genes.name if options.genes else None,
         known_source=options.known.name if options.known else None,
+        discovery=discovery and replace(discovery, signals=signals),
+        replication=replicated,
     )
 
 

@@ -1,0 +1,70 @@
+"""How the published leads fare in the cohort, each tested on its"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import log10
+
+import numpy as np
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.quantile.prior import Leads
+
+NOMINAL_P = 0.05
+
+
+@dataclass(frozen=True)
+class Share:
+    """A count, its 95% interval as a share (Wilson, 1927), and the one-sided P against chance."""
+
+    count: int
+    total: int
+    low: float
+    high: float
+    p: float
+
+    @property
+    def share(self) -> float:
+        return self.count / self.total
+
+
+@dataclass(frozen=True)
+class Replication:
+    """Effects are per copy of the allele that raised the trait in the study.
+
+    The arrays hold the leads whose direction was published; `published` is z if no effect was.
+    """
+
+    rows: Ints
+    published: Floats
+    beta: Floats
+    se: Floats
+    published_is_z: bool
+    slope: float  # of the cohort's effects on the published, through the origin
+    same_sign: Share | None
+    nominal: Share  # of all leads, those with P below NOMINAL_P in either direction
+
+
+def replication(leads: Leads, screen: Mapping[str, Floats]) -> Replication | None:
+    """`screen` holds each variant's BETA, SE and LOG10P. None if no lead was tested."""
+    from statsmodels.regression.linear_model import WLS
+
+    beta, se, log10p = (screen[name][leads.members] for name in ("BETA", "SE", "LOG10P"))
+    tested = se > 0
+    if not tested.any():
+        return None
+    nominal = _share(log10p[tested] > -log10(NOMINAL_P), NOMINAL_P)
+    is_z = bool(np.isnan(leads.effects).all())
+    size = leads.z if is_z else np.abs(leads.effects)
+    known = tested & (leads.sign != 0) & (size > 0)
+    size, beta, se = size[known], (leads.sign * beta)[known], se[known]
+    slope = WLS(beta, size, weights=se**-2).fit().params[0] if knsum() > 1 else np.nan
+    same_sign = _share(beta > 0, 0.5) if knany() else None
+    return Replication(leads.members[known], size, beta, se, is_z, float(slope), same_sign, nominal)
+
+
+def _share(outcomes: np.ndarray, chance: float) -> Share:
+    from statsmodels.stats.proportion import binom_test, proportion_confint
+
+    count, total = int(outcomes.sum()), len(outcomes)
+    low, high = proportion_confint(count, total, method="wilson")
+    return Share(count, total, low, high, float(binom_test(count, total, chance, "larger")))
