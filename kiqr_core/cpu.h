@@ -18,6 +18,11 @@
 #define KIQR_AVX2
 #endif
 
+/* Define a function twice, as name_avx2 and name_portable. */
+#define KIQR_BOTH_WAYS(name, parameters, ...)                \
+    KIQR_AVX2 static void name##_avx2 parameters __VA_ARGS__ \
+    static void name##_portable parameters __VA_ARGS__
+
 /* Call it with the GIL held, once for each call of a kernel: it reads the environment. */
 static inline int kiqr_use_avx2(void) {
 #if KIQR_X86

@@ -178,7 +178,7 @@ class Genotypes:
         """Copies of A1 as float32, one row a variant, with NaN for a missing genotype."""
         out = np.empty((len(self.variant_index[block]), self.n_samples), np.float32)
         if self.has_dosages:
-            _dosages.to_floats(self.packed_dosages(block), np.zeros(len(out)), np.nan, out)
+            _dosages.to_floats(self.packed_dosages(block), out)
         else:
             _packed.decode(self.packed(block), out)
         return out

@@ -164,31 +164,46 @@ KIQR_INLINE Counts scan_calls(const Regression *r, Workspace *w, const uint8_t *
                     carriers + 3 * homozygotes};
 }
 
+KIQR_INLINE void widen(const uint16_t *dosages, int64_t count, double *out) {
+    for (int64_t i = 0; i < count; i++)
+        out[i] = (int32_t)(dosages[i] & -(dosages[i] != NO_DOSAGE));
+}
+
+/* Add the products of LANES SNPs with one panel of the basis. */
+KIQR_INLINE void add_panel(double values[LANES][SPAN], const double *basis, int64_t width,
+                           int64_t span, Vector *out) {
+    Vector low[LANES] = {{0}}, high[LANES] = {{0}};
+#pragma GCC unroll 2
+    for (int64_t i = 0; i < span; i++, basis += width) {
+        Vector first = ((const Vector *)basis)[0], second = ((const Vector *)basis)[1];
+#pragma GCC unroll 4
+        for (int lane = 0; lane < LANES; lane++) {
+            low[lane] += values[lane][i] * first;
+            high[lane] += values[lane][i] * second;
+        }
+    }
+#pragma GCC unroll 4
+    for (int lane = 0; lane < LANES; lane++) {
+        out[2 * lane] += low[lane] / ONE_COPY;
+        out[2 * lane + 1] += high[lane] / ONE_COPY;
+    }
+}
+
 /* products = dosages @ basis, a missing dosage counting 0. */
 KIQR_INLINE void multiply_dosages(const Regression *r, Workspace *w, int64_t first, int64_t count) {
     int64_t people = (r->n_people + WORD - 1) / WORD * WORD;
+    double values[LANES][SPAN] __attribute__((aligned(64)));
     memset(w->products, 0, BATCH * r->width * sizeof(double));
     for (int64_t start = 0; start < people; start += SPAN) {
-        int span = smaller(SPAN, people - start) & -WORD;
+        int64_t span = smaller(SPAN, people - start) & -WORD;
         for (int64_t group = 0; group < count; group += LANES) {
-            double values[LANES][SPAN];
             for (int lane = 0; lane < LANES; lane++) {
-                int64_t snp = first + smaller(group + lane, count - 1);
-                const uint16_t *row = (const uint16_t *)row_of(r, snp);
-                for (int i = 0; i < span; i++)
-                    values[lane][i] = (uint16_t)(row[start + i] == NO_DOSAGE ? 0 : row[start + i]);
+                const uint8_t *row = row_of(r, first + smaller(group + lane, count - 1));
+                widen((const uint16_t *)row + start, span, values[lane]);
             }
-            for (int64_t column = 0; column < r->width; column += PANEL) {
-                Vector sums[LANES][2] = {0};
-                const double *basis = r->basis + start * r->width + column;
-                for (int i = 0; i < span; i++, basis += r->width)
-                    for (int lane = 0; lane < LANES; lane++)
-                        for (int v = 0; v < 2; v++)
-                            sums[lane][v] += values[lane][i] * ((const Vector *)basis)[v];
-                Vector *out = w->products + column * BATCH / LANES + 2 * group;
-                for (int lane = 0; lane < LANES; lane++)
-                    for (int v = 0; v < 2; v++) out[2 * lane + v] += sums[lane][v] / ONE_COPY;
-            }
+            for (int64_t column = 0; column < r->width; column += PANEL)
+                add_panel(values, r->basis + start * r->width + column, r->width, span,
+                          w->products + column * BATCH / LANES + 2 * group);
         }
     }
 }

@@ -10,6 +10,7 @@
 #include "genotypes/storage/codes.h"
 
 #define PRODUCT_LANES 8
+#define PRODUCT_BLIND 2 /* places that the list of missing calls may write past its end */
 #define PRODUCT_TABLE 172 /* the largest byte of counts is 0b10101010 */
 
 typedef float product_row __attribute__((vector_size(4 * PRODUCT_LANES), aligned(4)));
@@ -121,7 +122,38 @@ static void product(const product_block *block, int by_person, const float *vect
 }
 
 /* The low bit of each missing call among the first `people` slots from this word on. */
-static inline uint64_t product_missing(uint64_t codes, int64_t people) {
+KIQR_INLINE uint64_t product_missing(uint64_t codes, int64_t people) {
     uint64_t missing = MISSING_BITS(codes);
     return people < 32 ? missing & (((uint64_t)1 << 2 * people) - 1) : missing;
 }
+
+/* Fill `counts`, which is [word][padded variant], and `missing_starts`, which starts as zeros. */
+KIQR_BOTH_WAYS(product_arrange, (const uint64_t *packed, int64_t stride, int64_t variants,
+                                 int64_t people, int64_t padded, uint64_t *counts,
+                                 int64_t *missing_starts), {
+    for (int64_t first = 0; first < variants; first += 8) /* to fill whole cache lines */
+        for (int64_t word = 0; 32 * word < people; word++)
+            for (int64_t variant = first; variant < first + 8 && variant < variants; variant++)
+                counts[word * padded + variant] = copies_of(packed[variant * stride + word]);
+    for (int64_t variant = 0; variant < padded; variant++) {
+        int64_t count = missing_starts[variant];
+        for (int64_t word = 0; variant < variants && 32 * word < people; word++)
+            count += __builtin_popcountll(
+                product_missing(packed[variant * stride + word], people - 32 * word));
+        missing_starts[variant + 1] = count;
+    }
+})
+
+KIQR_BOTH_WAYS(product_list, (const uint64_t *packed, int64_t stride, int64_t variants,
+                              int64_t people, int32_t *listed), {
+    for (int64_t variant = 0; variant < variants; variant++)
+        for (int64_t word = 0; 32 * word < people; word++) {
+            uint64_t missing = product_missing(packed[variant * stride + word], people - 32 * word);
+            int32_t *next = listed;
+            listed += __builtin_popcountll(missing);
+            do { /* few are missing: writing places blindly avoids an unpredictable branch */
+                for (int k = 0; k < PRODUCT_BLIND; k++, missing &= missing - 1)
+                    *next++ = 32 * word + __builtin_ctzll(missing | 1ULL << 63) / 2;
+            } while (missing);
+        }
+})

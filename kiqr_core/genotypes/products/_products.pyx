@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 
 cdef extern from "_products.h" nogil:
-    enum: PRODUCT_LANES
+    enum: PRODUCT_LANES, PRODUCT_BLIND
     ctypedef struct product_block:
         const uint64_t *counts
         int64_t words, variants
@@ -17,9 +17,14 @@ cdef extern from "_products.h" nogil:
     void product(
         const product_block *block, int by_person, const float *vectors, float *out, int avx2
     )
-    uint64_t product_missing(uint64_t codes, int64_t people)
-    uint64_t copies_of(uint64_t codes)
-    int __builtin_ctzll(uint64_t bits)
+    void product_arrange_avx2(
+        const uint64_t*, int64_t, int64_t, int64_t, int64_t, uint64_t*, int64_t*
+    )
+    void product_arrange_portable(
+        const uint64_t*, int64_t, int64_t, int64_t, int64_t, uint64_t*, int64_t*
+    )
+    void product_list_avx2(const uint64_t*, int64_t, int64_t, int64_t, int32_t*)
+    void product_list_portable(const uint64_t*, int64_t, int64_t, int64_t, int32_t*)
 
 LANES = PRODUCT_LANES
 
@@ -40,38 +45,19 @@ cdef class CountMatrix:
         self.means = np.pad(np.asarray(means, np.float32), (0, padded - self.variants))
         self.counts = np.zeros((words, padded), np.uint64)
         self.missing_starts = np.zeros(padded + 1, np.int64)
+        cdef const uint64_t *codes = <const uint64_t *> &packed[0, 0]
+        cdef int64_t stride = packed.shape[1] // 8
+        arrange = product_arrange_avx2 if kiqr_use_avx2() else product_arrange_portable
+        list_missing = product_list_avx2 if kiqr_use_avx2() else product_list_portable
         with nogil:
-            self.transpose(packed)
-        self.missing_people = np.empty(self.missing_starts[padded] + 1, np.int32)
-        with nogil:
-            self.list_missing(packed)
-
-    cdef void transpose(self, const uint8_t[:, ::1] packed) noexcept nogil:
-        cdef int64_t first = 0, variant, word
-        cdef uint64_t codes
-        while first < self.variants:  # eight at a time, to fill whole cache lines
-            for word in range(self.counts.shape[0]):
-                for variant in range(first, min(first + 8, self.variants)):
-                    codes = (<const uint64_t *> &packed[variant, 0])[word]
-                    self.counts[word, variant] = copies_of(codes)
-                    self.missing_starts[variant + 1] += _sparse_count(
-                        product_missing(codes, self.people - 32 * word)
-                    )
-            first += 8
-        for variant in range(self.counts.shape[1]):
-            self.missing_starts[variant + 1] += self.missing_starts[variant]
-
-    cdef void list_missing(self, const uint8_t[:, ::1] packed) noexcept nogil:
-        cdef int64_t variant, word, listed = 0
-        cdef uint64_t missing
-        for variant in range(self.variants):
-            for word in range(self.counts.shape[0]):
-                missing = (<const uint64_t *> &packed[variant, 0])[word]
-                missing = product_missing(missing, self.people - 32 * word)
-                while missing:
-                    self.missing_people[listed] = 32 * word + __builtin_ctzll(missing) // 2
-                    listed += 1
-                    missing &= missing - 1
+            arrange(
+                codes, stride, self.variants, people, padded, &self.counts[0, 0],
+                &self.missing_starts[0],
+            )
+        self.missing_people = np.empty(self.missing_starts[padded] + PRODUCT_BLIND, np.int32)
+        if self.missing_starts[padded]:
+            with nogil:
+                list_missing(codes, stride, self.variants, people, &self.missing_people[0])
 
     @property
     def nbytes(self):
@@ -111,12 +97,6 @@ cdef class CountMatrix:
                 product(&block, by_person, &source[0, 0], &target[0, 0], avx2)
             parts.append(result[:, :lanes])
         return parts[0] if len(parts) == 1 else np.hstack(parts)
-
-
-cdef inline int64_t _sparse_count(uint64_t even_bits) noexcept nogil:
-    """How many bits are set, if only even ones are; baseline x86-64 has no instruction for it."""
-    even_bits = (even_bits + (even_bits >> 2)) & 0x3333333333333333ULL
-    return ((even_bits + (even_bits >> 4)) & 0x0f0f0f0f0f0f0f0fULL) * 0x0101010101010101ULL >> 56
 
 
 cdef _aligned_rows(int64_t count):

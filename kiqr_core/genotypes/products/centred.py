@@ -5,9 +5,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from kiqr_core.arrays import Floats, Ints
-from kiqr_core.genotypes.products._products import LANES
-from kiqr_core.genotypes.products.blocks import CallBlock, DosageBlock
+from kiqr_core.arrays import Bytes, Floats, Ints
+from kiqr_core.genotypes.products._dosage_products import DosageMatrix
+from kiqr_core.genotypes.products._products import LANES, CountMatrix
 from kiqr_core.genotypes.products.counts import Counter, Counts
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
@@ -32,6 +32,20 @@ class Moments(NamedTuple):
     present: Ints
 
 
+class _CentredCalls:
+    """Lookup tables serve whole numbers only, so the centre is taken out of their products."""
+
+    def __init__(self, packed: Bytes, people: int, centre: Floats) -> None:
+        self._counts, self._centre = CountMatrix(packed, people, centre), centre
+
+    def by_variant(self, vectors: Floats) -> Floats:
+        totals = np.einsum("ik->k", vectors, dtype=np.float64)
+        return self._counts.by_variant(vectors) - np.outer(self._centre, totals)
+
+    def by_person(self, weights: Floats) -> Floats:
+        return self._counts.by_person(weights) - (self._centre @ weights).astype(np.float32)
+
+
 class Centred:
     """X[variant, person] = copies of A1 less the variant's mean, and 0 for a missing genotype.
 
@@ -50,7 +64,7 @@ class Centred:
         size = None if genotypes.has_dosages else block_size(genotypes.n_samples)
         self._blocks = genotypes.blocks(size)
         self._cached_variants = cache_bytes // genotypes.row_bytes
-        self._cache: dict[int, CallBlock | DosageBlock] = {}
+        self._cache: dict[int, _CentredCalls | DosageMatrix] = {}
 
     @property
     def moments(self) -> Moments:
@@ -64,11 +78,11 @@ class Centred:
         """X @ vectors, from (people, k) to (variants, k)."""
         if self._centre is None:
             vectors = vectors - vectors.mean(axis=0)  # X @ 1 is 0, so this only saves digits
-        single, totals = _prepared(vectors)
+        single = np.ascontiguousarray(vectors, np.float32)
         products = np.empty((self.genotypes.n_variants, vectors.shape[1]))
 
         def multiply(block: slice) -> None:
-            products[block] = self._read(block).by_variant(single, totals)
+            products[block] = self._read(block).by_variant(single)
 
         for _done in self._map(multiply, label):
             pass
@@ -88,11 +102,11 @@ class Centred:
 
     def there_and_back(self, vectors: Floats, weights: Floats) -> Iterator[tuple[Floats, Floats]]:
         """For each block of variants, u = weights * (X @ vectors) and its share of X' @ u."""
-        single, totals = _prepared(vectors)
+        single = np.ascontiguousarray(vectors, np.float32)
 
         def multiply(block: slice) -> tuple[Floats, Floats]:
             matrix = self._read(block)
-            weighted = matrix.by_variant(single, totals) * weights[block]
+            weighted = matrix.by_variant(single) * weights[block]
             return weighted, matrix.by_person(weighted)
 
         return self._map(multiply)
@@ -100,7 +114,7 @@ class Centred:
     def _map(self, work: Callable[[slice], Result], label: str | None = None) -> Iterator[Result]:
         return ordered_map(work, self._blocks, self._threads, label)
 
-    def _read(self, block: slice) -> CallBlock | DosageBlock:
+    def _read(self, block: slice) -> _CentredCalls | DosageMatrix:
         if block.start in self._cache:
             return self._cache[block.start]
         rows, counts = self.genotypes.stored(block), self._counts.rows(block)
@@ -108,13 +122,8 @@ class Centred:
             self._counter.count(rows, counts)
             self._counted.add(block.start)
         centre = counts.mean if self._centre is None else self._centre[block]
-        kind = DosageBlock if self.genotypes.has_dosages else CallBlock
+        kind = DosageMatrix if self.genotypes.has_dosages else _CentredCalls
         matrix = kind(rows, self.genotypes.n_samples, centre)
         if block.stop <= self._cached_variants:
             self._cache[block.start] = matrix
         return matrix
-
-
-def _prepared(vectors: Floats) -> tuple[Floats, Floats]:
-    single = np.ascontiguousarray(vectors, np.float32)
-    return single, single.sum(axis=0, dtype=np.float64)

@@ -4,24 +4,18 @@
 #include "genotypes/storage/codes.h"
 #include "genotypes/storage/dosages.h"
 
-/* Define a function twice, as name_avx2 and name_portable. */
-#define BOTH_WAYS(name, parameters, ...)                     \
-    KIQR_AVX2 static void name##_avx2 parameters __VA_ARGS__ \
-    static void name##_portable parameters __VA_ARGS__
-
-/* Copies less `centre`, and `absent` where there is no dosage. */
-BOTH_WAYS(to_floats, (const uint16_t *row, int64_t count, float centre, float absent, float *out), {
-    union { float value; uint32_t bits; } known, unknown = {absent};
+/* Copies of A1, and NaN where there is no dosage. */
+KIQR_BOTH_WAYS(to_floats, (const uint16_t *row, int64_t count, float *out), {
     for (int64_t i = 0; i < count; i++) { /* a choice between floats would not be vectorised */
-        uint32_t missing = -(uint32_t)(row[i] == NO_DOSAGE);
-        known.value = row[i] * (1.0f / ONE_COPY) - centre;
-        known.bits = (known.bits & ~missing) | (unknown.bits & missing);
-        out[i] = known.value;
+        union { float value; uint32_t bits; } copies = {row[i] * (1.0f / ONE_COPY)};
+        copies.bits |= -(uint32_t)(row[i] == NO_DOSAGE);
+        out[i] = copies.value;
     }
 })
 
 /* The codes of the nearest calls; `nearest` is room for a byte a dosage. */
-BOTH_WAYS(to_calls, (const uint16_t *row, int64_t size, uint8_t *restrict nearest, uint64_t *out), {
+KIQR_BOTH_WAYS(to_calls, (const uint16_t *row, int64_t size, uint8_t *restrict nearest,
+                          uint64_t *out), {
     for (int64_t i = 0; i < size; i++) {
         uint16_t raised = row[i] + ONE_COPY / 2;
         nearest[i] = row[i] == NO_DOSAGE ? UNKNOWN_COPIES : raised / ONE_COPY;
@@ -34,10 +28,11 @@ BOTH_WAYS(to_calls, (const uint16_t *row, int64_t size, uint8_t *restrict neares
     for (int64_t w = 0; w < size / 32; w++) out[w] = codes_of(out[w]);
 })
 
-BOTH_WAYS(sum_row, (const uint16_t *row, const uint16_t *hidden, int64_t size, DosageSums *sums), {
+KIQR_BOTH_WAYS(sum_row, (const uint16_t *row, const uint16_t *hidden, int64_t size,
+                         DosageSums *sums), {
     *sums = hidden ? sum_dosages(row, hidden, size) : sum_dosages(row, NULL, size);
 })
 
-BOTH_WAYS(add_missing, (const uint16_t *row, int64_t size, uint16_t *restrict counts), {
+KIQR_BOTH_WAYS(add_missing, (const uint16_t *row, int64_t size, uint16_t *restrict counts), {
     for (int64_t i = 0; i < size; i++) counts[i] += row[i] == NO_DOSAGE;
 })

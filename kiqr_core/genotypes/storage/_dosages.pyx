@@ -12,8 +12,8 @@ cdef extern from "_dosages.h" nogil:
         int64_t present
         double copies, squares
     bint kiqr_use_avx2()
-    void to_floats_avx2(const uint16_t*, int64_t, float, float, float*)
-    void to_floats_portable(const uint16_t*, int64_t, float, float, float*)
+    void to_floats_avx2(const uint16_t*, int64_t, float*)
+    void to_floats_portable(const uint16_t*, int64_t, float*)
     void to_calls_avx2(const uint16_t*, int64_t, uint8_t*, uint64_t*)
     void to_calls_portable(const uint16_t*, int64_t, uint8_t*, uint64_t*)
     void sum_row_avx2(const uint16_t*, const uint16_t*, int64_t, DosageSums*)
@@ -24,15 +24,13 @@ cdef extern from "_dosages.h" nogil:
 LAYOUT = ONE_COPY, NO_DOSAGE, DOSAGE_ALIGNMENT
 
 
-def to_floats(
-    const uint16_t[:, ::1] rows, const double[::1] centre, float absent, float[:, ::1] out
-):
-    """Copies of A1 less each row's centre, and `absent` where there is no dosage."""
+def to_floats(const uint16_t[:, ::1] rows, float[:, ::1] out):
+    """Copies of A1, and NaN where there is no dosage."""
     convert = to_floats_avx2 if kiqr_use_avx2() else to_floats_portable
     cdef Py_ssize_t j
     with nogil:
         for j in range(rows.shape[0]):
-            convert(&rows[j, 0], out.shape[1], centre[j], absent, &out[j, 0])
+            convert(&rows[j, 0], out.shape[1], &out[j, 0])
 
 
 def to_calls(const uint16_t[:, ::1] rows, uint64_t[:, ::1] out):

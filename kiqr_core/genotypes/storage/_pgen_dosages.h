@@ -20,10 +20,10 @@ static void fill_dosage_tables(void) {
     }
 }
 
-/* From a word of 32 numbers of copies at a time. */
 KIQR_INLINE void dosages_of_copies(const uint64_t *copies, int64_t words, uint16_t *out) {
-    for (int64_t i = 0; i < 8 * words; i++)
-        memcpy(out + 4 * i, DOSAGES_OF_COPIES[((const uint8_t *)copies)[i]], 8);
+    const uint8_t *bytes = (const uint8_t *)copies;
+    for (int64_t w = 0; w < words; w++, bytes += 8, out += 32)
+        for (int i = 0; i < 8; i++) memcpy(out + 4 * i, DOSAGES_OF_COPIES[bytes[i]], 8);
 }
 
 /* Put `values`, in order, at the samples marked in `bits`. It may read 16 bytes past them. */
@@ -46,6 +46,7 @@ static void pack_portable(const uint16_t *row, const uint8_t *bits, int64_t byte
 
 KIQR_AVX2 static void spread_avx2(const uint8_t *values, const uint8_t *bits, int64_t bytes,
                                   uint16_t *out) {
+#pragma GCC unroll 4
     for (int64_t i = 0; i < bytes; i++, out += 8) {
         unsigned marked = bits[i];
         __m128i places = LOAD_EIGHT(SPREAD[marked]);

@@ -28,22 +28,22 @@ KIQR_INLINE DosageSums sum_dosages(const uint16_t *row, const uint16_t *hidden, 
     DosageSums sums = {{0}};
     int64_t total = 0, squares = 0;
     for (int64_t start = 0; start < size; start += SPAN) {
-        int count = (size - start < SPAN ? size - start : SPAN) & -DOSAGE_ALIGNMENT;
+        int64_t count = (size - start < SPAN ? size - start : SPAN) & -DOSAGE_ALIGNMENT;
         int32_t linear = 0, upper = 0, lower = 0;
         int16_t present = 0, none = 0, one = 0, two = 0;
-        for (int i = 0; i < count; i++) {
+        for (int64_t i = 0; i < count; i++) {
             uint16_t dosage = row[start + i] | (hidden ? hidden[start + i] : 0);
             int16_t known = -(dosage != NO_DOSAGE), x = (dosage - ONE_COPY) & known;
             present -= known;
             none += x <= CALL_MARGIN - ONE_COPY;
             one += (uint16_t)(dosage - ONE_COPY + CALL_MARGIN) <= 2 * CALL_MARGIN;
             two += x >= ONE_COPY - CALL_MARGIN;
-            linear += x;
+            linear += x * known;
             upper += x * (int16_t)(x >> SPLIT);
             lower += x * (int16_t)(x & ((1 << SPLIT) - 1));
         }
         sums.present += present, sums.calls[0] += none, sums.calls[1] += one, sums.calls[2] += two;
-        total += linear;
+        total -= linear;
         squares += (int64_t)upper * (1 << SPLIT) + lower;
     }
     sums.copies = sums.present + (double)total / ONE_COPY;
