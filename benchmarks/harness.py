@@ -95,13 +95,16 @@ def workspace(kept: Path | None = None) -> Iterator[Path]:
             yield Path(folder)
 
 
-def simulated(work: Path, samples: int, variants: int, family_size: int = 1) -> Path:
+def simulated(
+    work: Path, samples: int, variants: int, family_size: int = 1, dosages: bool = False
+) -> Path:
     """The folder of a cohort of this size, simulated if it is not there yet."""
-    folder = work / (f"{samples}x{variants}" + (f"-in-{family_size}s" if family_size > 1 else ""))
+    kind = (f"-in-{family_size}s" if family_size > 1 else "") + ("-dosages" if dosages else "")
+    folder = work / f"{samples}x{variants}{kind}"
     if not (folder / "truth.tsv").exists():
         note(f"Simulating {samples:,} people and {variants:,} variants")
         sizes = ("--samples", samples, "--variants", variants, "--family-size", family_size)
-        kiqr("simulate", *sizes, "--out", folder)
+        kiqr("simulate", *sizes, "--out", folder, *(["--dosages"] if dosages else []))
     return folder
 
 
