@@ -6,6 +6,7 @@ from math import isqrt, sqrt
 import numpy as np
 
 from kiqr_core.genetics.mixed.markers import autosomal, evenly
+from kiqr_core.genetics.qc.imputation import diploid_calls, surest
 from kiqr_core.genetics.structure.kinship import related_pairs
 from kiqr_core.genotypes.products.counts import count_genotypes
 from kiqr_core.genotypes.view import Genotypes
@@ -14,6 +15,7 @@ SECOND_DEGREE = 0.0884
 HARMLESS_INFLATION = 0.05
 INBRED = 0.2  # beyond this KING misses siblings, and no human cohort's ancestry comes near it
 _VARIANTS = 4096
+_CHOICE = 4  # imputed variants are looked at for each that is used
 _FEWEST_VARIANTS = 50
 _PEOPLE_SEEN = 512  # the sample holds as many pairs as this many people have in the whole cohort
 
@@ -38,12 +40,16 @@ class Relatedness:
 
 
 def assess(genotypes: Genotypes, threads: int) -> Relatedness:
-    variants, everyone = evenly(autosomal(genotypes), _VARIANTS), genotypes.n_samples
+    wanted = _VARIANTS * (_CHOICE if genotypes.has_dosages else 1)
+    variants, everyone = evenly(autosomal(genotypes), wanted), genotypes.n_samples
     if len(variants) < _FEWEST_VARIANTS:
         return Relatedness(0, 0, 0)
     size = min(everyone, isqrt(_PEOPLE_SEEN * everyone))
     people = np.sort(np.random.default_rng(0).permutation(everyone)[:size])
     sample = genotypes.select(variants, people)
+    if genotypes.has_dosages:
+        count = max(len(variants), _VARIANTS) // _CHOICE
+        sample = sample.select(surest(sample, count, threads))
     pairs, squares = _relatives(sample, threads)
     per_person = 2 * (everyone - 1) / (size * (size - 1))
     return Relatedness(pairs * per_person, squares * per_person, _inbreeding(sample, threads))
@@ -70,7 +76,7 @@ def _relatives(sample: Genotypes, threads: int) -> tuple[int, float]:
 
 def _inbreeding(sample: Genotypes, threads: int) -> float:
     (counts,), _ = count_genotypes(sample, [np.ones(sample.n_samples, bool)], threads)
-    called, (_, one, two) = counts.calls.sum(axis=1), counts.calls.T
+    called, (_, one, two) = counts.present, diploid_calls(counts).T
     copies = one + 2.0 * two
     expected = float(np.sum(copies * (2 * called - copies) / np.maximum(2 * called - 1, 1)))
     return 1 - float(one.sum()) / expected if expected else 0.0

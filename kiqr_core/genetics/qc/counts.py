@@ -99,7 +99,7 @@ class Tally:
     def inbreeding(self, variants: Bools) -> float:
         """Wright's F: the share of the expected heterozygotes that these variants lack."""
         counts = self._counts.rows(variants & ~self._x & ~self._y)
-        expected = np.sum(counts.copies * (1 - counts.mean / 2))
+        expected = counts.expected_hets.sum()
         return float(1 - self._calls(counts)[:, 1].sum() / expected) if expected else 0.0
 
     def _calls(self, counts: Counts) -> Ints:

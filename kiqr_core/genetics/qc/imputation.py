@@ -3,7 +3,8 @@
 import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.genotypes.products.counts import Counts
+from kiqr_core.genotypes.products.counts import Counts, count_genotypes
+from kiqr_core.genotypes.view import Genotypes
 
 WELL_IMPUTED_R2 = 0.8
 # Below this, dosages huddle so near their mean that even those near a whole number are no calls.
@@ -12,7 +13,7 @@ UNINFORMATIVE_R2 = 0.1
 
 def mach_r2(counts: Counts) -> Floats:
     """The variance of the dosages over 2f(1 - f) (Li et al., 2010); NaN if one allele is absent."""
-    expected = counts.copies * (1 - counts.mean / 2)
+    expected = counts.expected_hets
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.where(expected > 0, counts.centred_squares / expected, np.nan)
 
@@ -23,6 +24,13 @@ def well_imputed(r2: Floats) -> Bools:
     return ~(r2 < min(WELL_IMPUTED_R2, float(np.median(known)) if len(known) else 0))
 
 
+def surest(genotypes: Genotypes, count: int, threads: int) -> Ints:
+    """The variants that rounding harms least. Doubt draws dosages together, as kinship does."""
+    (counts,), _ = count_genotypes(genotypes, [np.ones(genotypes.n_samples, bool)], threads)
+    doubt = (counts.uncertain + 1) / (counts.expected_hets + 1)
+    return np.sort(np.argsort(doubt, kind="stable")[:count])
+
+
 def diploid_calls(counts: Counts) -> Ints:
     """Calls, with the uncertain genotypes added in the way that best fits Hardy-Weinberg's law.
 
@@ -30,7 +38,7 @@ def diploid_calls(counts: Counts) -> Ints:
     fail good variants. They keep their total of copies; how many are heterozygous is free.
     """
     uncertain, copies = counts.uncertain, _uncertain_copies(counts)
-    lacking = counts.copies * (1 - counts.mean / 2) - counts.calls[:, 1]
+    lacking = counts.expected_hets - counts.calls[:, 1]
     odd = copies & 1
     hets = odd + 2 * np.rint((lacking - odd) / 2).astype(np.int32)
     hets = np.clip(hets, odd, np.minimum(copies, 2 * uncertain - copies))

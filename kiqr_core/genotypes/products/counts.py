@@ -43,6 +43,11 @@ class Counts(NamedTuple):
         return self.copies / np.maximum(self.present, 1)
 
     @property
+    def expected_hets(self) -> Floats:
+        """2nf(1 - f): under Hardy-Weinberg's law, also the expected `centred_squares` of calls."""
+        return self.copies * (1 - self.mean / 2)
+
+    @property
     def centred_squares(self) -> Floats:
         return np.maximum(self.squares - self.mean * self.copies, 0)
 

@@ -10,7 +10,7 @@ from kiqr_core.arrays import Bools, Floats
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text.tsv import Coded, PValues, write_tsv
 from kiqr_core.genetics.qc.filters import Filters, Statistics, Thresholds, filter_genotypes
-from kiqr_core.genetics.qc.imputation import well_imputed
+from kiqr_core.genetics.qc.imputation import WELL_IMPUTED_R2, well_imputed
 from kiqr_core.genotypes.storage.locating import locate
 from kiqr_core.genotypes.view import Genotypes, open_genotypes
 from kiqr_core.rundir.directory import RunDirectory
@@ -63,6 +63,11 @@ def run(options: QcOptions) -> None:
             reliable[variants.passing] = well_imputed(statistics.r2[variants.passing])
             np.save(stage.path / WELL_IMPUTED, reliable[variants.passing])
         if options.king_cutoff is not None:
+            if np.any(statistics.r2[reliable] < WELL_IMPUTED_R2):
+                log.warning(
+                    f"Most variants have an r² below {WELL_IMPUTED_R2}, which makes strangers look "
+                    "related. Raise --min-r2, or find the relatives from array genotypes."
+                )
             _remove_relatives(
                 genotypes.select(reliable), samples, options.king_cutoff, options.threads
             )

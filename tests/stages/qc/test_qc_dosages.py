@@ -12,6 +12,7 @@ from support.filesets import impute, random_dosages, write_bed, write_pgen
 from support.peers import plink2
 
 from kiqr_core import run_fit, run_pca, run_predict, run_prior, run_qc, run_report, run_screen
+from kiqr_core.genetics.mixed.detection import assess
 from kiqr_core.genotypes.scores import weighted_sum
 from kiqr_core.genotypes.view import open_genotypes
 
@@ -182,3 +183,17 @@ def test_a_released_run_keeps_its_hard_calls_and_its_rows(tmp_path):
     pd.testing.assert_frame_equal(
         read_table(study / "run/screen/assoc.tsv")[stored.columns], stored
     )
+
+
+def test_uncertainty_is_taken_for_neither_kinship_nor_inbreeding(tmp_path):
+    calls = random_dosages(4000, 150, missing=0)
+    noise = np.random.default_rng(0).choice([0.15, 0.5, 1], (len(calls), 1))
+    prefix = write_pgen(tmp_path / "g", impute(calls, noise))
+    found = assess(open_genotypes(pfiles=[prefix]), threads=1)
+    assert found.relatives == 0
+    assert abs(found.inbreeding) < 0.02
+
+    poor = write_pgen(tmp_path / "poor", impute(calls[:200], 0.5))
+    assert abs(assess(open_genotypes(pfiles=[poor]), threads=1).inbreeding) < 0.02
+    run_qc(pfile=poor, out=tmp_path, king_cutoff=0.35)
+    assert "makes strangers look related" in (tmp_path / "qc/log.txt").read_text()
