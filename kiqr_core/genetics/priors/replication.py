@@ -1,4 +1,4 @@
-"""How the published leads fare in the cohort, each tested on its"""
+"""How the published leads fare in the cohort, each tested on its own."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -57,8 +57,8 @@ def replication(leads: Leads, screen: Mapping[str, Floats]) -> Replication | Non
     size = leads.z if is_z else np.abs(leads.effects)
     known = tested & (leads.sign != 0) & (size > 0)
     size, beta, se = size[known], (leads.sign * beta)[known], se[known]
-    slope = WLS(beta, size, weights=se**-2).fit().params[0] if knsum() > 1 else np.nan
-    same_sign = _share(beta > 0, 0.5) if knany() else None
+    slope = WLS(beta, size, weights=se**-2).fit().params[0] if known.sum() > 1 else np.nan
+    same_sign = _share(beta > 0, 0.5) if known.any() else None
     return Replication(leads.members[known], size, beta, se, is_z, float(slope), same_sign, nominal)
 
 
