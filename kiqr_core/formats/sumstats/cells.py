@@ -49,14 +49,14 @@ class Cells:
         """
         text = self.text(role)
         values = parse(text, decimal_comma=False)
-        unsure = np.isinf(values)
-        if (values > np.floor(values)).any() and self.matches(self.p_role, ",").any():
-            unsure[:] = True
-        if not unsure.any():
+        unsure, fractions = np.isinf(values), (values > np.floor(values)).any()
+        if not (fractions or unsure.any()):
             return values
+        commas = bool(self.matches(self.p_role, ",").any())
+        unsure |= fractions and commas
         grouped = pc.match_substring_regex(text, rf"^[0-9]{{1,3}}({_GROUPING}[0-9]{{3}})+$")
         digits = pc.if_else(grouped, pc.replace_substring_regex(text, _GROUPING, ""), text)
-        return np.where(unsure, parse(digits, allows_decimal_comma(self.header)), values)
+        return np.where(unsure, parse(digits, commas), values)
 
     def matches(self, role: str, pattern: str) -> Bools:
         return arrow.to_numpy(pc.match_substring_regex(self.text(role), pattern))
