@@ -9,6 +9,7 @@ from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text.tsv import write_tsv
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.model.regions import Region
+from kiqr_core.rundir.archives import save_arrays
 
 CREDIBLE, ARRAYS = "credible.tsv", "regions.npz"
 _STORED = {"rows": np.int32, "log10p": np.float32, "r2": np.float32, "pip": np.float32}
@@ -21,7 +22,7 @@ def write_regions(folder: Path, genotypes: Genotypes, signals: Ints, regions: li
     }
     sizes = np.array([len(region.rows) for region in regions], int)
     leads = np.array([region.lead for region in regions], int)
-    np.savez(folder / ARRAYS, signals=signals, sizes=sizes, leads=leads, **joined)
+    save_arrays(folder / ARRAYS, signals=signals, sizes=sizes, leads=leads, **joined)
 
     inside = joined["pip"] > 0
     members = genotypes.variants.take(joined["rows"][inside]).columns()

@@ -19,6 +19,7 @@ from kiqr_core.genetics.priors.alignment.status import Status
 from kiqr_core.genetics.priors.leads import WEAKEST_P
 from kiqr_core.genetics.priors.sources import Source, merge
 from kiqr_core.quantile.prior import Kind, Prior
+from kiqr_core.rundir.archives import save_arrays
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
 from kiqr_core.stages.prior.leads import as_arrays, find_leads, from_arrays, write_leads
 from kiqr_core.stages.prior.options import PriorOptions
@@ -61,7 +62,7 @@ def run(options: PriorOptions) -> None:
         _write_alignment(stage.path / "alignment.tsv", sources, variants, options)
         leads = find_leads(sources.values(), cohort.genotypes, options)
         write_leads(stage.path / "leads.tsv", leads, cohort.everything)
-        np.savez(
+        save_arrays(
             stage.path / ARRAYS,
             index=prior.members,
             beta=prior.effects,

@@ -7,6 +7,7 @@ import numpy as np
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.association.design import Design
 from kiqr_core.model.cohort import ScreenedCohort
+from kiqr_core.rundir.archives import save_arrays
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
 from kiqr_core.stages.qc.stage import load_cohort
 from kiqr_core.stages.screen.relatedness import load_model
@@ -27,7 +28,7 @@ def save_analysis(
     stage: Draft, people: Ints, design: Design, candidates: Ints, log10p: Floats
 ) -> None:
     """`people` are positions among those who passed QC."""
-    np.savez(
+    save_arrays(
         stage.path / ARRAYS,
         people=people,
         y=design.y,

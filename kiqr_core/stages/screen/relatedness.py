@@ -10,6 +10,7 @@ from kiqr_core.genetics.association.design import Design
 from kiqr_core.genetics.mixed.detection import assess
 from kiqr_core.genetics.mixed.model import MixedModel
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.rundir.archives import save_arrays
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
 from kiqr_core.stages.screen.options import ScreenOptions
 
@@ -81,7 +82,7 @@ def load_model(finished: Finished, genotypes: Genotypes) -> MixedModel | None:
 
 
 def _save(folder: Path, model: MixedModel) -> None:
-    np.savez(folder / ARRAYS, **model.to_arrays())
+    save_arrays(folder / ARRAYS, **model.to_arrays())
 
 
 def _shared(
