@@ -18,6 +18,7 @@ _BLAS_THREADS = (
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+_received: list[signal.Signals] = []
 
 
 class Stopped(BaseException):
@@ -34,11 +35,7 @@ def main() -> None:
         if signal.getsignal(number) != signal.SIG_IGN:  # as nohup sets it
             signal.signal(number, _stop)
     try:
-        from kiqr_cli.commands import build_app
-
-        build_app(sys.argv[1:])(prog_name="kiqr")
-    except Stopped as stop:
-        _end_by_signal(stop.args[0])
+        _run()
     except InputError as error:
         _fail(str(error))
     except MemoryError:
@@ -48,9 +45,20 @@ def main() -> None:
         _fail(f"{place}{error.strerror or error}. Check the path, its permissions and free space.")
 
 
+def _run() -> None:
+    try:
+        from kiqr_cli.commands import build_app
+
+        build_app(sys.argv[1:])(prog_name="kiqr")
+    finally:
+        if _received:  # whatever became of Stopped: an import turns it into another error
+            _end_by_signal(_received[0])
+
+
 def _stop(number: int, frame: FrameType | None) -> None:
     signal.signal(number, signal.SIG_DFL)  # a second signal ends the job at once
-    raise Stopped(signal.Signals(number))
+    _received.append(signal.Signals(number))
+    raise Stopped
 
 
 def _end_by_signal(number: signal.Signals) -> NoReturn:
