@@ -10,6 +10,7 @@ cdef class Store:
     cdef int8_t[:, ::1] coarse
     cdef double[::1] offset, unit, slack
 
+    cdef int coarsen(self) except -1
     cdef const double *column(self, Py_ssize_t j, double *buffer) noexcept nogil
 
 

@@ -1,4 +1,6 @@
-from kiqr_core.arrays import Bytes, Floats
+from kiqr_core.arrays import Bytes, Floats, Ints
+
+def level_counts(codes: Bytes, n_levels: int) -> Ints: ...
 
 class Store:
     def __init__(self, dense: Floats, codes: Bytes, levels: Floats) -> None: ...

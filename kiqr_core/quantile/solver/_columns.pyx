@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, int16_t, uint8_t
+from libc.string cimport memset
 
 from kiqr_core.quantile.solver._loops cimport (
     ROW_BATCH, add_rows, dot, excess_bound, find_between, kiqr_use_avx2, round_to_bytes,
@@ -15,11 +16,27 @@ cdef enum:
     TILE = 64
 
 
+def level_counts(const uint8_t[:, ::1] codes, Py_ssize_t n_levels):
+    """How often each code occurs in each row of `codes`."""
+    counts = np.zeros((codes.shape[0], n_levels), np.intp)
+    cdef Py_ssize_t[:, ::1] out = counts
+    cdef int tallies[4][256]  # four, so that a run of one code does not wait on one counter
+    cdef Py_ssize_t i, j, n = codes.shape[1]
+    with nogil:
+        for j in range(codes.shape[0]):
+            memset(tallies, 0, sizeof(tallies))
+            for i in range(n):
+                tallies[i & 3][codes[j, i]] += 1
+            for i in range(n_levels):
+                out[j, i] = tallies[0][i] + tallies[1][i] + tallies[2][i] + tallies[3][i]
+    return counts
+
+
 @cython.final
 cdef class Store:
-    """Columns of mean square at most 1: `dense` ones, then those given as `levels[j, codes[j]]`.
+    """Columns of mean square about 1: `dense` ones, then those given as `levels[j, codes[j]]`.
 
-    A second copy, row by row and rounded to a byte, serves the sieve.
+    A second copy, row by row and rounded to a byte, is made when a sieve first needs it.
     """
 
     def __init__(self, const double[:, ::1] dense, const uint8_t[:, ::1] codes,
@@ -27,29 +44,36 @@ cdef class Store:
         self.dense, self.codes, self.levels = dense, codes, levels
         self.n_rows, self.n_dense = dense.shape[1], dense.shape[0]
         self.n_columns = self.n_dense + codes.shape[0]
-        self.coarse = np.empty((self.n_rows, self.n_columns), np.int8)
-        self.offset, self.unit, self.slack = np.empty((3, self.n_columns))
+        self.coarse = None
 
+    cdef int coarsen(self) except -1:
+        """Holds the GIL throughout, so that solvers on other threads find the copy whole."""
+        if self.coarse is not None:
+            return 0
         cdef double[::1] buffer = np.empty(self.n_rows), errors = np.empty(self.n_rows)
+        cdef double[:, ::1] rounding = np.empty((3, self.n_columns))
+        cdef int8_t[:, ::1] coarse = np.empty((self.n_rows, self.n_columns), np.int8)
+        cdef int8_t[:, ::1] tile = np.empty((TILE, self.n_rows), np.int8)
         cdef double error, low = 0, unit = 0
         cdef bint wide = kiqr_use_avx2()
-        cdef int8_t[:, ::1] tile = np.empty((TILE, self.n_rows), np.int8)
         cdef Py_ssize_t first = 0, count, i, j
         cdef int8_t *row
-        with nogil:
-            while first < self.n_columns:
-                count = min(<Py_ssize_t> TILE, self.n_columns - first)
+        while first < self.n_columns:
+            count = min(<Py_ssize_t> TILE, self.n_columns - first)
+            for j in range(count):
+                error = round_to_bytes(wide, self.column(first + j, &buffer[0]), self.n_rows,
+                                       &tile[j, 0], &errors[0], &low, &unit)
+                rounding[0, first + j], rounding[1, first + j] = low + 127 * unit, unit
+                # What rounding can do to a gradient: no score exceeds 1, and no mean |x| 2.
+                rounding[2, first + j] = error / self.n_rows + 1.0 / SCORE_STEPS
+            for i in range(self.n_rows):
+                row = &coarse[i, first]
                 for j in range(count):
-                    error = round_to_bytes(wide, self.column(first + j, &buffer[0]), self.n_rows,
-                                           &tile[j, 0], &errors[0], &low, &unit)
-                    self.offset[first + j], self.unit[first + j] = low + 127 * unit, unit
-                    # What rounding can do to a gradient, as no score and no mean |x| exceeds 1.
-                    self.slack[first + j] = error / self.n_rows + 1.0 / SCORE_STEPS
-                for i in range(self.n_rows):
-                    row = &self.coarse[i, first]
-                    for j in range(count):
-                        row[j] = tile[j, i]
-                first += count
+                    row[j] = tile[j, i]
+            first += count
+        self.offset, self.unit, self.slack = rounding[0], rounding[1], rounding[2]
+        self.coarse = coarse
+        return 0
 
     def products(self, const double[::1] vector):
         """X'vector, exactly."""
@@ -81,6 +105,7 @@ cdef class Sieve:
     def __init__(self, Store store):
         self.wide = kiqr_use_avx2()
         self.store = store
+        store.coarsen()
         self.rounded_scores = np.zeros(store.n_rows, np.intc)
         self.sums, self.excess = np.zeros((2, store.n_columns))
         self.total = 0

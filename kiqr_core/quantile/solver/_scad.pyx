@@ -7,14 +7,8 @@ from libc.math cimport fabs
 
 from kiqr_core.quantile.solver._newton cimport Solver
 
-cdef double SCAD_A = 3.7
 cdef double SETTLED = 1e-3  # the largest change in a weight, as a share of the lasso's
 cdef int MAX_ROUNDS = 200
-
-
-cdef inline double relative_slope(double coef, double lam) noexcept nogil:
-    """SCAD's slope over the lasso's: 1 up to |coef| = lam, falling to 0 at SCAD_A * lam."""
-    return min(max((SCAD_A - fabs(coef) / lam) / (SCAD_A - 1), 0.0), 1.0)
 
 
 def fit_scad(Solver lasso, Solver scad, const double[::1] lasso_weights, double share,
