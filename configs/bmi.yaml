@@ -32,4 +32,7 @@ prior:
 
 fit:
   tau: [0.8, 0.5]
+  # These three give the paper's procedure.
   criterion: qbic
+  gamma: 0.01
+  prior-as: set

@@ -30,7 +30,7 @@ def _entries(specs: Iterable[Option], indent: str) -> list[str]:
     lines = []
     for spec in specs:
         value = shown_default(spec) or metavar(spec)
-        choices = f" One of: {', '.join(spec.choices)}." if spec.choices else ""
+        choices = f" One of: {', '.join(spec.choices)}." if spec.choices and not spec.words else ""
         lines += [f"{indent}## {line}" for line in wrap(spec.help + choices, 94)]
         lines += [f"{indent}# {spec.key}: {f'[{value}]' if spec.repeatable else value}", ""]
     return lines

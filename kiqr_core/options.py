@@ -1,7 +1,8 @@
 """How an option is declared: one dataclass field gives its flag, config key, help and record.
 
 The annotation drives parsing. A tuple is repeatable, a bool is a switch, a Literal lists the
-choices, and `X | None` may be left out. Nothing heavy is imported, to keep `--help` quick.
+choices, `Literal[word] | X` takes either, and `X | None` may be left out. Nothing heavy is
+imported, to keep `--help` quick.
 """
 
 import dataclasses
@@ -89,6 +90,11 @@ class Option:
     def key(self) -> str:
         return key_of(self.name)
 
+    @property
+    def words(self) -> tuple[str, ...]:
+        """What may stand in for a number."""
+        return () if self.kind is str else self.choices
+
     def parse(self, value: Any) -> Any:
         """The checked value of this option's type, from text or from a Python object."""
         if value is None:
@@ -107,11 +113,14 @@ class Option:
         return [item]
 
     def _parse_one(self, raw: Any) -> Any:
+        if isinstance(raw, str) and raw in self.choices:
+            return raw
         try:
             value = _convert(raw, self.kind)
         except (KeyError, OverflowError, TypeError, ValueError):
-            raise InputError(f"--{self.key} needs {_EXPECTED[self.kind]}, not {raw!r}.") from None
-        if self.choices and value not in self.choices:
+            expected = " or ".join([*self.words, _EXPECTED[self.kind]])
+            raise InputError(f"--{self.key} needs {expected}, not {raw!r}.") from None
+        if self.choices and not self.words and value not in self.choices:
             raise InputError(f"--{self.key} cannot be {value!r}. {suggestion(value, self.choices)}")
         if self.check:
             self.check(value)
@@ -151,9 +160,9 @@ def _declared(options_class: type) -> dict[str, Option]:
     hints = get_type_hints(options_class)
     options = {}
     for field in dataclasses.fields(options_class):
-        kind = hints[field.name]
+        kind, words = hints[field.name], []
         if get_origin(kind) in (Union, UnionType):
-            (kind,) = (member for member in get_args(kind) if member is not NoneType)
+            *words, kind = (member for member in get_args(kind) if member is not NoneType)
         repeatable = get_origin(kind) is tuple
         kind = get_args(kind)[0] if repeatable else kind
         choices = get_args(kind) if get_origin(kind) is Literal else ()
@@ -162,7 +171,7 @@ def _declared(options_class: type) -> dict[str, Option]:
             field.default,
             str if choices else kind,
             repeatable,
-            choices,
+            get_args(words[0]) if words else choices,
             **field.metadata,
         )
     return options

@@ -67,7 +67,8 @@ def test_a_new_fit_on_the_stored_screen_and_prior_reports_and_predicts(study):
     assert set("|".join(loci.query("TAU == 0.8").SNPS).split("|")) == set(selected.ID)
     predicted = read_table(run / "predict/predictions.tsv")
     trait = predicted.merge(read_table(study / "data/pheno.tsv")).BMI
-    assert (trait <= predicted["Q0.8"]).mean() == pytest.approx(0.8, abs=0.03)
+    # The quantile is set for new people, who scatter more than those fitted.
+    assert 0.79 < (trait <= predicted["Q0.8"]).mean() < 0.87
     assert predicted["Q0.8"].corr(stored["Q0.8"]) > 0.5
 
 

@@ -1,25 +1,23 @@
 """What a fit sees: the screen's top SNPs and the prior's, as columns beside the covariates."""
 
-import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
-from kiqr_core.errors import InputError
-from kiqr_core.genetics.association.linear import linear_association, strongest
-from kiqr_core.genotypes.coded import CodedGenotypes, read_coded
-from kiqr_core.genotypes.scores import weighted_sum
+from kiqr_core.genetics.association.linear import strongest
+from kiqr_core.genotypes.coded import read_coded
+from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.model.cohort import ScreenedCohort
+from kiqr_core.model.screening import screen
 from kiqr_core.quantile.inference.unpenalised import rank_scores
 from kiqr_core.quantile.prior import Prior
-from kiqr_core.quantile.selection.data import Data, Fold
+from kiqr_core.quantile.selection.data import Data, Fold, Settings, split_rows
+from kiqr_core.quantile.selection.memory import memory_for_columns
+from kiqr_core.quantile.signals.blocks import orthonormal, without
 from kiqr_core.quantile.solver.columns import Columns
-
-logger = logging.getLogger(__name__)
-
-# A polygenic score may have a million SNPs. All count in the score; this many become candidates.
-MAX_SCORE_CANDIDATES = 4000
+from kiqr_core.resources import require_memory
 
 
 @dataclass(frozen=True)
@@ -27,73 +25,84 @@ class Candidates:
     """Column `data.n_covariates + j` is the variant at `variants[j]` of the cohort."""
 
     data: Data
+    folds: list[Fold]
     variants: Ints
-    coded: CodedGenotypes
+    offered: list[Ints]  # the variants of everybody's fit, then of each fold's
+    a1_freq: Floats
 
 
-def prior_for(cohort: ScreenedCohort, prior: Prior, threads: int) -> Prior:
-    """A fileset's prior, numbered by the cohort's variants and people, and strongest first."""
-    genotypes = cohort.genotypes
-    prior = prior.renumbered(genotypes.variant_index).for_rows(genotypes.sample_index)
-    if prior.score is not None:
-        return replace(prior, score=_filled(prior.score))
-    if prior.kind == "set":
-        return prior.strongest_first()
-    if len(prior.members) > MAX_SCORE_CANDIDATES:
-        logger.info(
-            "All %d SNPs count in the prior score; the %d with the largest effects are candidates.",
-            *(len(prior.members), MAX_SCORE_CANDIDATES),
-        )
-    score = weighted_sum(genotypes.select(prior.members), prior.effects, threads)
-    return replace(prior, score=score).strongest_first(MAX_SCORE_CANDIDATES)
+def rescreen(cohort: ScreenedCohort, tau: float, threads: int) -> Ints:
+    """The top SNPs by the rank scores at `tau`."""
+    tests = screen(cohort.genotypes, cohort.design, tau, cohort.mixed, threads).association
+    return strongest(tests.log10p, cohort.top)
 
 
-def rescreen(cohort: ScreenedCohort, people: Ints, tau: float | None, threads: int) -> Ints:
-    """The top SNPs for these people alone: by the mean, or by the rank scores at `tau`."""
-    y, covariates = cohort.design.y[people], cohort.design.covariates[people]
-    response = y if tau is None else rank_scores(covariates, y, tau)
-    genotypes = cohort.genotypes.select(samples=people)
-    association = linear_association(genotypes, response, covariates, threads, "Screening again")
-    return strongest(association.log10p, cohort.top)
+def screened_folds(cohort: ScreenedCohort, n_folds: int, seed: int, threads: int) -> list[Fold]:
+    """Each fold's top variants without its held-out people, whose trait the screen would leak.
+
+    One pass serves all the folds, as each one's response is 0 for those people.
+    """
+    y, covariates = cohort.design.y, cohort.design.covariates
+    splits = split_rows(len(y), n_folds, seed, cohort.mixed.families if cohort.mixed else None)
+    if cohort.top >= cohort.n_tested:
+        return [Fold(train, cohort.candidates) for train in splits]
+    responses = np.zeros((len(y), n_folds))
+    for response, train in zip(responses.T, splits, strict=True):
+        own, tau = covariates[train], cohort.tau
+        trait = y[train] if tau is None else rank_scores(own, y[train], tau)
+        trait = without(trait, orthonormal(np.column_stack([np.ones(len(train)), own])))
+        response[train] = trait / (np.abs(trait).max() or 1.0)
+    strengths = standardised_products(cohort, responses, threads, "Screening in each fold")
+    return [
+        Fold(train, strongest(strength, cohort.top))
+        for train, strength in zip(splits, strengths.T, strict=True)
+    ]
 
 
-def gather(cohort: ScreenedCohort, top: Ints, prior: Prior | None, people: Ints) -> Candidates:
-    variants = np.union1d(top, prior.members) if prior else top
-    coded = read_coded(cohort.genotypes.select(variants, people))
-    covariates = cohort.design.covariates[people]
-    columns, skip = Columns(covariates, *coded), covariates.shape[1]
-    prior = prior and prior.renumbered(variants, skip).for_rows(people)
-    screened_out = max(cohort.n_tested - len(variants), 0)
-    data = Data(columns, skip, cohort.design.y[people], prior, screened_out)
-    return Candidates(data, variants, coded)
+def standardised_products(
+    cohort: ScreenedCohort, vectors: Floats, threads: int, label: str
+) -> Floats:
+    """|x'v| for each variant x at unit variance; NaN for a variant that could not be tested."""
+    matrix = Centred(cohort.genotypes, threads)
+    products = np.abs(matrix.by_variant(vectors, label))
+    squares = matrix.moments.squares
+    squares = np.where(np.isnan(cohort.log10p) | (squares <= 0), np.nan, squares)
+    products /= np.sqrt(squares / len(vectors))[:, None]
+    return products
 
 
-def make_fold(
-    cohort: ScreenedCohort, prior: Prior | None, train: Ints, test: Ints, threads: int
-) -> Fold:
-    """The screen is repeated without the held-out people, or it would leak their trait."""
-    top = rescreen(cohort, train, cohort.tau, threads)
-    candidates = gather(cohort, top, prior, train)
-    codes = read_coded(cohort.genotypes.select(candidates.variants, test)).codes
-    levels = candidates.coded.levels
-    covariates, skip = cohort.design.covariates[test], candidates.data.n_covariates
+def gather(
+    cohort: ScreenedCohort,
+    parts: Sequence[Fold],
+    prior: Prior | None,
+    signals: Ints,
+    settings: Settings,
+) -> Candidates:
+    """One copy of the variants of all the `parts`: everybody, then each fold.
 
-    def test_columns(index: Ints) -> Floats:
-        values, snps = np.empty((len(test), len(index))), index[index >= skip] - skip
-        values[:, index < skip] = covariates[:, index[index < skip]]
-        values[:, index >= skip] = np.take_along_axis(levels[snps], codes[snps], 1).T
-        return values
-
-    return Fold(candidates.data, cohort.design.y[test], test_columns)
-
-
-def _filled(predictions: Floats) -> Floats:
-    missing = np.isnan(predictions)
-    if missing.mean() > 0.5:
-        raise InputError(
-            f"The prior's predictions are missing for {missing.sum():,} of the {len(missing):,} "
-            "people analysed. Run `kiqr prior` with a fuller file, or keep only those who have one."
-        )
-    if missing.any():
-        logger.warning("%d people have no prior prediction, and get the median.", missing.sum())
-    return np.where(missing, np.nanmedian(predictions), predictions)
+    The prior's variants are candidates in every part, and the signals in the first.
+    """
+    design, skip = cohort.design, cohort.design.covariates.shape[1]
+    known = prior.members if prior else signals[:0]
+    offered = [np.union1d(known if p.candidates is None else p.candidates, known) for p in parts]
+    offered[0] = np.union1d(offered[0], signals)
+    variants = np.unique(np.concatenate(offered))
+    require_memory(
+        memory_for_columns(len(design.y), len(variants), len(parts), settings),
+        f"Fitting {len(variants):,} SNPs in {len(design.y):,} people",
+        "lower --folds, or run `kiqr screen` with a lower --top",
+    )
+    coded = read_coded(cohort.genotypes.select(variants))
+    columns = [skip + np.searchsorted(variants, each) for each in offered]
+    data = Data(
+        Columns(design.covariates, *coded),
+        skip,
+        design.y,
+        prior and prior.renumbered(variants, skip),
+        max(cohort.n_tested - len(offered[0]), 0),
+        skip + np.searchsorted(variants, signals),
+        columns[0],
+        design_effects=cohort.design_effects,
+    )
+    folds = [replace(part, candidates=own) for part, own in zip(parts, columns, strict=True)]
+    return Candidates(data, folds[1:], variants, offered, coded.a1_freq)

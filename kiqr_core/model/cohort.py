@@ -6,6 +6,7 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.association.design import Design
 from kiqr_core.genetics.mixed.model import MixedModel
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.quantile.inference.unpenalised import DesignEffects
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,3 +19,7 @@ class ScreenedCohort:
     tau: float | None  # of the screen's test; None for the mean
     top: int  # the number of candidates that was asked for
     mixed: MixedModel | None = field(default=None, kw_only=True)  # None for unrelated people
+
+    @property
+    def design_effects(self) -> DesignEffects | None:
+        return self.mixed.design_effects if self.mixed else None

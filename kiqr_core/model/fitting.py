@@ -1,78 +1,82 @@
 """One quantile's fit: from a screened cohort and its prior to a model that stands alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import isnan
 
 import numpy as np
 
-from kiqr_core.arrays import Floats
+from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.structure.pca import Loadings
-from kiqr_core.model.candidates import Candidates, gather, make_fold, rescreen
+from kiqr_core.model.candidates import gather, rescreen
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.model.fitted import Model, Weights
+from kiqr_core.model.genome_wide import select_genome_wide
 from kiqr_core.quantile.prior import Prior
-from kiqr_core.quantile.procedure import Findings, Method, analyse
-from kiqr_core.quantile.selection.data import Settings, split_rows
-from kiqr_core.quantile.selection.grid import memory_needed
-from kiqr_core.resources import require_memory
+from kiqr_core.quantile.procedure import Findings, Method, assess, choose_model
+from kiqr_core.quantile.selection.data import Fold, Settings
 
 
 @dataclass(frozen=True)
 class QuantileFit:
+    """The findings' selected columns are the cohort's `variants`."""
+
     tau: float
-    candidates: Candidates
     findings: Findings
+    variants: Ints
+    a1_freq: Floats
+    n_candidates: int
 
 
 def fit_quantile(
     cohort: ScreenedCohort,
     prior: Prior | None,
+    signals: Ints,
+    folds: Sequence[Fold],
     settings: Settings,
     *,
     method: Method,
-    folds: int,
-    seed: int,
+    genome_wide: bool,
 ) -> QuantileFit:
-    """`prior` is numbered by the cohort. `folds` is 0 unless the criterion cross-validates."""
-    design, tau, threads = cohort.design, settings.tau, settings.threads
-    people = np.arange(len(design.y))
-    splits = split_rows(len(people), folds, seed) if folds else []
-    n_candidates = len(cohort.candidates) + (len(prior.members) if prior else 0)
-    require_memory(
-        memory_needed(len(people), n_candidates, len(splits), threads if prior else 1),
-        f"Fitting {n_candidates:,} SNPs in {len(people):,} people",
-        "lower --threads, or run `kiqr screen` with a lower --top",
-    )
+    """`prior`, `signals` and the folds' candidates are numbered by the cohort."""
     top = cohort.candidates
-    if method == "gwas-qr" and cohort.tau != tau:
-        top = rescreen(cohort, people, tau, threads)
-    candidates = gather(cohort, top, prior, people)
-    held_out = [make_fold(cohort, prior, *split, threads) for split in splits]
-    findings = analyse(candidates.data, settings, method=method, folds=held_out)
-    return QuantileFit(tau, candidates, findings)
+    if method == "gwas-qr" and cohort.tau != settings.tau:
+        top = rescreen(cohort, settings.tau, settings.threads)
+    held = signals if settings.holds_signals and method != "gwas-qr" else signals[:0]
+    parts = [Fold(np.arange(len(cohort.design.y)), top), *folds]
+    read = partial(gather, cohort, prior=prior, signals=held, settings=settings)
+    if genome_wide:
+        candidates, model = select_genome_wide(cohort, parts, read, settings)
+    else:
+        candidates = read(parts)
+        model = choose_model(candidates.data, settings, method, candidates.folds)
+    data = candidates.data
+    findings = assess(data, model, settings)
+    chosen = findings.selected - data.n_covariates
+    offered = data.n_tested if genome_wide else data.n_candidates
+    return QuantileFit(
+        settings.tau, findings, candidates.variants[chosen], candidates.a1_freq[chosen], offered
+    )
 
 
-def portable_model(
-    cohort: ScreenedCohort, fit: QuantileFit, loadings: Loadings | None, autosomes: int | None
-) -> Model:
-    candidates, findings = fit.candidates, fit.findings
-    design, fitted, skip = cohort.design, findings.model, candidates.data.n_covariates
-    chosen = findings.selected - skip
-    snps = cohort.genotypes.select(candidates.variants[chosen])
+def portable_model(cohort: ScreenedCohort, fit: QuantileFit, loadings: Loadings | None) -> Model:
+    design, findings, snps = cohort.design, fit.findings, cohort.genotypes.select(fit.variants)
+    fitted, skip = findings.model, design.covariates.shape[1]
     first_pc = skip - design.n_pcs
     return Model(
         trait=design.trait,
         tau=fit.tau,
         zeta=None if isnan(fitted.zeta) else fitted.zeta,
         lam=None if isnan(fitted.lam) else fitted.lam,
-        autosomes=autosomes,
+        autosomes=cohort.genotypes.autosomes,
         intercept=fitted.intercept,
         coding=design.coding,
         covariate_beta=fitted.coef[:first_pc],
         snps=Weights(
             snps.variant_index,
             snps.variants,
-            candidates.coded.a1_freq[chosen],
+            fit.a1_freq,
             fitted.coef[findings.selected],
         ),
         ancestry=_ancestry(cohort, loadings, fitted.coef[first_pc:skip]),

@@ -20,6 +20,8 @@ from kiqr_core.quantile.signals.effects import across_quantiles, at_quantile
 from kiqr_core.quantile.signals.search import Signals, search_signals
 from kiqr_core.quantile.support import Support, closest, find_support
 
+_ENOUGH_FOR_LD = 5000  # people
+
 
 @dataclass(frozen=True)
 class GenomeSignals:
@@ -86,7 +88,9 @@ def support_of(
     genotypes: Genotypes, selected: Ints, signals: GenomeSignals, prior: Prior | None
 ) -> Support:
     members = prior.members if prior else np.zeros(0, np.intp)
-    return find_support(_Snps(genotypes).take, selected, signals.found, members)
+    some = genotypes.select(samples=slice(None, None, -(-genotypes.n_samples // _ENOUGH_FOR_LD)))
+    chromosome = genotypes.variants.chrom_code
+    return find_support(_Snps(some).take, selected, signals.found, members, chromosome)
 
 
 def tagged_leads(genotypes: Genotypes, signals: GenomeSignals) -> Ints:

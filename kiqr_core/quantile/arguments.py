@@ -10,11 +10,12 @@ import numpy as np
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.quantile import validation
+from kiqr_core.quantile.prior import Prior
 
 
 def column_names(X: Any) -> list[str] | None:
     """The labels of a DataFrame, or the SNP IDs of pandas-plink's array."""
-    if "snp" in getattr(X, "coords", ()):
+    if hasattr(X, "dims") and "snp" in X.coords:
         return [str(name) for name in np.asarray(X.coords["snp"])]
     labels = list(getattr(X, "columns", ()))
     return labels if labels and all(isinstance(label, str) for label in labels) else None
@@ -25,6 +26,19 @@ def predictors(X: Any) -> Floats:
     if getattr(X, "dims", None) == ("variant", "sample"):
         X = X.T
     return validation.matrix(X, "X", allow_nan=True)
+
+
+def fitting_data(X: Any, y: Any) -> tuple[Floats, Floats]:
+    """The messages have the words that scikit-learn's users search for."""
+    X = predictors(X)
+    for size, noun, least in zip(X.shape, ("sample", "feature"), (2, 1), strict=True):
+        if size < least:
+            raise InputError(
+                f"X has {size} {noun}(s) (shape={X.shape}) while a minimum of {least} is required."
+            )
+    if y is None:
+        raise InputError("KIQR requires y to be passed, but the target y is None.")
+    return X, validation.vector(y, "y", len(X))
 
 
 def covariate_matrix(covariates: Any, rows: int) -> Floats:
@@ -81,3 +95,24 @@ def prior_coefficients(prior_coef: Any, names: list[str] | None, n_columns: int)
     index = positions([key for key, _ in pairs], names, n_columns, "prior_coef")
     coef[index] = validation.vector([value for _, value in pairs], "prior_coef", len(index))
     return coef
+
+
+def prior_of(
+    design: Floats, skip: int, names: list[str] | None, members: Any, coef: Any, prediction: Any
+) -> Prior | None:
+    """The one form of prior that was given, numbered after the `skip` covariates of `design`."""
+    forms = {"prior_set": members, "prior_coef": coef, "prior_prediction": prediction}
+    given = [name for name, value in forms.items() if value is not None]
+    if len(given) > 1:
+        raise InputError(f"Give one form of prior, not {' and '.join(given)}.")
+    n_columns = design.shape[1] - skip
+    if members is not None:
+        listed = positions(members, names, n_columns, "prior_set").tolist()
+        distinct = np.array(list(dict.fromkeys(listed)), np.intp)
+        return Prior.of_set(skip + distinct) if listed else None
+    if coef is not None:
+        coef = np.pad(prior_coefficients(coef, names, n_columns), (skip, 0))
+        return Prior.of_effects(np.flatnonzero(coef), coef[coef != 0], design @ coef)
+    if prediction is not None:
+        return Prior.of_predictions(validation.vector(prediction, "prior_prediction", len(design)))
+    return None

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass, fields
-from numbers import Integral
-from typing import Any, get_args
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields, replace
+from functools import partial
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.quantile import arguments, validation
-from kiqr_core.quantile.loss import check_losses
-from kiqr_core.quantile.prior import Prior
-from kiqr_core.quantile.procedure import Findings, Method, analyse, check_estimable
-from kiqr_core.quantile.selection.data import Data, Fold, Settings, split_rows
-from kiqr_core.quantile.selection.tuning import Criterion
+from kiqr_core.quantile.loss import GAMMAS, check_losses
+from kiqr_core.quantile.procedure import Findings, Method, assess, check_estimable, choose_model
+from kiqr_core.quantile.selection.data import Criterion, Data, Fold, Penalty, Settings, split_rows
 from kiqr_core.quantile.signals.matrix import signals_of_matrix
+from kiqr_core.quantile.signals.search import Signals
 from kiqr_core.quantile.solver.columns import Columns
 from kiqr_core.quantile.support import Support, find_support
 from kiqr_core.resources import default_threads
@@ -35,16 +35,19 @@ class KIQR:
 
     `criterion` tunes ζ and λ unless `zeta` or `lam` fixes them; `lam` is on the working scale, like
     `lambda_`. `method` picks one of the paper's baselines instead. `calibrate=False` takes prior
-    effects or predictions as already in the trait's units. `folds` and `seed` are for `cv`.
+    effects or predictions as already in the trait's units. `folds` and `seed` are for `cv`, which
+    is what `auto` means unless X was screened. `gamma` is the width of the loss's smoothing. With
+    `criterion="qbic", gamma=0.01` the procedure is the paper's.
 
     After `fit`, these have one entry per column of X: `coef_`; `signals_`, at the false discovery
     rate `fdr`; `supported_`, the selected columns that stand for those; and, NaN unless selected,
     `refit_coef_`, `se_`, `p_cond_` and `p_support_`.
-    There are also `intercept_`, `covariate_coef_`, `zeta_`, `lambda_` and the grid, `tuning_`.
+    There are also `intercept_`, `covariate_coef_`, `zeta_`, `lambda_`, `gamma_`, the grid
+    `tuning_`, and `skill_`: the share of a constant's check loss removed in held-out rows.
     """
 
     tau: float = 0.8
-    criterion: Criterion = "qbic"
+    criterion: Literal["auto"] | Criterion = "auto"
     zeta: float | None = None
     lam: float | None = None
     fdr: float = 0.1
@@ -53,6 +56,8 @@ class KIQR:
     folds: int = 5
     seed: int = 1
     threads: int | None = None
+    gamma: Literal["auto"] | float = "auto"
+    penalty: Penalty = "auto"
 
     def fit(
         self,
@@ -70,33 +75,27 @@ class KIQR:
         NaN in X is filled with the column's mean. If X was screened with this y, `n_tested` is
         the number of columns before that screen, which `supported_` has to allow for.
         """
-        settings = self._settings()
-        names, X = arguments.column_names(X), arguments.predictors(X)
-        if not X.size:
-            raise InputError(f"X is empty: its shape is {X.shape}.")
-        y = validation.vector(y, "y", len(X))
+        names = arguments.column_names(X)
+        X, y = arguments.fitting_data(X, y)
         covariate_names = arguments.column_names(covariates)
         covariates = arguments.covariate_matrix(covariates, len(X))
-        n_tested = _count(X.shape[1] if n_tested is None else n_tested, "n_tested", X.shape[1])
+        n_tested = validation.count(
+            X.shape[1] if n_tested is None else n_tested, "n_tested", X.shape[1]
+        )
         means = arguments.column_means(X)
         design = np.hstack([covariates, np.where(np.isnan(X), means, X)])
         skip = covariates.shape[1]
-        prior = _prior(design, skip, names, prior_set, prior_coef, prior_prediction)
+        prior = arguments.prior_of(design, skip, names, prior_set, prior_coef, prior_prediction)
+        settings = self._settings(len(y), screened=n_tested > X.shape[1])
         check_estimable(y, settings.tau, skip)
 
-        folds = []
-        if self.criterion.startswith("cv") and self.method != "gwas-qr":
-            if n_tested > X.shape[1]:
-                logger.warning(
-                    "X was screened with this y, so held-out rows helped to choose its columns: "
-                    "cross-validation will favour models that are too large, and overstate their "
-                    'skill. Use criterion="qbic", or the pipeline, which screens inside each fold.'
-                )
-            splits = split_rows(len(y), _count(self.folds, "folds", 2), self.seed)
-            folds = [_fold(design, skip, y, prior, *split) for split in splits]
         data = Data(Columns(design), skip, y, prior, n_tested - X.shape[1])
-        findings = analyse(data, settings, method=self.method, folds=folds)
-        self._keep(findings, self._support(data, findings.selected), skip, means, names)
+        signals, support_of = self._signals(data)
+        data = replace(data, signals=skip + signals.columns)
+        model = choose_model(data, settings, self.method, self._folds(data, settings))
+        findings = assess(data, model, settings)
+        self.signals_ = np.isin(np.arange(X.shape[1]), signals.columns)
+        self._keep(findings, support_of(findings.selected - skip), skip, means, names)
         self._covariate_names = covariate_names
         return self
 
@@ -106,7 +105,10 @@ class KIQR:
             raise NotFitted("This KIQR is not fitted yet: call fit first.")
         names, X = arguments.column_names(X), arguments.predictors(X)
         if X.shape[1] != self.n_features_in_:
-            raise InputError(f"X has {X.shape[1]} columns, but the fit had {self.n_features_in_}.")
+            raise InputError(
+                f"X has {X.shape[1]} features, but KIQR is expecting {self.n_features_in_} "
+                "features as input."
+            )
         for argument, now, then in (
             ("X", names, list(getattr(self, "feature_names_in_", ()))),
             ("covariates", arguments.column_names(covariates), self._covariate_names),
@@ -147,35 +149,60 @@ class KIQR:
             input_tags=InputTags(allow_nan=True),
         )
 
-    def _settings(self) -> Settings:
-        for name, kind in (("criterion", Criterion), ("method", Method)):
-            if getattr(self, name) not in get_args(kind):
-                choices = ", ".join(get_args(kind))
-                raise InputError(f"{name} must be one of {choices}, not {getattr(self, name)!r}.")
+    def _settings(self, n_rows: int, screened: bool) -> Settings:
+        for name, choices in (
+            ("criterion", ("auto", *get_args(Criterion))),
+            ("method", get_args(Method)),
+            ("penalty", get_args(Penalty)),
+        ):
+            if getattr(self, name) not in choices:
+                listed = ", ".join(choices)
+                raise InputError(f"{name} must be one of {listed}, not {getattr(self, name)!r}.")
         if self.method != "kiqr" and self.zeta is not None:
             raise InputError(f"zeta cannot be set with the method {self.method}.")
         if self.method == "gwas-qr" and self.lam is not None:
             raise InputError("lam cannot be set with the method gwas-qr, which has no penalty.")
         validation.fraction(self.fdr, "fdr")
+        criterion = self.criterion
+        if criterion == "auto":
+            can_hold_out = not screened and n_rows >= 2 * validation.count(self.folds, "folds", 2)
+            criterion = "cv" if can_hold_out else "qbic"
         return Settings(
             validation.fraction(self.tau, "tau"),
-            self.criterion,
+            criterion,
             None if self.zeta is None else validation.fraction(self.zeta, "zeta", closed=True),
             None if self.lam is None else validation.positive(self.lam, "lam"),
             self.calibrate,
-            default_threads() if self.threads is None else _count(self.threads, "threads", 1),
+            default_threads()
+            if self.threads is None
+            else validation.count(self.threads, "threads", 1),
+            None if self.gamma == "auto" else validation.within(self.gamma, "gamma", *GAMMAS),
+            self.penalty,
         )
 
-    def _support(self, data: Data, selected: Ints) -> Support:
+    def _folds(self, data: Data, settings: Settings) -> list[Fold]:
+        if not settings.cross_validates or self.method == "gwas-qr":
+            return []
+        if data.n_screened_out:
+            logger.warning(
+                "X was screened with this y, so held-out rows helped to choose its columns: "
+                "cross-validation will favour models that are too large, and overstate their "
+                'skill. Use criterion="qbic", or the pipeline, which screens inside each fold.'
+            )
+        return list(
+            map(Fold, split_rows(len(data.y), validation.count(self.folds, "folds", 2), self.seed))
+        )
+
+    def _signals(self, data: Data) -> tuple[Signals, Callable[[Ints], Support]]:
+        """The signals, and the support that they give to a selection; both by the columns of X."""
         candidates = np.arange(data.n_covariates, len(data.columns))
         values, uses_prior = data.columns.take(candidates), self.method in ("kiqr", "prior-qr")
         prior = data.prior.renumbered(candidates) if data.prior and uses_prior else None
         signals = signals_of_matrix(
             values, data.covariates, data.adjusted_y, prior, self.fdr, data.n_tested
         )
-        self.signals_ = np.isin(np.arange(len(values)), signals.columns)
         members = prior.members if prior else np.zeros(0, np.intp)
-        return find_support(values.__getitem__, selected - data.n_covariates, signals, members)
+        return signals, partial(find_support, values.__getitem__, signals=signals, prior=members)
 
     def _keep(
         self,
@@ -194,6 +221,7 @@ class KIQR:
         self.intercept_ = model.intercept
         self.covariate_coef_, self.coef_ = model.coef[:skip], model.coef[skip:]
         self.zeta_, self.lambda_, self.tuning_ = model.zeta, model.lam, model.grid
+        self.gamma_, self.skill_ = model.gamma, asdict(model.skill)
         self.refit_coef_, self.se_ = per_column(findings.refit_coef), per_column(findings.se)
         self.p_cond_, self.p_support_ = per_column(findings.p_cond), per_column(10**-support.log10p)
         self.supported_ = per_column(support.supported, False)
@@ -201,36 +229,3 @@ class KIQR:
         vars(self).pop("feature_names_in_", None)
         if names:
             self.feature_names_in_ = np.array(names, object)
-
-
-def _count(value: Any, name: str, least: int) -> int:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
-def _prior(
-    design: Floats, skip: int, names: list[str] | None, members: Any, coef: Any, prediction: Any
-) -> Prior | None:
-    forms = {"prior_set": members, "prior_coef": coef, "prior_prediction": prediction}
-    given = [name for name, value in forms.items() if value is not None]
-    if len(given) > 1:
-        raise InputError(f"Give one form of prior, not {' and '.join(given)}.")
-    n_columns = design.shape[1] - skip
-    if members is not None:
-        listed = arguments.positions(members, names, n_columns, "prior_set").tolist()
-        distinct = np.array(list(dict.fromkeys(listed)), np.intp)
-        return Prior.of_set(skip + distinct) if listed else None
-    if coef is not None:
-        coef = np.pad(arguments.prior_coefficients(coef, names, n_columns), (skip, 0))
-        return Prior.of_effects(np.flatnonzero(coef), coef[coef != 0], design @ coef)
-    if prediction is not None:
-        return Prior.of_predictions(validation.vector(prediction, "prior_prediction", len(design)))
-    return None
-
-
-def _fold(
-    design: Floats, skip: int, y: Floats, prior: Prior | None, train: Ints, test: Ints
-) -> Fold:
-    data = Data(Columns(design[train]), skip, y[train], prior and prior.for_rows(train))
-    return Fold(data, y[test], lambda index: design[np.ix_(test, index)])

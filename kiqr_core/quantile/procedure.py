@@ -9,6 +9,7 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
+from kiqr_core.quantile.inference.smoothed import MOST_REFITTED, refit_smoothed
 from kiqr_core.quantile.inference.unpenalised import (
     REDUNDANT,
     Refit,
@@ -17,15 +18,19 @@ from kiqr_core.quantile.inference.unpenalised import (
     rank_scores,
     refit,
 )
+from kiqr_core.quantile.loss import automatic_gamma
 from kiqr_core.quantile.selection.data import Data, Fold, Settings
 from kiqr_core.quantile.selection.grid import GRID_COLUMNS, Selection, select
 from kiqr_core.quantile.selection.pruning import free_limit
+from kiqr_core.quantile.selection.working import Scale
+from kiqr_core.quantile.solver.solvers import Loss, is_wide
 
 logger = logging.getLogger(__name__)
 
 Method = Literal["kiqr", "trad-qr", "prior-qr", "gwas-qr"]
 
 GENOME_WIDE = 5e-8
+_EXACT_WORK = 2e8  # rows × columns³: about a fifth of a second of linear programs
 _FEWEST_BEYOND = 2
 _FEW_BEYOND = 20
 _LARGE_TIE = 0.05
@@ -42,34 +47,33 @@ class Findings:
     p_cond: Floats
 
 
-def analyse(
-    data: Data,
-    settings: Settings,
-    *,
-    method: Method,
-    folds: Sequence[Fold] = (),
-) -> Findings:
-    if method in ("trad-qr", "gwas-qr"):
-        data = replace(data, prior=None)
+def choose_model(
+    data: Data, settings: Settings, method: Method, folds: Sequence[Fold] = ()
+) -> Selection:
     if method == "gwas-qr":
-        model = _marginal_selection(data, settings.tau)
-    else:
-        if method == "prior-qr":
-            if data.prior is None:
-                raise InputError("The method prior-qr needs a prior.")
-            settings = replace(settings, zeta=1.0)
-        model = select(data, settings, folds)
+        return _marginal_selection(data, settings.tau)
+    if method == "trad-qr":
+        data = replace(data, prior=None)
+    if method == "prior-qr":
+        if data.prior is None:
+            raise InputError("The method prior-qr needs a prior.")
+        settings = replace(settings, zeta=1.0)
+    return select(data, settings, folds)
 
-    skip = data.n_covariates
+
+def assess(data: Data, model: Selection, settings: Settings) -> Findings:
+    """Refit the selected columns without a penalty, and test each of them given the others."""
+    skip, n_rows = data.n_covariates, len(data.y)
     selected = skip + np.flatnonzero(model.coef[skip:])
+    smoothed = model.gamma is not None and is_wide(model.gamma, n_rows)
+    if smoothed and n_rows * len(selected) ** 3 > _EXACT_WORK:
+        coef, se = _refit_large(data, model, settings)
+        return Findings(
+            model, selected, coef[selected], se[selected], chi2_tail((coef / se)[selected] ** 2)
+        )
     unpenalised, X = _refit(data, selected, settings.tau)
-    return Findings(
-        model,
-        selected,
-        unpenalised.coef[skip:],
-        unpenalised.se[skip:],
-        conditional_p(X, data.y, settings.tau, skip),
-    )
+    p_cond = conditional_p(X, data.y, settings.tau, skip, data.design_effects)
+    return Findings(model, selected, unpenalised.coef[skip:], unpenalised.se[skip:], p_cond)
 
 
 def check_estimable(y: Floats, tau: float, n_covariates: int) -> None:
@@ -104,7 +108,22 @@ def check_estimable(y: Floats, tau: float, n_covariates: int) -> None:
 def _refit(data: Data, selected: Ints, tau: float) -> tuple[Refit, Floats]:
     index = np.concatenate([np.arange(data.n_covariates), selected])
     X = data.columns.take(index).T * data.columns.scale[index] + data.columns.centre[index]
-    return refit(X, data.y, tau), X
+    return refit(X, data.y, tau, data.design_effects), X
+
+
+def _refit_large(data: Data, model: Selection, settings: Settings) -> tuple[Floats, Floats]:
+    """An estimate and a standard error for every column; NaN but for the largest effects."""
+    columns, n_rows, skip, scale = data.columns, len(data.y), data.n_covariates, Scale.of(data)
+    units = columns.scale * scale.gain
+    coef, size = model.coef * units, np.abs(model.coef * units)
+    size[:skip] = np.where(size[:skip] > 0, np.inf, 0)
+    most = min(np.count_nonzero(size), skip + MOST_REFITTED, n_rows // 2)
+    free = np.sort(np.argsort(-size, kind="stable")[:most])
+    gamma = automatic_gamma(n_rows, data.n_tested, settings.tau)
+    loss = Loss(columns, scale.apply(data.y), settings.tau, gamma, np.arange(n_rows))
+    estimates = np.full((2, len(columns)), np.nan)
+    estimates[:, free] = refit_smoothed(loss, coef, free, settings.threads, data.design_effects)
+    return estimates[0] / units, estimates[1] / units
 
 
 def _marginal_selection(data: Data, tau: float) -> Selection:
@@ -117,6 +136,9 @@ def _marginal_selection(data: Data, tau: float) -> Selection:
     left[left < REDUNDANT * columns.n_rows] = np.inf
     statistics = columns.store.products(scores) ** 2 / (tau * (1 - tau) * left)
     passing = np.flatnonzero(chi2_tail(statistics) < GENOME_WIDE)
+    if data.design_effects and len(passing):
+        statistics[passing] /= data.design_effects(columns.take(passing), scores)
+        passing = passing[chi2_tail(statistics[passing]) < GENOME_WIDE]
     passing = passing[np.argsort(-statistics[passing], kind="stable")]
     if len(passing) > (limit := free_limit(columns.n_rows, tau)):
         logger.warning("%d pass 5e-8; only the strongest %d can be fitted.", len(passing), limit)

@@ -24,15 +24,32 @@ class Support:
     proxy_for: Ints
 
 
-def find_support(take: Take, selected: Ints, signals: Signals, prior: Ints) -> Support:
-    """Each signal is stood for by the selected column that is nearest to it, if one is near."""
-    nearest = closest(take, signals.columns, selected, STANDS_FOR_R2)
+def find_support(
+    take: Take, selected: Ints, signals: Signals, prior: Ints, block: Ints | None = None
+) -> Support:
+    """Each signal is stood for by the selected column that is nearest to it, if one is near.
+
+    Columns with different labels in `block` are taken to be unrelated.
+    """
+    block = np.zeros(len(signals.all_log10p), np.intp) if block is None else block
+    nearest = _closest_in_block(take, signals.columns, selected, block)
     log10p, supported = signals.all_log10p[selected], np.zeros(len(selected), bool)
     log10p[nearest[nearest >= 0]] = signals.log10p[nearest >= 0]
     supported[nearest[nearest >= 0]] = True
-    tagged = closest(take, selected, prior, STANDS_FOR_R2)
-    proxy_for = np.where(np.isin(selected, prior), -1, np.append(prior, -1)[tagged])
+    proxy_for, outside = np.full(len(selected), -1), ~np.isin(selected, prior)
+    proxy_for[outside] = np.append(prior, -1)[
+        _closest_in_block(take, selected[outside], prior, block)
+    ]
     return Support(log10p, supported, proxy_for)
+
+
+def _closest_in_block(take: Take, columns: Ints, others: Ints, block: Ints) -> Ints:
+    found = np.full(len(columns), -1)
+    for label in np.unique(block[columns]):
+        inside, near = block[columns] == label, np.flatnonzero(block[others] == label)
+        best = closest(take, columns[inside], others[near], STANDS_FOR_R2)
+        found[inside] = np.append(near, -1)[best]
+    return found
 
 
 def closest(take: Take, columns: Ints, others: Ints, least_r2: float) -> Ints:

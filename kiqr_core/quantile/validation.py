@@ -1,5 +1,6 @@
 """Checks on the arguments of the Python API. Each error names its argument."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,9 @@ def numbers(value: Any, name: str) -> Floats:
 def matrix(value: Any, name: str, rows: int | None = None, allow_nan: bool = False) -> Floats:
     array = numbers(value, name)
     if array.ndim != 2:
-        raise InputError(f"{name} must have rows and columns, but its shape is {array.shape}.")
+        raise InputError(
+            f"{name} must have rows and columns, but its shape is {array.shape}. Reshape your data."
+        )
     if rows is not None and len(array) != rows:
         raise InputError(f"{name} has {len(array)} rows, but X has {rows}.")
     _require_finite(array, name, allow_nan)
@@ -59,6 +62,19 @@ def positive(value: Any, name: str) -> float:
     if number.ndim or not 0 < number < np.inf:
         raise InputError(f"{name} must be a number above 0, not {value!r}.")
     return float(number)
+
+
+def within(value: Any, name: str, low: float, high: float) -> float:
+    number = numbers(value, name)
+    if number.ndim or not low <= number <= high:
+        raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}.")
+    return float(number)
+
+
+def count(value: Any, name: str, least: int) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
 
 
 def _require_finite(array: Floats, name: str, allow_nan: bool) -> None:

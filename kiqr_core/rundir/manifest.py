@@ -88,13 +88,17 @@ class Finished:
         return moved if found else Path(recorded)
 
     def made_with(self, options: StageOptions) -> bool:
-        """Whether `options` agree with this stage's in all that bears on results."""
+        """Whether `options` agree with this stage's in all that bears on results.
+
+        An option that was left to its default then and now agrees, even if that default changed.
+        """
         recorded, wanted = self.options, record_options(options)["options"]
         defaults = {name: plain(spec.default) for name, spec in declared(type(options)).items()}
         return all(
             recorded.get(name, defaults[name]) == value
             for name, value in wanted.items()
             if name not in (*NO_BEARING_ON_RESULTS, "gather")
+            and (options.given(name) or name in self.manifest["given"])
         )
 
     def command(self) -> str:

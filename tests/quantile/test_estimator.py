@@ -9,6 +9,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
 from support.filesets import write_bed
 from support.regression import ACTIVE, sparse_problem
 
@@ -16,6 +17,24 @@ from kiqr_core import KIQR, InputError
 
 X, Y = sparse_problem(0, n=150, d=30)
 NAMES = [f"rs{j}" for j in range(X.shape[1])]
+
+BINARY_Y = "its y has two values, of which a quantile regression means nothing"
+CANNOT_APPLY = {
+    "check_estimators_dtypes": BINARY_Y,
+    "check_estimators_pickle": BINARY_Y,
+    "check_fit2d_1feature": BINARY_Y,
+    "check_pipeline_consistency": BINARY_Y,
+    "check_dtype_object": "it wants a TypeError, and all bad input raises InputError",
+    "check_estimators_unfitted": "it wants scikit-learn's own exception, which is no dependency",
+    "check_supervised_y_2d": "it wants scikit-learn's own warning; a column is taken as y",
+}
+
+
+@pytest.mark.filterwarnings("ignore:Estimator KIQR does not inherit", "ignore:Skipping check")
+def test_scikit_learns_checks_pass_but_for_those_that_cannot_apply():
+    results = check_estimator(KIQR(threads=1), on_fail=None)
+    assert {r["check_name"] for r in results if r["status"] == "failed"} == set(CANNOT_APPLY)
+    assert sum(r["status"] == "passed" for r in results) > 35
 
 
 def test_clone_and_pickle():
@@ -126,7 +145,7 @@ def test_predict_needs_what_the_fit_had():
     with pytest.raises(InputError, match="not fitted"):
         KIQR().predict(X)
     model = KIQR().fit(X[:, 1:], Y, covariates=X[:, 0])
-    with pytest.raises(InputError, match="X has 30 columns"):
+    with pytest.raises(InputError, match="X has 30 features"):
         model.predict(X)
     with pytest.raises(InputError, match="covariates has 0 columns"):
         model.predict(X[:, 1:])

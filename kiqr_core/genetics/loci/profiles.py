@@ -11,7 +11,7 @@ from kiqr_core.errors import InputError
 from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
-from kiqr_core.quantile.inference.unpenalised import Z_95, redundant, refit
+from kiqr_core.quantile.inference.unpenalised import Z_95, DesignEffects, redundant, refit
 from kiqr_core.resources import require_memory
 
 logger = logging.getLogger(__name__)
@@ -55,6 +55,7 @@ def effect_profiles(
     covariates: Floats,
     taus: Iterable[float],
     threads: int,
+    design_effects: DesignEffects | None = None,
 ) -> list[Profile]:
     """Fit the covariates and the leads jointly, without a penalty, at the deciles and `taus`."""
     grid = sorted({*_DECILES, *taus})
@@ -66,19 +67,27 @@ def effect_profiles(
     )
     skip = covariates.shape[1]
     designs = _designs(genotypes, leads, covariates)
-    return [each for X in designs for each in _joint_profiles(X, y, grid, threads)[skip:]]
+    fits = (_joint_profiles(X, y, grid, threads, design_effects) for X in designs)
+    return [profile for fit in fits for profile in fit[skip:]]
 
 
 def mean_effects(
-    genotypes: Genotypes, leads: Ints, y: Floats, covariates: Floats
+    genotypes: Genotypes,
+    leads: Ints,
+    y: Floats,
+    covariates: Floats,
+    design_effects: DesignEffects | None = None,
 ) -> list[Estimate]:
     """The effects on the mean alone, from the same joint models."""
     skip = covariates.shape[1]
     designs = _designs(genotypes, leads, covariates)
-    return [each for X in designs for each in _estimates(*least_squares(X, y))[skip:]]
+    fits = (least_squares(X, y, design_effects) for X in designs)
+    return [estimate for fit in fits for estimate in _estimates(*fit)[skip:]]
 
 
-def least_squares(design: Floats, y: Floats) -> tuple[Floats, Floats]:
+def least_squares(
+    design: Floats, y: Floats, design_effects: DesignEffects | None = None
+) -> tuple[Floats, Floats]:
     """Slopes and their HC1 standard errors (MacKinnon and White, 1985), for unequal variances.
 
     A column that the earlier ones explain gets NaN, as it does in `refit`.
@@ -91,6 +100,8 @@ def least_squares(design: Floats, y: Floats) -> tuple[Floats, Floats]:
     fit = OLS(y, np.column_stack([np.ones(len(y)), unit[:, kept]]), hasconst=True).fit()
     coef, se = np.full((2, design.shape[1]), np.nan)
     coef[kept], se[kept] = fit.params[1:] / scale[kept], fit.HC1_se[1:] / scale[kept]
+    if design_effects and len(kept):
+        se[kept] *= np.sqrt(design_effects(fit.model.pinv_wexog[1:], fit.resid))
     return coef, se
 
 
@@ -102,17 +113,19 @@ def _designs(genotypes: Genotypes, leads: Ints, covariates: Floats) -> Iterator[
         )
 
 
-def _joint_profiles(design: Floats, y: Floats, grid: list[float], threads: int) -> list[Profile]:
+def _joint_profiles(
+    design: Floats, y: Floats, grid: list[float], threads: int, design_effects: DesignEffects | None
+) -> list[Profile]:
     def at(tau: float) -> list[Estimate]:
         try:
-            fit = refit(design, y, tau)
+            fit = refit(design, y, tau, design_effects)
         except InputError as error:  # a gap in the curves is better than no report
             logger.warning("Effects at τ = %g are left out. %s", tau, error)
             return _estimates(*np.full((2, design.shape[1]), np.nan))
         return _estimates(fit.coef, fit.se)
 
     by_tau = list(ordered_map(at, grid, threads, "Effects across quantiles"))
-    means = _estimates(*least_squares(design, y))
+    means = _estimates(*least_squares(design, y, design_effects))
     return [
         Profile(dict(zip(grid, estimates, strict=True)), mean)
         for mean, *estimates in zip(means, *by_tau, strict=True)

@@ -1,17 +1,19 @@
 """What a selection is given: the data, the folds and the settings."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
-from kiqr_core.quantile.inference.unpenalised import fit_all
+from kiqr_core.quantile.inference.unpenalised import DesignEffects, fit_all
 from kiqr_core.quantile.prior import Prior
-from kiqr_core.quantile.selection.tuning import Criterion
 from kiqr_core.quantile.solver.columns import Columns
+
+Criterion = Literal["cv", "cv-1se", "qbic", "hbic"]
+Penalty = Literal["auto", "scad"]
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,16 @@ class Data:
     y: Floats
     prior: Prior | None = None
     n_screened_out: int = 0  # columns that a screen on the same y has already discarded
+    signals: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
+    candidates: Ints | None = None  # given if other columns are there only for some fold
+    in_batches: bool = False  # those screened out are candidates too, and wait for their turn
+    design_effects: DesignEffects | None = None  # if the rows depend on one another
 
     @property
     def n_candidates(self) -> int:
-        return len(self.columns) - self.n_covariates
+        if self.candidates is None:
+            return len(self.columns) - self.n_covariates
+        return len(self.candidates)
 
     @property
     def n_tested(self) -> int:
@@ -44,26 +52,57 @@ class Data:
 
 @dataclass(frozen=True)
 class Fold:
-    """`test_columns(index)` gives those columns of `train` for the held-out rows, unscaled."""
+    """The rows that are fitted, and the columns that a screen of those rows alone kept."""
 
-    train: Data
-    test_y: Floats
-    test_columns: Callable[[Ints], Floats]
+    train: Ints
+    candidates: Ints | None = None
 
 
 @dataclass(frozen=True)
 class Settings:
     tau: float
-    criterion: Criterion = "qbic"
+    criterion: Criterion = "cv"
     zeta: float | None = None
     lam: float | None = None
     calibrate: bool = True
     threads: int = 1
+    gamma: float | None = None  # None chooses it from the data
+    penalty: Penalty = "auto"
+
+    @property
+    def cross_validates(self) -> bool:
+        return self.criterion.startswith("cv")
+
+    @property
+    def holds_signals(self) -> bool:
+        """If not, the selection is the paper's: SCAD draws every coefficient towards zero.
+
+        A fixed λ beyond any column's reach selects nothing, signals included.
+        """
+        beyond_reach = self.lam is not None and self.lam**2 > self.tau * (1 - self.tau)
+        return self.cross_validates and self.penalty == "auto" and not beyond_reach
 
 
-def split_rows(n_rows: int, n_folds: int, seed: int) -> list[tuple[Ints, Ints]]:
-    """The training rows and the held-out rows of each fold."""
+def split_rows(n_rows: int, n_folds: int, seed: int, groups: Ints | None = None) -> list[Ints]:
+    """The training rows of each fold. Rows with one label in `groups` are held out together."""
     if n_rows < 2 * n_folds:
         raise InputError(f"{n_rows} people are too few for {n_folds} folds. Lower folds.")
-    labels = np.random.default_rng(seed).permutation(n_rows) % n_folds
-    return [(np.flatnonzero(labels != k), np.flatnonzero(labels == k)) for k in range(n_folds)]
+    rng = np.random.default_rng(seed)
+    if groups is None:
+        labels = rng.permutation(n_rows) % n_folds
+    else:
+        labels = _deal_groups(groups, n_folds, rng)
+    return [np.flatnonzero(labels != fold) for fold in range(n_folds)]
+
+
+def _deal_groups(groups: Ints, n_folds: int, rng: np.random.Generator) -> Ints:
+    """Each group, the largest first, goes to the fold that has the fewest rows so far."""
+    _, member_of, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    if len(sizes) < n_folds:
+        raise InputError(f"{len(sizes)} families are too few for {n_folds} folds. Lower folds.")
+    shuffled = rng.permutation(len(sizes))
+    fold_of, filled = np.empty(len(sizes), np.intp), [0] * n_folds
+    for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")].tolist():
+        fold_of[group] = fold = filled.index(min(filled))
+        filled[fold] += int(sizes[group])
+    return fold_of[member_of]

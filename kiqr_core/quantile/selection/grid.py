@@ -2,111 +2,115 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kiqr_core.arrays import Floats
-from kiqr_core.errors import InputError
 from kiqr_core.parallel import ordered_map
-from kiqr_core.quantile.loss import tuning_losses
-from kiqr_core.quantile.prior import Prior
+from kiqr_core.quantile.loss import quantile_of
 from kiqr_core.quantile.selection.data import Data, Fold, Settings
-from kiqr_core.quantile.selection.prior_step import fit_prior_score, fit_prior_set
-from kiqr_core.quantile.selection.tuning import (
-    GridPoint,
-    Scorer,
-    search,
-    size_limit,
-    warn_of_failures,
-)
-from kiqr_core.quantile.selection.working import Scale, with_floors, working_problem
-from kiqr_core.quantile.solver.path import Fit, Problem, ScadPath
+from kiqr_core.quantile.selection.plan import Plan, make_plan
+from kiqr_core.quantile.selection.tuning import GridPoint, Scorer, warn_of_failures
+from kiqr_core.quantile.selection.walk import walk
+from kiqr_core.quantile.selection.working import Scale, with_floors, working_problems
+from kiqr_core.quantile.solver.path import Fit, Problem, losses_of
+from kiqr_core.quantile.solver.solvers import Loss
 
 logger = logging.getLogger(__name__)
 
-ZETAS = tuple(step / 10 for step in range(10))
-_TYPICAL_SIZE = 300
-GRID_COLUMNS = ("ZETA", "LAMBDA", "N_SELECTED", "LOSS", "SCORE", "CONVERGED", "CHOSEN")
+GRID_COLUMNS = ("ZETA", "LAMBDA", "N_SELECTED", "LOSS", "SCORE", "CONVERGED", "CHOSEN", "PENALTY")
+
+
+@dataclass(frozen=True)
+class Skill:
+    """The share of a constant's check loss that each removes in held-out rows."""
+
+    model: float | None = None
+    published_score: float | None = None
+    covariates: float | None = None
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The chosen model in the units of the data, and every point of the grid as table columns."""
+    """The chosen model in the units of the data, and every point of the grid as table columns.
+
+    `pulls` has a column for all the rows, then one for each fold. A standardised column x that the
+    fit was not offered would have entered it if |x'pull| > 1.
+    """
 
     intercept: float
     coef: Floats
     zeta: float
     lam: float
     grid: dict[str, np.ndarray]
-
-
-def memory_needed(n_rows: int, n_coded: int, n_folds: int, threads: int) -> int:
-    """Bytes for coded columns, and for the active sets of the two solvers on each running path."""
-    active = min(n_coded, size_limit(n_rows), _TYPICAL_SIZE)
-    paths = min(threads, len(ZETAS))
-    return (1 + n_folds) * n_rows * (2 * n_coded + paths * 2 * 8 * active)
+    gamma: float | None = None
+    penalty: str | None = None
+    skill: Skill = Skill()
+    pulls: Floats | None = None
 
 
 def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Selection:
     """Run KIQR. Folds are given exactly when the criterion is cross-validation."""
-    scale = Scale.of(data)
-    parts = [data, *(fold.train for fold in folds)]
-    problems = [working_problem(part, scale, settings) for part in parts]
-    scorer = Scorer(
-        settings.criterion,
-        data.columns.n_rows,
-        data.n_covariates,
-        data.n_candidates,
-        [partial(_held_out_losses, fold, scale, settings.tau) for fold in folds],
-    )
+    scale, n_rows = Scale.of(data), len(data.y)
+    problems, signals = working_problems(data, folds, scale, settings)
+    fold_sizes = np.array([n_rows - len(fold.train) for fold in folds], np.intp)
+    n_candidates = data.n_tested if data.in_batches else data.n_candidates
+    scorer = Scorer(settings.criterion, n_rows, data.n_covariates, n_candidates, fold_sizes)
     _warn_of_unusable(data, problems[0])
-    zetas = _zetas(data.prior, settings)
-    targets: Sequence[Floats | None] = [None] * len(parts)
-    prior_point = None
-    if data.prior is not None and zetas != (0.0,):
-        if data.prior.score is None:
-            targets, prior_point = fit_prior_set(parts, problems, scorer, settings)
-        else:
-            targets, prior_point = fit_prior_score(parts, problems, scorer, scale, settings)
+    plan = make_plan(replace(data, signals=signals), problems, scorer, scale, settings)
+    at_once = min(settings.threads, len(plan.problems))
 
     def along(zeta: float) -> list[GridPoint]:
-        paths = [
-            ScadPath(with_floors(problem, part.prior, zeta, settings.lam), target, zeta)
-            for part, problem, target in zip(parts, problems, targets, strict=True)
-        ]
-        return search(paths, scorer, settings.lam)
+        parts = [with_floors(part, data.prior, settings.lam) for part in plan.problems[zeta]]
+        borrowed = data.prior.members if data.prior and zeta and settings.holds_signals else None
+        return walk(parts, scorer, settings, borrowed, at_once)
 
     label = f"Fitting at τ = {settings.tau:g}"
-    points = [
-        point for path in ordered_map(along, zetas, settings.threads, label) for point in path
+    paths = ordered_map(along, list(plan.problems), settings.threads, label)
+    points = [point for path in paths for point in path] + plan.prior_points
+    warn_of_failures(points, "grid")
+    best = scorer.choose(points)
+    selection = _selection(data, scale, points, best, problems[0].loss.gamma)
+    if folds:
+        selection = replace(selection, skill=_skill(plan, problems, scorer.honest_loss(points)))
+    if best.fit.zeta == 1:
+        return selection
+    losses = [problem.loss for problem in plan.problems[best.fit.zeta]]
+    fitted = [_fitted(loss, fit) for loss, fit in zip(losses, best.fits, strict=True)]
+    pulls = [
+        loss.scores(values - fit.shift) / ((1 - fit.zeta) * fit.lam)
+        for loss, fit, values in zip(losses, best.fits, fitted, strict=True)
     ]
-    if prior_point and (settings.zeta == 1 or (settings.zeta is None and settings.lam is None)):
-        points.append(prior_point)
-    return _selection(data, scale, points, scorer)
+    optimism = _optimism(losses[1:], fitted[1:]) if folds and losses[0].is_wide else 0.0
+    intercept = selection.intercept + optimism / scale.gain
+    return replace(selection, intercept=intercept, pulls=np.column_stack(pulls))
 
 
-def _zetas(prior: Prior | None, settings: Settings) -> tuple[float, ...]:
-    """The values of ζ that need a path; ζ = 1 is the prior step's own fit."""
-    if prior is None:
-        if settings.zeta:
-            raise InputError(f"zeta is {settings.zeta:g}, but there is no prior for it to weigh.")
-        return (0.0,)
-    if settings.zeta is None:
-        return ZETAS
-    if settings.zeta == 1 and prior.score is not None and not prior.has_coefficients:
-        raise InputError(
-            "zeta = 1 (Prior-QR) reports the prior's own coefficients, and this prior gives only a "
-            "prediction. Use a zeta below 1."
-        )
-    return (settings.zeta,) if settings.zeta < 1 else ()
+def _fitted(loss: Loss, fit: Fit) -> Floats:
+    return fit.intercept + loss.columns.combine(fit.active, fit.values)
 
 
-def _held_out_losses(fold: Fold, scale: Scale, tau: float, fit: Fit) -> Floats:
-    intercept, coef = fold.train.columns.unscale(fit.intercept, fit.active, fit.values)
-    fitted = intercept + fold.test_columns(fit.active) @ coef[fit.active]
-    return tuning_losses(scale.apply(fold.test_y) - fitted, tau)
+def _optimism(losses: Sequence[Loss], fitted: Sequence[Floats]) -> float:
+    """New rows scatter more than those fitted; this shift makes the quantile cover them."""
+    held_out = [
+        np.delete(loss.y - values, loss.rows) for loss, values in zip(losses, fitted, strict=True)
+    ]
+    return quantile_of(np.concatenate(held_out), losses[0].tau)
+
+
+def _skill(plan: Plan, problems: Sequence[Problem], model_loss: float) -> Skill:
+    losses = [problem.loss for problem in problems]
+
+    def held_out(predictions: Sequence[Floats]) -> float:
+        return sum(losses_of(*pair)[1] for pair in zip(losses, predictions, strict=True))
+
+    constant = held_out([np.array(quantile_of(loss.y[loss.rows], loss.tau)) for loss in losses])
+    return Skill(
+        model=float(1 - model_loss / constant),
+        published_score=1 - held_out(plan.by_score) / constant if plan.by_score else None,
+        covariates=1 - held_out(plan.by_covariates) / constant,
+    )
 
 
 def _warn_of_unusable(data: Data, problem: Problem) -> None:
@@ -119,21 +123,22 @@ def _warn_of_unusable(data: Data, problem: Problem) -> None:
         )
 
 
-def _selection(data: Data, scale: Scale, points: Sequence[GridPoint], scorer: Scorer) -> Selection:
-    warn_of_failures(points, "grid")
-    best = scorer.choose(points)
-    intercept, coef = data.columns.unscale(best.fit.intercept, best.fit.active, best.fit.values)
+def _selection(
+    data: Data, scale: Scale, points: Sequence[GridPoint], best: GridPoint, gamma: float
+) -> Selection:
+    fit = best.fit
+    intercept, coef = data.columns.unscale(fit.intercept, fit.active, fit.values)
     scores = np.array([point.score for point in points])
     table = (
         np.array([point.fit.zeta for point in points]),
         np.array([point.fit.lam for point in points]),
         np.array([point.size for point in points]),
         np.array([point.fit.loss for point in points]) / scale.gain,
-        scores / scale.gain if scorer.held_out else scores - np.log(scale.gain),
+        scores / scale.gain if len(best.fits) > 1 else scores - np.log(scale.gain),
         np.array([point.converged for point in points]),
         np.array([point is best for point in points]),
+        np.array([point.fit.shape for point in points]),
     )
     grid = dict(zip(GRID_COLUMNS, table, strict=True))
-    return Selection(
-        intercept / scale.gain + scale.centre, coef / scale.gain, best.fit.zeta, best.fit.lam, grid
-    )
+    model = (intercept / scale.gain + scale.centre, coef / scale.gain)
+    return Selection(*model, fit.zeta, fit.lam, grid, gamma, fit.shape)

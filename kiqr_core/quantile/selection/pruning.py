@@ -18,14 +18,15 @@ def prune(columns: Columns, strongest_first: Ints, limit: int) -> Ints:
     """At most `limit` columns: if there are more, the strongest that are not closely correlated."""
     if len(strongest_first) <= limit:
         return strongest_first
+    return distinct(columns, strongest_first, limit)
+
+
+def distinct(columns: Columns, strongest_first: Ints, limit: int | None = None) -> Ints:
+    """Each column that is not closely correlated with an earlier one that was kept."""
     kept: list[int] = []
-    values = np.empty((max(limit, 0), columns.n_rows))
-    for j in strongest_first:
-        if len(kept) >= limit:
-            break
-        candidate = columns.take(np.array([j]))[0]
-        correlations = values[: len(kept)] @ candidate / columns.n_rows
-        if not (correlations**2 > _PRUNE_R2).any():
-            values[len(kept)] = candidate
-            kept.append(j)
+    left = np.ascontiguousarray(strongest_first, np.intp)
+    while len(left) and (limit is None or len(kept) < limit):
+        kept.append(left[0])
+        products = columns.compact.products(left[1:], columns.take(left[:1])[0])
+        left = left[1:][(products / columns.n_rows) ** 2 <= _PRUNE_R2]
     return np.array(kept, np.intp)

@@ -1,18 +1,20 @@
 """From the data to the problem that the solver sees: its scale, penalties and floors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import log, sqrt
 from statistics import NormalDist
 
 import numpy as np
 
-from kiqr_core.arrays import Floats
+from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.quantile.inference.unpenalised import redundant
-from kiqr_core.quantile.loss import WORKING_SD, robust_sd
+from kiqr_core.quantile.loss import WORKING_SD, automatic_gamma, robust_sd
 from kiqr_core.quantile.prior import Prior
-from kiqr_core.quantile.selection.data import Data, Settings
+from kiqr_core.quantile.selection.data import Data, Fold, Settings
 from kiqr_core.quantile.solver.path import Problem
+from kiqr_core.quantile.solver.solvers import Loss
 
 _MOST_BY_CHANCE = 0.3  # a column that noise outdoes this often cannot earn its place
 
@@ -35,19 +37,34 @@ class Scale:
         return (y - self.centre) * self.gain
 
 
-def working_problem(data: Data, scale: Scale, settings: Settings) -> Problem:
-    """Of identical columns only one may enter: a covariate first, then a prior column."""
-    everything = np.arange(len(data.columns))
-    covariates = everything[: data.n_covariates]
-    favoured = np.concatenate([covariates, data.prior.members]) if data.prior else covariates
-    preference = np.concatenate([favoured, np.setdiff1d(everything, favoured)])
-    penalty = np.where(everything < data.n_covariates, 0.0, 1.0)
-    penalty[data.columns.repeats(preference) | data.columns.constant] = np.inf
+def working_problems(
+    data: Data, folds: Sequence[Fold], scale: Scale, settings: Settings
+) -> tuple[list[Problem], Ints]:
+    """The problem of all the rows, then each fold's; and the columns that stand for the signals.
+
+    Of identical columns only one may enter: a covariate first, then a prior column.
+    """
+    columns, tau, skip = data.columns, settings.tau, data.n_covariates
+    everything = np.arange(len(columns))
+    favoured = np.concatenate([everything[:skip], data.prior.members if data.prior else []])
+    original = columns.originals(np.r_[favoured, np.setdiff1d(everything, favoured)].astype(int))
+    penalty = np.where(everything < skip, 0.0, 1.0)
+    penalty[(original != everything) | columns.constant] = np.inf
     penalty[redundant(data.covariates.T)] = np.inf
-    floors = np.zeros(len(penalty))
-    if data.n_screened_out and not settings.criterion.startswith("cv"):
-        floors[:] = noise_floor(data.columns.n_rows, data.n_tested, settings.tau)
-    return Problem(data.columns, scale.apply(data.y), settings.tau, penalty, floors)
+    floors, anchor = np.zeros((2, len(columns)))
+    if data.n_screened_out and not data.in_batches and not settings.cross_validates:
+        floors[:] = noise_floor(columns.n_rows, data.n_tested, tau)
+    y, gamma = scale.apply(data.y), settings.gamma
+    gamma = gamma or automatic_gamma(columns.n_rows, data.n_tested, tau)
+
+    def problem(fold: Fold) -> Problem:
+        allowed = everything if fold.candidates is None else original[fold.candidates]
+        own = np.where(everything < skip, penalty, np.inf)
+        own[allowed] = penalty[allowed]
+        return Problem(Loss(columns, y, tau, gamma, fold.train), own, floors, anchor)
+
+    whole, signals = Fold(np.arange(len(y)), data.candidates), np.unique(original[data.signals])
+    return [problem(fold) for fold in (whole, *folds)], signals[penalty[signals] == 1]
 
 
 def noise_floor(n_rows: int, n_tested: int, tau: float) -> float:
@@ -60,15 +77,14 @@ def noise_floor(n_rows: int, n_tested: int, tau: float) -> float:
     return z * sqrt(tau * (1 - tau) / n_rows)
 
 
-def with_floors(problem: Problem, prior: Prior | None, zeta: float, lam: float | None) -> Problem:
-    """Prior columns did not come through the screen: where the prior counts, their floor is lower.
-
-    Elsewhere the floor only ends the path, and a fixed λ may go below it.
+def with_floors(problem: Problem, prior: Prior | None, lam: float | None) -> Problem:
+    """A fixed λ has no floor. Prior columns did not come through the screen, so where the prior
+    counts their floor is lower.
     """
-    floors = problem.floors.copy()
-    if zeta > 0 and prior is not None and len(prior.members):
-        own = noise_floor(problem.columns.n_rows, len(prior.members), problem.tau)
-        floors[prior.members] = np.minimum(floors[prior.members], own if lam is None else 0)
-    elif lam is not None:
+    loss, floors = problem.loss, problem.floors.copy()
+    if lam is not None:
         floors[:] = 0
+    elif loss.zeta > 0 and prior is not None and len(prior.members):
+        own = noise_floor(len(loss.rows), len(prior.members), loss.tau)
+        floors[prior.members] = np.minimum(floors[prior.members], own)
     return replace(problem, floors=floors)

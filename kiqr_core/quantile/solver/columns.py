@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from kiqr_core.arrays import Bools, Bytes, Floats, Ints
-from kiqr_core.quantile.solver._columns import Store
+from kiqr_core.quantile.solver._columns import Store, level_counts
+from kiqr_core.quantile.solver._compact import Compact
 
 _CONSTANT = 1e-12  # a spread this small, relative to the mean, is rounding
 _SAME = 1e-9
@@ -22,8 +25,9 @@ class Columns:
         self.n_rows = len(dense)
         self._dense = np.array(dense.T, dtype=np.float64, order="C")
         self._codes = np.zeros((0, self.n_rows), np.uint8) if codes is None else codes
+        self._codes = np.ascontiguousarray(self._codes)
         self._levels = np.zeros((0, 1)) if levels is None else np.array(levels, np.float64)
-        shares = _level_counts(self._codes, self._levels.shape[1]) / self.n_rows
+        shares = level_counts(self._codes, self._levels.shape[1]) / self.n_rows
 
         dense_centre = self._dense.mean(axis=1)
         coded_centre = np.einsum("jl,jl->j", self._levels, shares)
@@ -43,7 +47,17 @@ class Columns:
         gain = np.where(self.constant, 0.0, 1 / self.scale)[:, None]
         self._dense *= gain[: len(self._dense)]
         self._levels *= gain[len(self._dense) :]
-        self.store = Store(self._dense, np.ascontiguousarray(self._codes), self._levels)
+        self.store = Store(self._dense, self._codes, self._levels)
+
+    @cached_property
+    def compact(self) -> Compact:
+        return Compact(self._dense, self._codes, self._levels)
+
+    def store_of(self, rows: Ints) -> Store:
+        """Some rows alone, still standardised as all of them are."""
+        if len(rows) == self.n_rows:
+            return self.store
+        return Store(self._dense.take(rows, axis=1), self._codes.take(rows, axis=1), self._levels)
 
     def __len__(self) -> int:
         return len(self.centre)
@@ -56,29 +70,35 @@ class Columns:
             row[:] = self._dense[j] if coded < 0 else self._levels[coded].take(self._codes[coded])
         return taken
 
+    def combine(self, index: Ints, coef: Floats) -> Floats:
+        """`coef @ take(index)`, at the precision of the compact copy."""
+        return self.compact.combine(index, coef) if len(index) else np.zeros(self.n_rows)
+
+    def beside(self, dense: Floats, index: Ints) -> Columns:
+        """The columns of `dense`, then the standardised ones at the ascending `index`."""
+        first = len(self._dense)
+        coded = index[index >= first] - first
+        dense = np.column_stack([dense, self._dense[index[index < first]].T])
+        return Columns(dense, self._codes[coded], self._levels[coded])
+
     def unscale(self, intercept: float, active: Ints, values: Floats) -> tuple[float, Floats]:
         """The intercept and one coefficient a column, for the columns as they were given."""
         coef = np.zeros(len(self))
         coef[active] = values / self.scale[active]
         return float(intercept - coef[active] @ self.centre[active]), coef
 
-    def repeats(self, preference: Ints) -> Bools:
-        """Mark each column that equals, up to scale and sign, one earlier in `preference`."""
+    def originals(self, preference: Ints) -> Ints:
+        """For each column, the first in `preference` that equals it up to scale and sign."""
         probe = np.random.default_rng(0).standard_normal(self.n_rows)
         signature = np.abs(self.store.products(probe))
         order = np.argsort(signature, kind="stable")
         near_next = np.diff(signature[order]) <= _SAME * np.sqrt(self.n_rows)
         edges = np.flatnonzero(np.diff(near_next, prepend=False, append=False))
         rank = np.argsort(preference)
-        repeated = np.zeros(len(self), bool)
+        original = np.arange(len(self))
         for first, last in edges.reshape(-1, 2):
             group = order[first : last + 1]
             group = group[np.argsort(rank[group])]
             values = self.take(group)
-            repeated[group[1:]] = np.abs(values[1:] @ values[0]) >= (1 - _SAME) * self.n_rows
-        return repeated
-
-
-def _level_counts(codes: Bytes, n_levels: int) -> Ints:
-    counts = [np.bincount(column, minlength=n_levels) for column in codes]
-    return np.array(counts, np.int64).reshape(len(codes), n_levels)
+            original[group[np.abs(values @ values[0]) >= (1 - _SAME) * self.n_rows]] = group[0]
+        return original

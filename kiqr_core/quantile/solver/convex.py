@@ -8,12 +8,13 @@ import numpy as np
 from kiqr_core.arrays import Floats
 from kiqr_core.errors import InputError
 from kiqr_core.quantile import validation
-from kiqr_core.quantile.loss import GAMMA
+from kiqr_core.quantile.loss import GAMMA, robust_sd
 from kiqr_core.quantile.solver._newton import Solver
 from kiqr_core.quantile.solver.columns import Columns
 
 TOLERANCE = 1e-9  # on the gradient, for columns of unit variance
 MAX_STEPS = 200_000
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,11 @@ def solve(
     y = validation.vector(y, "y", len(X))
     tau = validation.fraction(tau, "tau")
     zeta = validation.fraction(zeta, "zeta", closed=True)
-    gamma = validation.positive(gamma, "gamma")
     if y_prior is not None:
         y_prior = validation.vector(y_prior, "y_prior", len(X))
     elif zeta > 0:
         raise InputError(f"zeta is {zeta:g}, so y_prior is needed.")
+    gamma = _gamma(gamma, y if zeta < 1 else y_prior)
     weights = _weights(penalty, X.shape[1], zeta)
 
     columns = Columns(X)
@@ -59,6 +60,17 @@ def solve(
     converged = solver.minimise(weights / columns.scale, TOLERANCE, MAX_STEPS)
     intercept, coef = columns.unscale(*solver.solution())
     return Solution(intercept + shift, coef, converged)
+
+
+def _gamma(value: Any, y: Floats) -> float:
+    """The band must be wider than the rounding of a residual, and narrow enough to notice y."""
+    gamma, spread = validation.positive(value, "gamma"), robust_sd(y) or 1.0
+    if not _ROUNDING * spread <= gamma <= spread / _ROUNDING:
+        raise InputError(
+            f"gamma must be from {_ROUNDING * spread:.1g} to {spread / _ROUNDING:.1g} for a y "
+            f"whose SD is about {spread:.2g}, not {gamma:g}: rounding would decide the fit."
+        )
+    return gamma
 
 
 def _weights(penalty: Any, n_columns: int, zeta: float) -> Floats:

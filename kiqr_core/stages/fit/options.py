@@ -25,7 +25,7 @@ class FitOptions(StageOptions):
         (0.8,), "The quantile; repeat it for several.", check=check_tau, comma=True
     )
     criterion: Literal["qbic", "hbic", "cv", "cv-1se"] = option(
-        "qbic", "How zeta and lambda are tuned; cv is cross-validation."
+        "cv", "How zeta and lambda are tuned; cv is cross-validation."
     )
     folds: int = option(5, "Folds of cross-validation.", low=2, high=100)
     zeta: float | None = option(None, "Fix the weight of the prior.", low=0, high=1)
@@ -40,6 +40,20 @@ class FitOptions(StageOptions):
     method: Literal["kiqr", "trad-qr", "prior-qr", "gwas-qr"] = option(
         "kiqr", "KIQR, or one of the paper's baselines."
     )
+    gamma: Literal["auto"] | float = option(
+        "auto",
+        "Width of the loss's smoothing, on the scale of tuning.tsv; the paper's is 0.01.",
+        metavar="auto|X",
+        low=1e-6,
+        high=50,
+    )
+    prior_as: Literal["auto", "set", "effects"] = option(
+        "auto", "Step 1 uses the published effects where known, or the paper's set of SNPs."
+    )
+    penalty: Literal["auto", "scad"] = option(
+        "auto", "With cv, auto holds the signals and tries the lasso too; scad is the paper's."
+    )
+    genome_wide: bool = option(False, "Every SNP that passed QC is a candidate.")
 
     @property
     def uses_prior(self) -> bool:
@@ -47,17 +61,21 @@ class FitOptions(StageOptions):
 
     @property
     def cross_validates(self) -> bool:
-        return self.criterion.startswith("cv")
+        return self.criterion.startswith("cv") and self.method != "gwas-qr"
 
     def validate(self) -> None:
         if not self.tau:
             raise InputError("--tau needs at least one quantile, such as 0.8.")
+        if self.method == "gwas-qr" and (name := self._of_a_penalty()):
+            raise InputError(f"--method gwas-qr has no penalty: leave out {name}.")
+        if self.genome_wide and (self.zeta == 1 or self.method == "prior-qr"):
+            raise InputError(
+                "--genome-wide applies to step 2, which ζ = 1 leaves out. Drop either."
+            )
         if self.given("folds") and not self.cross_validates:
             raise InputError("--folds applies only to --criterion cv or cv-1se. Leave it out.")
         if self.zeta is not None and self.method != "kiqr":
             raise InputError(f"--zeta does not apply to --method {self.method}. Leave it out.")
-        if self.method == "gwas-qr" and (self.lambda_ or self.criterion != "qbic"):
-            raise InputError("--method gwas-qr has no penalty: leave out --lambda and --criterion.")
         if not self.uses_prior and (need := self.needs_prior()):
             raise InputError(f"{need} needs a prior, which these options leave out. Drop either.")
 
@@ -67,5 +85,15 @@ class FitOptions(StageOptions):
             "--zeta above 0": self.zeta,
             "--method prior-qr": self.method == "prior-qr",
             "--no-calibration": self.no_calibration,
+            "--prior-as effects": self.prior_as == "effects",
+        }
+        return next((name for name, is_set in wanted.items() if is_set), None)
+
+    def _of_a_penalty(self) -> str | None:
+        """The first option that makes no sense without a penalty."""
+        wanted = {
+            "--lambda": self.lambda_,
+            "--criterion": self.given("criterion") and self.criterion != "qbic",
+            "--genome-wide": self.genome_wide,
         }
         return next((name for name, is_set in wanted.items() if is_set), None)

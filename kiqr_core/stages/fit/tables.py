@@ -1,4 +1,4 @@
-"""The fit's two tables of SNPs: what was found, and what the model holds."""
+"""The fit's tables of SNPs: what was found, and what the model holds."""
 
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from kiqr_core.model.fitted import Weights
 from kiqr_core.model.fitting import QuantileFit
 from kiqr_core.model.signals import SignalEffects
 from kiqr_core.quantile.inference.unpenalised import Z_95
+from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.signals.effects import LABELS
 from kiqr_core.quantile.signals.hypotheses import TESTS
 from kiqr_core.quantile.signals.search import Signals
@@ -44,13 +45,18 @@ def write_signals(
 
 
 def write_snps(
-    path: Path, genotypes: Genotypes, fit: QuantileFit, snps: Weights, support: Support
+    path: Path,
+    genotypes: Genotypes,
+    fit: QuantileFit,
+    snps: Weights,
+    support: Support,
+    prior: Prior | None,
 ) -> None:
-    findings, prior = fit.findings, fit.candidates.data.prior
+    findings = fit.findings
     columns = snps.variants.columns() | {
         "A1_FREQ": snps.a1_freq,
         "BETA": snps.beta,
-        "IN_PRIOR": np.isin(findings.selected, prior.members if prior else []),
+        "IN_PRIOR": np.isin(fit.variants, prior.members if prior else []),
         "SE": findings.se,
         "CI_LOW": findings.refit_coef - Z_95 * findings.se,
         "CI_HIGH": findings.refit_coef + Z_95 * findings.se,
@@ -61,6 +67,11 @@ def write_snps(
         "P_SUPPORT": PValues(support.log10p),
     }
     write_tsv(path, columns)
+
+
+def write_score(path: Path, snps: Weights) -> None:
+    """For `plink2 --score FILE 1 2 3 header`."""
+    write_tsv(path, {"ID": snps.variants.id, "A1": snps.variants.a1, "BETA": snps.beta})
 
 
 def _ids(genotypes: Genotypes, variants: Ints) -> list[str]:

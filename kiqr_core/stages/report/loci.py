@@ -43,9 +43,10 @@ def find_loci(
     groups = group_by_ld(genotypes, np.array(list(by_row), int))
     leads = np.array([group[0] for group in groups], int)
     taus = [fit.details["tau"] for fit in fits]
-    trait = design.y, design.covariates
-    profiles = effect_profiles(genotypes, leads[:n_curves], *trait, taus, threads)
-    profiles += [Profile({}, mean) for mean in mean_effects(genotypes, leads[n_curves:], *trait)]
+    trait, relatives = (design.y, design.covariates), analysis.design_effects
+    profiles = effect_profiles(genotypes, leads[:n_curves], *trait, taus, threads, relatives)
+    means = mean_effects(genotypes, leads[n_curves:], *trait, relatives)
+    profiles += [Profile({}, mean) for mean in means]
     loci = []
     for group, profile, place in zip(groups, profiles, leads.argsort().argsort(), strict=True):
         selections = tuple(sorted((s for row in group for s in by_row[row]), key=_weakness))

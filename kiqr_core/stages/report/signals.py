@@ -44,7 +44,9 @@ def read_discovery(
     rows = unaided = np.array(list(regions), int)
     if first.counts["leads"]:
         unaided = find_signals(analysis, None, fdr, threads).found.columns
-    profiles = effect_profiles(genotypes, rows, design.y, design.covariates, tables, threads)
+    profiles = effect_profiles(
+        genotypes, rows, design.y, design.covariates, tables, threads, analysis.design_effects
+    )
     adjusted = fit_all(design.covariates, design.y, 0.5).residuals() + np.median(design.y)
     published = _published(genotypes.n_variants, prior if first.counts["leads"] else None)
 

@@ -1,12 +1,17 @@
 """What KIQR selects: the priors, the tuning rules and the baselines."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 from support.regression import ACTIVE, sparse_problem
 
 from kiqr_core import KIQR, InputError, solve
-from kiqr_core.quantile.selection.tuning import size_limit
-from kiqr_core.quantile.solver import path
+from kiqr_core.quantile.selection.walk import size_limit
+from kiqr_core.quantile.solver.path import Path
+
+PAPER = partial(KIQR, criterion="qbic", gamma=0.01)
 
 
 def selected(model):
@@ -40,7 +45,7 @@ def test_every_criterion_finds_the_active_columns(criterion, prior):
 )
 def test_the_chosen_fit_has_the_least_score(criterion, price):
     X, y = sparse_problem(1)
-    model = KIQR(criterion=criterion).fit(X, y, prior_set=[0, 1, 60])
+    model = PAPER(criterion=criterion).fit(X, y, prior_set=[0, 1, 60])
     grid = model.tuning_
     assert sorted(set(grid["ZETA"])) == [step / 10 for step in range(11)]
     np.testing.assert_allclose(grid["SCORE"], np.log(grid["LOSS"]) + price * grid["N_SELECTED"])
@@ -51,18 +56,21 @@ def test_the_chosen_fit_has_the_least_score(criterion, price):
 
 def test_a_path_starts_where_nothing_is_selected_and_stops_before_interpolating():
     rng = np.random.default_rng(0)
-    grid = KIQR().fit(rng.standard_normal((60, 400)), rng.standard_normal(60)).tuning_
+    grid = PAPER().fit(rng.standard_normal((60, 400)), rng.standard_normal(60)).tuning_
     assert grid["N_SELECTED"][0] == 0 < grid["N_SELECTED"][1]
     assert grid["N_SELECTED"].max() <= size_limit(60) == 14
 
 
-def test_a_scad_fit_is_a_fixed_point_of_its_own_weights():
+@pytest.mark.parametrize("zeta", [0, 0.4])
+def test_a_fixed_lambda_is_used_as_given_after_a_screen(zeta):
     X, y = sparse_problem(2, effect=0.3)
-    X, lam = (X - X.mean(axis=0)) / X.std(axis=0), 0.05
-    (fit,) = path.scad_path(X, y, 0.5, [lam])
-    weights = np.clip((3.7 * lam - np.abs(fit.coef)) / 2.7, 0, lam)
-    assert ((weights > 0) & (weights < lam)).any()
-    np.testing.assert_allclose(solve(X, y, 0.5, weights).coef, fit.coef, atol=2e-3)
+    prior = {"prior_coef": np.eye(X.shape[1])[0]}
+    screened, whole = (
+        PAPER(zeta=zeta, lam=0.05).fit(X, y, n_tested=n_tested, **prior).coef_
+        for n_tested in (10**6, None)
+    )
+    assert np.count_nonzero(whole) > 2
+    np.testing.assert_array_equal(screened, whole)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -82,11 +90,12 @@ def test_threads_do_not_change_the_result():
     np.testing.assert_array_equal(one.coef_, four.coef_)
 
 
-def test_fixing_the_chosen_values_gives_the_chosen_model():
+@pytest.mark.parametrize("estimator", [KIQR, PAPER])
+def test_fixing_the_chosen_values_gives_the_chosen_model(estimator):
     X, y = sparse_problem(4, effect=0.5)
-    tuned = KIQR(zeta=0.3).fit(X, y, prior_set=[0, 1])
-    fixed = KIQR(zeta=0.3, lam=tuned.lambda_).fit(X, y, prior_set=[0, 1])
-    assert len(fixed.tuning_["SCORE"]) == 1
+    tuned = estimator(zeta=0.3).fit(X, y, prior_set=[0, 1])
+    fixed = estimator(zeta=0.3, lam=tuned.lambda_).fit(X, y, prior_set=[0, 1])
+    assert set(fixed.tuning_["LAMBDA"]) == {tuned.lambda_}
     np.testing.assert_allclose(fixed.coef_, tuned.coef_, atol=1e-5)
 
 
@@ -94,7 +103,7 @@ def test_a_right_prior_finds_what_the_data_alone_miss():
     found = np.zeros(2)
     for seed in range(8):
         X, y = sparse_problem(seed, n=150, d=600, effect=0.42)
-        fits = (KIQR().fit(X, y, prior_set=prior) for prior in (None, ACTIVE))
+        fits = (PAPER().fit(X, y, prior_set=prior) for prior in (None, ACTIVE))
         found += [model.supported_[ACTIVE].sum() for model in fits]
     assert found[1] > 1.5 * found[0]
 
@@ -103,12 +112,12 @@ def test_effects_and_predictions_are_calibrated_from_any_unit():
     X, y = sparse_problem(5, effect=0.6)
     coef = np.zeros(X.shape[1])
     coef[ACTIVE] = -0.003
-    by_effects = KIQR(zeta=0.5).fit(X, y, prior_coef=coef)
-    by_prediction = KIQR(zeta=0.5).fit(X, y, prior_prediction=7 + 1e4 * X @ coef)
+    by_effects = PAPER(zeta=0.5).fit(X, y, prior_coef=coef)
+    by_prediction = PAPER(zeta=0.5).fit(X, y, prior_prediction=7 + 1e4 * X @ coef)
     assert set(ACTIVE) <= set(selected(by_effects))
     np.testing.assert_allclose(by_prediction.coef_, by_effects.coef_, atol=1e-5)
-    assert 1 in KIQR().fit(X, y, prior_coef=coef).tuning_["ZETA"]
-    assert 1 not in KIQR().fit(X, y, prior_prediction=X @ coef).tuning_["ZETA"]
+    assert 1 in PAPER().fit(X, y, prior_coef=coef).tuning_["ZETA"]
+    assert 1 not in PAPER().fit(X, y, prior_prediction=X @ coef).tuning_["ZETA"]
 
     calibrated = KIQR(zeta=1).fit(X, y, prior_coef=coef)
     line = solve((X @ coef)[:, None], y, 0.8, gamma=1e-4)
@@ -183,8 +192,8 @@ def test_a_path_goes_on_until_the_last_column_is_no_longer_shrunk():
         rng = np.random.default_rng(seed)
         X = rng.standard_normal((500, 2))
         y = 0.3 * X.sum(axis=1) + rng.standard_normal(500)
-        unpenalised = KIQR(lam=1e-4).fit(X, y).tuning_["SCORE"]
-        assert KIQR().fit(X, y).tuning_["SCORE"].min() <= unpenalised + 1e-6
+        unpenalised = PAPER(lam=1e-4).fit(X, y).tuning_["SCORE"]
+        assert PAPER().fit(X, y).tuning_["SCORE"].min() <= unpenalised + 1e-6
 
 
 @pytest.mark.parametrize("digits", [3, 4, 7, 16])
@@ -200,13 +209,13 @@ def test_a_covariate_that_nearly_follows_from_others_does_no_harm(digits):
 
 def test_a_fit_that_did_not_converge_is_reported_and_never_chosen(monkeypatch, caplog):
     X, y = sparse_problem(0)
-    fit_scad = path.fit_scad
+    fits = Path.fits
 
-    def failing_below(lasso, scad, weights, *rest):
-        return fit_scad(lasso, scad, weights, *rest)[0], weights.max() > 0.1
+    def failing_below(path, lam, shapes):
+        return [replace(fit, converged=lam > 0.1) for fit in fits(path, lam, shapes)]
 
-    monkeypatch.setattr(path, "fit_scad", failing_below)
-    grid = KIQR().fit(X, y).tuning_
+    monkeypatch.setattr(Path, "fits", failing_below)
+    grid = PAPER().fit(X, y).tuning_
     assert grid["SCORE"][~grid["CONVERGED"]].min() < grid["SCORE"][grid["CHOSEN"]]
     assert grid["CONVERGED"][grid["CHOSEN"]].all()
     assert "did not converge" in caplog.text

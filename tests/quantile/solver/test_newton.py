@@ -183,6 +183,8 @@ def test_coded_columns_equal_dense_ones():
         ({"zeta": 0.5}, "y_prior is needed"),
         ({"zeta": 1.5, "y_prior": [0, 1, 2]}, "zeta must be"),
         ({"gamma": 0}, "gamma must be"),
+        ({"gamma": 1e-310}, "rounding would decide"),
+        ({"gamma": 1e300}, "rounding would decide"),
     ],
 )
 def test_bad_arguments_are_named(change, named):

@@ -13,6 +13,7 @@ from kiqr_core.rundir.directory import RunDirectory
 
 PEOPLE, SNPS = 600, 3000
 CAUSAL = {"rs11": 1.2, "rs501": -1.2, "rs2001": 1.2}
+PAPER = {"criterion": "qbic", "gamma": 0.01}
 CONTRACT = "CHROM POS ID A1 A2 A1_FREQ BETA IN_PRIOR SE CI_LOW CI_HIGH P_COND SUPPORTED"
 
 
@@ -136,10 +137,11 @@ def test_the_quantile_screen_lets_a_spread_snp_reach_the_fit(tmp_path, dosages):
     half = np.random.default_rng(4).standard_normal(PEOPLE)
     spread = (1 + 1.5 * dosages[2500]) * half
     out = screened_run(tmp_path, dosages, spread, top=20)
-    assert "rs2501" not in fit(out, tau=0.9)[0].index
+    assert "rs2501" not in fit(out, tau=0.9, **PAPER)[0].index
+    assert fit(out, tau=0.9)[0].SUPPORTED["rs2501"], "a signal is a candidate too"
     assert fit(out, tau=0.9, method="gwas-qr")[0].index.tolist() == ["rs2501"]
     run_screen(out=out, pheno=tmp_path / "trait.tsv", pcs=0, top=20, test="quantile", tau=0.9)
-    assert fit(out, tau=0.9)[0].SUPPORTED["rs2501"]
+    assert fit(out, tau=0.9, **PAPER)[0].SUPPORTED["rs2501"]
 
 
 def test_a_missing_code_in_the_trait_is_named_and_the_quantile_screen_survives_it(
@@ -178,8 +180,13 @@ def test_selecting_nothing_is_a_result(out):
         ({"tau": 0.9999}, "beyond the quantile"),
         ({"zeta": 0.5}, "needs a prior"),
         ({"zeta": 0.5, "no_prior": True}, "needs a prior"),
-        ({"folds": 3}, "--folds applies only"),
+        ({"folds": 3, "criterion": "qbic"}, "--folds applies only"),
         ({"method": "gwas-qr", "lambda_": 0.1}, "has no penalty"),
+        ({"method": "gwas-qr", "genome_wide": True}, "has no penalty"),
+        ({"zeta": 1, "genome_wide": True}, "applies to step 2"),
+        ({"gamma": "wide"}, "--gamma needs auto or a number"),
+        ({"gamma": 1e-310}, "--gamma is 1e-310, but must be at least"),
+        ({"prior_as": "effects"}, "needs a prior"),
     ],
 )
 def test_an_option_that_cannot_apply_is_refused(out, options, message):

@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support.cohorts import screened_run
+from support.cohorts import read_table, screened_run
 from support.families import family_trait, filled, projection, relationship, sibships
 
+from kiqr_core import run_fit, run_report
+from kiqr_core.genetics.loci.profiles import least_squares
 from kiqr_core.genetics.mixed.relatives import Relatives
 from kiqr_core.genetics.mixed.spectrum import Spectrum
+from kiqr_core.model.candidates import screened_folds
 from kiqr_core.model.signals import find_signals
 from kiqr_core.quantile.inference.unpenalised import conditional_p, refit
 from kiqr_core.quantile.signals.stepwise import joint_fit, z_given_the_first
@@ -73,3 +76,21 @@ def test_intervals_and_p_values_hold_for_snps_without_an_effect(cohort):
     assert allowed_for == pytest.approx(1, abs=0.15)
     assert ignored > 1.25
     assert np.mean(stats.chi2.isf(p, 1)) == pytest.approx(1, abs=0.25)
+
+
+def test_the_fit_and_the_report_widen_their_intervals_and_keep_families_together(run, cohort):
+    for fold in screened_folds(cohort, 5, seed=1, threads=1):
+        people_of_family = np.bincount(fold.train // 10, minlength=60)
+        assert np.mean((people_of_family == 0) | (people_of_family == 10)) > 0.9
+
+    run_fit(out=run, tau=0.7, criterion="qbic")
+    run_report(out=run)
+    snps = read_table(run / "fit/tau0.7/snps.tsv")
+    X = DOSAGES[snps.ID.str[2:].astype(int) - 1].T
+    plain, widened = (refit(X, TRAIT, 0.7, each).se for each in (None, cohort.design_effects))
+    assert_allclose(snps.SE, widened, rtol=1e-3)
+    assert np.mean(widened / plain) > 1.1
+
+    signals = read_table(run / "report/signals.tsv")
+    plain = least_squares(DOSAGES[signals.ID.str[2:].astype(int) - 1].T, TRAIT)[1]
+    assert np.mean((signals.MEAN_CI_HIGH - signals.BETA_MEAN) / (1.96 * plain)) > 1.1

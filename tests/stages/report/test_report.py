@@ -49,7 +49,7 @@ def cohort(tmp_path_factory):
     run_qc(bfile=folder / "x", chr="1,2,7", **common)
     run_screen(pheno=folder / "pheno.tsv", trait="<b>BMI", pcs=0, top=50, **common)
     run_prior(snps=folder / "prior.txt", **common)
-    run_fit(tau=(0.5, 0.8), **common)
+    run_fit(tau=(0.5, 0.8), fdr=0.01, **common)
     return folder, g, y
 
 
@@ -123,7 +123,7 @@ def test_nothing_selected_no_prior_and_a_quantile_screen(cohort, out):
         "No prior was used",
         "adjusted for 1 principal component.",
         "a quantile rank-score test at τ = 0.8",
-        "We fixed λ in advance (λ = 10)",
+        "We fixed λ in advance (λ = 10, smoothing width",
     ):
         assert expected in text
 

@@ -1,0 +1,118 @@
+"""How well the default model predicts new people, beside the published score that it was given.
+
+Skill is the share of a constant's check loss that a prediction removes.
+"""
+
+import json
+import logging
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import kiqr_core
+from benchmarks.cases.coalescent import fileset, rows_of
+from benchmarks.cases.study import Study, prepare, run_until_fit
+from benchmarks.cases.traits import CASES, draw_trait, true_and_false
+from benchmarks.harness import print_table, workspace
+from benchmarks.replicates import mean_and_error, replicate, replicate_parser
+from kiqr_core.formats.text.tsv import read_tsv
+from kiqr_core.genotypes.scores import weighted_sum
+
+TAU = 0.8
+DRAWS = 10  # of the new people's noise, which makes their skill less noisy
+COLUMNS = {
+    "skill": ("kiqr", 3),
+    "score": ("The published score", 3),
+    "gain": ("Difference", 3),
+    "claimed": ("kiqr's own estimate", 3),
+    "covered": ("Below the prediction", 3),
+    "zeta": ("ζ", 2),
+    "size": ("SNPs", 0),
+    "held": ("True signals SUPPORTED", 2),
+}
+
+
+def skill(y: np.ndarray, predicted: np.ndarray, constant: float) -> float:
+    ours, plain = (np.maximum(TAU * u, (TAU - 1) * u).mean() for u in (y - predicted, y - constant))
+    return 1 - ours / plain
+
+
+def published_score(study: Study, folder: Path, y: np.ndarray) -> np.ndarray:
+    """The leads' effects in the new people, calibrated by a quantile regression in the cohort."""
+    leads = read_tsv(study.out / "prior/leads.tsv", {"ID": str, "BETA": float})
+    old, new = (
+        weighted_sum(people.select(rows_of(leads["ID"])), leads["BETA"], threads=1)
+        for people in (study.genotypes, fileset(folder, "new"))
+    )
+    line = kiqr_core.solve(old[:, None], y, TAU)
+    return line.intercept + line.coef[0] * new
+
+
+def evaluate(study: Study, folder: Path, seed: int) -> dict[str, float]:
+    out, fit, rng = study.out, study.out / f"fit/tau{TAU}", np.random.default_rng(seed)
+    kiqr_core.run_fit(tau=TAU, out=out, threads=1)
+    kiqr_core.run_predict(bfile=folder / "new", out=out, threads=1)
+    predicted = read_tsv(out / "predict/predictions.tsv", {f"Q{TAU}": float})[f"Q{TAU}"]
+    y = read_tsv(out / "pheno.tsv", {"y": float})["y"]
+    new = np.array([draw_trait(study.case, fileset(folder, "new"), rng)["y"] for _ in range(DRAWS)])
+    constant = np.quantile(y, TAU)
+    score = published_score(study, folder, y) if study.case.published else constant
+
+    details = json.loads((fit / "manifest.json").read_text())["details"]
+    snps = read_tsv(fit / "snps.tsv", {"ID": str, "SUPPORTED": int})
+    supported = rows_of(snps["ID"])[snps["SUPPORTED"] == 1]
+    signals = rows_of(read_tsv(fit / "signals.tsv", {"ID": str})["ID"])
+    held, found = (
+        true_and_false(study.genotypes, rows, study.case.causal.variants)[0]
+        for rows in (supported, signals)
+    )
+    ours, theirs = skill(new, predicted, constant), skill(new, score, constant)
+    return {
+        "skill": ours,
+        "score": theirs,
+        "gain": ours - theirs,
+        "claimed": details["skill"]["model"],
+        "covered": np.mean(new <= predicted),
+        "zeta": details["zeta"],
+        "size": len(snps["ID"]),
+        "held": held / found if found else np.nan,
+    }
+
+
+def run_cases(folder: Path, names: list[str], seed: int) -> list[dict[str, float]]:
+    results = []
+    for name in names:
+        with tempfile.TemporaryDirectory(dir=folder) as out:
+            results.append(evaluate(run_until_fit(folder, name, seed, Path(out)), folder, seed))
+    return results
+
+
+def summarise(name: str, results: list[dict[str, float]]) -> list[str]:
+    cells = [name]
+    for key, (_, digits) in COLUMNS.items():
+        values = [result[key] for result in results if not np.isnan(result[key])]
+        cells.append(mean_and_error(values, digits) if len(values) > 1 else "")
+    return cells
+
+
+def main() -> None:
+    parser = replicate_parser(__doc__, 10)
+    parser.add_argument("--cases", nargs="+", default=CASES, choices=CASES)
+    parser.add_argument("--work", type=Path, help="keep the genotypes here, for later runs")
+    arguments = parser.parse_args()
+    logging.disable(logging.WARNING)
+    with workspace(arguments.work) as work:
+        folder = prepare(work, arguments.processes)
+        results = replicate(partial(run_cases, folder, arguments.cases), arguments)
+    by_case = zip(arguments.cases, map(list, zip(*results, strict=True)), strict=True)
+    print_table(
+        f"Skill at τ = {TAU} in 1,000 new people, over {len(results)} replicates: mean (SE)",
+        ["Case", *(title for title, _ in COLUMNS.values())],
+        [summarise(*case) for case in by_case],
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""The prior as the fit takes it: numbered by the cohort, and with its score of each person."""
+
+import logging
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from kiqr_core.arrays import Floats
+from kiqr_core.errors import InputError
+from kiqr_core.genotypes.scores import weighted_sum
+from kiqr_core.model.cohort import ScreenedCohort
+from kiqr_core.quantile.prior import Leads, Prior
+
+logger = logging.getLogger(__name__)
+
+PriorAs = Literal["auto", "set", "effects"]
+
+# A polygenic score may have a million SNPs. All count in the score; this many become candidates.
+MAX_SCORE_CANDIDATES = 4000
+
+
+def prior_for(cohort: ScreenedCohort, prior: Prior, threads: int) -> Prior:
+    """A fileset's prior, numbered by the cohort's variants and people, and strongest first."""
+    genotypes = cohort.genotypes
+    prior = prior.renumbered(genotypes.variant_index).for_rows(genotypes.sample_index)
+    if prior.score is not None:
+        return replace(prior, score=_filled(prior.score))
+    if prior.kind == "set":
+        return prior.strongest_first()
+    if len(prior.members) > MAX_SCORE_CANDIDATES:
+        logger.info(
+            "All %d SNPs count in the prior score; the %d with the largest effects are candidates.",
+            *(len(prior.members), MAX_SCORE_CANDIDATES),
+        )
+    score = weighted_sum(genotypes.select(prior.members), prior.effects, threads)
+    return replace(prior, score=score).strongest_first(MAX_SCORE_CANDIDATES)
+
+
+def for_step_one(
+    cohort: ScreenedCohort, prior: Prior, leads: Leads, form: PriorAs, threads: int
+) -> Prior:
+    """A set becomes the effects of its leads where those are known, unless `form` is set."""
+    if form == "set" and prior.kind == "effects":
+        return Prior.of_set(prior.members)
+    if form == "set" or prior.kind != "set":
+        return prior
+    if not leads.effects.any():
+        if form == "effects":
+            raise InputError(
+                "--prior-as effects needs the direction of each published effect, and this prior "
+                "has none. Leave it out, or give `kiqr prior` a file with alleles and effects."
+            )
+        return prior
+    logger.info("Step 1 uses the published effects of %d lead SNPs.", len(leads.members))
+    score = weighted_sum(cohort.genotypes.select(leads.members), leads.effects, threads)
+    return Prior.of_effects(leads.members, leads.effects, score).strongest_first()
+
+
+def _filled(predictions: Floats) -> Floats:
+    missing = np.isnan(predictions)
+    if missing.mean() > 0.5:
+        raise InputError(
+            f"The prior's predictions are missing for {missing.sum():,} of the {len(missing):,} "
+            "people analysed. Run `kiqr prior` with a fuller file, or keep only those who have one."
+        )
+    if missing.any():
+        logger.warning("%d people have no prior prediction, and get the median.", missing.sum())
+    return np.where(missing, np.nanmedian(predictions), predictions)

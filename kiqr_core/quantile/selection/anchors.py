@@ -1,0 +1,126 @@
+"""The signals' effects, shrunk for the winner's curse. The penalty draws a fit towards them.
+
+A penalty that is strong enough to keep noise out leaves little of a signal, or leaves it unshrunk.
+So the signals get a ridge that keeps z² / (z² + c) of each effect (Grandvalet, 1998), with c chosen
+by cross-validation.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import sqrt
+from statistics import NormalDist
+
+import numpy as np
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.parallel import ordered_map
+from kiqr_core.quantile.loss import automatic_gamma, quantile_of
+from kiqr_core.quantile.selection.data import Data
+from kiqr_core.quantile.selection.pruning import distinct
+from kiqr_core.quantile.signals.responses import normal_scores
+from kiqr_core.quantile.solver.path import Problem, losses_of
+from kiqr_core.quantile.solver.solvers import DescentSolver, Loss
+
+# The values of c. The first wins ties, as when no fold has a signal.
+_SHRINKAGES = (10.0, 5.0, 2.0, 20.0, 50.0, 200.0)
+_FOLD_FDR = 0.1
+_LEAST_SQUARES = 8.0  # a band this wide holds every normal score
+_MOST_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Anchored:
+    problem: Problem
+    fitted: Floats  # by the base prediction and the signals together
+    held_out: float
+    free_coef: Floats  # what the refit adds, per unit of each free column
+
+
+def anchor(
+    problems: Sequence[Problem],
+    signals: Sequence[Ints],
+    bases: Sequence[Floats],
+    free: Floats | None,
+    threads: int,
+) -> list[Anchored]:
+    """Fit each problem's signals on top of its base prediction, and refit the `free` columns.
+
+    If those are None, not even the intercept of the base changes.
+    """
+
+    def options(part: int) -> list[Anchored]:
+        return _shrunk(problems[part], signals[part], bases[part], free)
+
+    tried = list(ordered_map(options, range(len(problems)), threads))
+    best = int(np.argmin(np.sum([[each.held_out for each in part] for part in tried], axis=0)))
+    return [part[best] for part in tried]
+
+
+def responses(loss: Loss, fitted: Floats) -> Floats:
+    """Two vectors v for which x'v / |x| is a z-score: at τ, and over the whole distribution."""
+    both = np.zeros((len(fitted), 2))
+    both[loss.rows, 0] = loss.scores(fitted)[loss.rows]
+    both[loss.rows, 1] = normal_scores((loss.y - fitted)[loss.rows])
+    both[loss.rows] -= both[loss.rows].mean(axis=0)
+    return both / np.maximum(both[loss.rows].std(axis=0), 1e-300)
+
+
+def fold_signals(data: Data, problem: Problem, base: Floats) -> Ints:
+    """A quick stand-in for the search for signals, which sees only this fold's rows.
+
+    It is SCAD on the trait's normal scores, at the threshold of Benjamini and Hochberg (1995)
+    for as many signals as it finds, with half of the error given to the prior's columns.
+    """
+    loss, prior = problem.loss, data.prior
+    known = prior.members if prior else np.zeros(0, np.intp)
+    if 2 * len(known) >= data.n_tested:
+        known = known[:0]
+    scores = responses(loss, base)[:, 1]
+    solver = DescentSolver(replace(loss, y=scores, tau=0.5, gamma=_LEAST_SQUARES))
+    found, share, spread = known[:0], 0.5 if len(known) else 1.0, 1.0
+    for _ in range(_MOST_ROUNDS):
+        level = share * _FOLD_FDR * (len(found) + 1)
+        bars = np.full(len(problem.penalty), _two_sided(level / data.n_tested))
+        bars[known] = _two_sided(level / max(len(known), 1))
+        noise = spread / (2 * _LEAST_SQUARES * sqrt(len(loss.rows)))
+        fit = solver.scad(problem.penalty * bars * noise)
+        spread = float(
+            (scores - fit.fitted)[loss.rows].std(ddof=min(len(fit.active), len(loss.rows) // 2))
+        )
+        ranked = fit.active[np.argsort(-np.abs(fit.values), kind="stable")]
+        before, found = len(found), distinct(loss.columns, ranked[ranked >= data.n_covariates])
+        if len(found) <= 1.05 * before:
+            break
+    return np.sort(found)
+
+
+def _two_sided(level: float) -> float:
+    return -NormalDist().inv_cdf(min(level, 0.05) / 2)
+
+
+def _shrunk(problem: Problem, signals: Ints, base: Floats, free: Floats | None) -> list[Anchored]:
+    """One fit for each of the _SHRINKAGES."""
+    whole, n_rows = problem.loss, len(problem.loss.rows)
+    columns = whole.columns.beside(np.zeros((len(base), 0)) if free is None else free, signals)
+    gamma = max(whole.gamma, automatic_gamma(n_rows, len(whole.columns), whole.tau))
+    loss = Loss(columns, whole.y - base, whole.tau, gamma, whole.rows)
+    solver, weights = DescentSolver(loss), np.where(columns.constant, np.inf, 0.0)
+    own, ridge = np.arange(len(columns) - len(signals), len(columns)), np.zeros(len(columns))
+
+    products = [columns.compact.products(own, v) for v in responses(whole, base).T]
+    z2 = np.maximum(np.square(products).max(axis=0) / n_rows, 1)
+    curvature = max(np.mean(np.abs(loss.y[loss.rows]) < gamma), 1 / n_rows) / (2 * gamma)
+
+    fits = []
+    for shrinkage in _SHRINKAGES:
+        ridge[own] = curvature * shrinkage / z2
+        fit, coef = solver.lasso(weights, ridge), np.zeros(len(columns))
+        coef[fit.active] = fit.values
+        anchors = np.zeros(len(whole.columns))
+        anchors[signals] = coef[own]
+        fitted = fit.fitted - (fit.intercept if free is None else 0)
+        shift = quantile_of((loss.y - fitted)[loss.rows], loss.tau)
+        held_out = losses_of(loss, fitted + shift)[1]
+        added = (coef / columns.scale)[: len(columns) - len(signals)]
+        fits.append(Anchored(replace(problem, anchor=anchors), base + fitted, held_out, added))
+    return fits

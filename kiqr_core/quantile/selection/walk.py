@@ -1,0 +1,132 @@
+"""Walking down λ, on all the data and in every fold at once, until going on is pointless."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import takewhile
+from math import isclose, log, sqrt
+
+import numpy as np
+
+from kiqr_core.arrays import Bools, Ints
+from kiqr_core.parallel import ordered_map
+from kiqr_core.quantile.selection.data import Settings
+from kiqr_core.quantile.selection.memory import require_room_to_grow
+from kiqr_core.quantile.selection.tuning import TIE, GridPoint, Scorer
+from kiqr_core.quantile.solver.path import Fit, Path, Problem, Shape, entry_lambda
+
+# SCAD alone jumps from model to model, and needs finer steps than the lasso beside it does.
+SCAD_RATIO, LASSO_RATIO = 0.93, 0.85
+MAX_LAMBDAS = 120
+PATIENCE = 25  # columns that a path may add beyond its best fit, or half that fit's size if more
+_LEAST_GAIN = 0.02  # for each column added, to count as better; one of noise costs about 1
+_SAME_LAMBDA = 1.001
+_SURELY_FITS = 20  # active columns
+_NEGLIGIBLE = 0.02  # a λ of this many standard errors of a gradient shrinks nothing
+
+
+def size_limit(n_rows: int, shape: Shape = "scad") -> int:
+    """Past about n / log n columns SCAD starts to interpolate, and QBIC falls without bound."""
+    return int(n_rows / log(n_rows)) if shape == "scad" else n_rows // 2
+
+
+def walk(
+    problems: Sequence[Problem],
+    scorer: Scorer,
+    settings: Settings,
+    borrowed: Ints | None = None,
+    at_once: int = 1,
+) -> list[GridPoint]:
+    """Score `settings.lam`, or each λ from the largest. `problems` is the full data's, then the
+    folds'. The `borrowed` columns, like the anchored ones, do not count towards a path's end.
+    `at_once` walks share the threads and the memory.
+    """
+    paths, whole = [Path(problem) for problem in problems], problems[0]
+    exempt = whole.anchor != 0
+    if borrowed is not None:
+        exempt[borrowed] = True
+    shapes: tuple[Shape, ...] = ("lasso", "scad") if settings.holds_signals else ("scad",)
+    least_gain = _LEAST_GAIN / scorer.n_rows if settings.holds_signals else 0.0
+    trails = {
+        shape: _Trail(whole.penalty == 1, exempt, size_limit(scorer.n_rows, shape), least_gain)
+        for shape in shapes
+    }
+    lambdas: Iterable[float] = _lambdas(paths[0], settings)
+    if settings.lam is not None:
+        if whole.loss.is_wide:  # descent stops within a tolerance, so it takes the tuned fit's way
+            for lam in takewhile((settings.lam * _SAME_LAMBDA).__lt__, lambdas):
+                for path in paths:
+                    _fits(path, lam, ["lasso"])
+        lambdas = [settings.lam]
+    size = np.count_nonzero(whole.penalty == 0)
+    for lam in lambdas:
+        going = [shape for shape in shapes if not trails[shape].ended]
+        if not going:
+            break
+        if size > _SURELY_FITS and not whole.loss.is_wide:
+            require_room_to_grow(scorer.n_rows, len(exempt), size, len(paths) * at_once)
+        fit = partial(_fits, lam=lam, shapes=going)
+        fits = ordered_map(fit, paths, settings.threads // at_once)
+        for shape, alike in zip(going, zip(*fits, strict=True), strict=True):
+            trails[shape].add(scorer.point(alike))
+            size = max(size, len(alike[0].active))
+    return [point for trail in trails.values() for point in trail.points]
+
+
+def _fits(path: Path, lam: float, shapes: Sequence[Shape]) -> list[Fit]:
+    """The noise in a gradient grows as rows are held out, and λ has to keep pace with it."""
+    loss = path.problem.loss
+    return path.fits(lam * sqrt(len(loss.y) / len(loss.rows)), shapes)
+
+
+def _lambdas(path: Path, settings: Settings) -> Iterator[float]:
+    problem, loss = path.problem, path.problem.loss
+    if settings.holds_signals and loss.y_prior is not None:
+        # Above the λ at which the data add a column of their own, a fit only loses the prior.
+        lam = entry_lambda(problem.with_prior(None, 0.0), loss.y_prior - loss.best_residual)
+    else:
+        lam = path.largest_lambda()
+    floor = float(problem.floors[problem.penalty == 1].min(initial=np.inf))
+    ratio = LASSO_RATIO if settings.holds_signals else SCAD_RATIO
+    if loss.is_wide:
+        floor = max(floor, _NEGLIGIBLE * loss.noise)
+    for _ in range(MAX_LAMBDAS):
+        yield lam
+        if lam <= floor:
+            return
+        lam = max(lam * ratio, floor)
+
+
+@dataclass
+class _Trail:
+    """The points of one shape of penalty, so far."""
+
+    penalised: Bools
+    exempt: Bools
+    limit: int
+    least_gain: float
+    points: list[GridPoint] = field(default_factory=list)
+    ended: bool = False
+
+    def add(self, point: GridPoint) -> None:
+        if not self.points:
+            self.points.append(point)
+            self._best = point
+            return
+        active = point.fit.active
+        if np.count_nonzero(self.penalised[active] & ~self.exempt[active]) > self.limit:
+            self.ended = True
+            return
+        exhausted = self.penalised[active].sum() == self.penalised.sum() and isclose(
+            point.fit.loss, self.points[-1].fit.loss, rel_tol=TIE
+        )
+        self.points.append(point)
+        best = self._own_size(self._best)
+        added = self._own_size(point) - best
+        if point.score < self._best.score * (1 - self.least_gain * max(added, 0)) - TIE:
+            self._best = point
+        else:
+            self.ended = exhausted or added > max(PATIENCE, best // 2)
+
+    def _own_size(self, point: GridPoint) -> int:
+        return point.size - int(np.count_nonzero(self.exempt[point.fit.active]))
