@@ -1,4 +1,4 @@
-"""The paper's simulations: F1 of KIQR and its baselines, with default settings.
+"""The paper's simulations: F1 of KIQR and its baselines, by the paper's procedure.
 
 Give --reference a table with the columns study, tau, method, prior and f1 to see those figures
 beside ours. The mimic study needs real genotypes: give --mimic a PLINK fileset's prefix.
@@ -62,7 +62,7 @@ def analyses(study: str) -> Iterator[tuple[str, str]]:
         yield "GWAS-QR", "none"
 
 
-def run_replicate(study: str, qc_run: Path, seed: int) -> dict[Cell, float]:
+def run_replicate(study: str, qc_run: Path, settings: dict, seed: int) -> dict[Cell, float]:
     rng = np.random.default_rng([seed, *study.encode()])
     if study == "mimic":
         X, y = draw_mimic(rng, load_cohort(RunDirectory(qc_run).require("qc")).genotypes)
@@ -70,7 +70,7 @@ def run_replicate(study: str, qc_run: Path, seed: int) -> dict[Cell, float]:
         X, y = draw_example(rng, study)
     return {
         (study, tau, method, prior): f1(
-            KIQR(tau, method=method.lower(), threads=1)
+            KIQR(tau, method=method.lower(), threads=1, **settings)
             .fit(X, y, prior_set=PRIORS.get(prior))
             .coef_,
             study,
@@ -114,13 +114,15 @@ def main() -> None:
     parser.add_argument("--studies", nargs="*", choices=EXAMPLES, default=EXAMPLES)
     parser.add_argument("--mimic", type=Path, metavar="PREFIX")
     parser.add_argument("--reference", type=Path, metavar="TSV")
+    parser.add_argument("--defaults", action="store_true", help="tune for prediction instead")
     arguments = parser.parse_args()
+    settings = {} if arguments.defaults else {"criterion": "qbic", "gamma": 0.01}
     scores: dict[Cell, list[float]] = {}
     with workspace() as qc_run:
         if arguments.mimic:
             run_qc(bfile=arguments.mimic, out=qc_run)
         for study in (*arguments.studies, *(["mimic"] if arguments.mimic else [])):
-            results = replicate(partial(run_replicate, study, qc_run), arguments)
+            results = replicate(partial(run_replicate, study, qc_run, settings), arguments)
             scores |= {cell: [result[cell] for result in results] for cell in results[0]}
     paper = read_reference(arguments.reference)
     for method in ("KIQR", "Prior-QR", "Trad-QR", "GWAS-QR"):

@@ -30,7 +30,9 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=default_threads())
     parser.add_argument("--repeats", type=int, default=3, help="runs of kiqr; the median counts")
     parser.add_argument("--peer-repeats", type=int, default=1, help="the same, for each peer")
-    parser.add_argument("--depth", type=float, default=0.5, help="the last λ over the first")
+    parser.add_argument(
+        "--depths", type=float, nargs="+", default=[0.5, 0.2], help="the last λ over the first"
+    )
     parser.add_argument("--work", type=Path, help="keep the cohort here, to use it again")
     args = parser.parse_args()
     sections, checks = args.only or SECTIONS, Checks()
@@ -42,7 +44,7 @@ def main() -> None:
             speed_genotypes.compare(simulated(work, args.samples, args.variants), checks, **runs)
         if "solver" in sections:
             cohort = simulated(work, args.samples, args.variants)
-            speed_solver.compare(cohort, checks, depth=args.depth, **runs)
+            speed_solver.compare(cohort, checks, depths=args.depths, **runs)
     if "estimator" in sections:
         speed_solver.time_estimator(args.repeats)
     if "startup" in sections:

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import note
+from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes, open_genotypes
 
 SEGMENTS, PER_CHROMOSOME = 64, 4
@@ -70,8 +71,7 @@ def segment_of(genotypes: Genotypes) -> np.ndarray:
 
 def standardised(genotypes: Genotypes, variants: np.ndarray) -> np.ndarray:
     """One row a variant; zeros if it does not vary."""
-    values = genotypes.select(variants).dosages()
-    values -= values.mean(axis=1, keepdims=True)
+    values = centred(genotypes.select(variants))
     return values / np.maximum(values.std(axis=1, keepdims=True), 1e-9)
 
 
