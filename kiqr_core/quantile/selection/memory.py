@@ -12,7 +12,7 @@ def memory_for_columns(n_rows: int, n_coded: int, n_parts: int, settings: Settin
     """What is known beforehand. Descent needs no more, however many columns it selects."""
     if settings.gamma is not None and not is_wide(settings.gamma, n_rows):
         return 2 * n_rows * n_coded * (1 + (n_parts - 1) * settings.threads)
-    solvers = 2 * n_parts * settings.threads * (80 * n_rows + 200 * n_coded)
+    solvers = 2 * n_parts * settings.threads * (80 * n_rows + 450 * n_coded)
     refit = 8 * (4 + settings.threads) * min(n_coded, MOST_REFITTED) ** 2
     return 2 * n_rows * n_coded + solvers + refit
 

@@ -8,6 +8,7 @@
 #include "cpu.h"
 
 #define BLOCK 32
+#define BATCH 4
 
 /* One of the two pointers is set. */
 typedef struct {
@@ -36,75 +37,73 @@ KIQR_INLINE float row_score(const Rows *rows, ptrdiff_t i) {
     return first + rows->share * (clip(rows->u[i] + rows->gap[i], rows->low, rows->high) - first);
 }
 
+/* What columns are multiplied by: u itself, u with their squares, or the scores of u. */
+enum { PLAIN, SQUARED, SCORES, TWO_SCORES };
+
 #if KIQR_X86
 #define WIDE KIQR_AVX2 KIQR_INLINE
-#define EACH_EIGHT(n) \
-    for (ptrdiff_t at = 0; at < (n); at += BLOCK) \
-        _Pragma("GCC unroll 4") for (ptrdiff_t k = 0, i = at; k < 4; k++, i += 8)
+#define UNROLLED _Pragma("GCC unroll 4")
 
-/* The flags of these functions are constants at each call, so their branches compile away. */
+/* `coded`, `count` and `mode` are constants at each call, so their branches compile away. */
 WIDE __m256 eight(Column x, int coded, ptrdiff_t i) {
     if (!coded) return _mm256_loadu_ps(x.floats + i);
     const __m128i bytes = _mm_loadl_epi64((const __m128i *)(x.bytes + i));
     return _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(bytes));
 }
 
-WIDE float total(const __m256 *sums) {
-    const __m256 all = (sums[0] + sums[1]) + (sums[2] + sums[3]);
-    const __m128 half = _mm256_castps256_ps128(all) + _mm256_extractf128_ps(all, 1);
-    return (half[0] + half[2]) + (half[1] + half[3]);
+WIDE __m256 eight_factors(Rows rows, int mode, ptrdiff_t i) {
+    const __m256 u = _mm256_loadu_ps(rows.u + i);
+    if (mode < SCORES) return u;
+    const __m256 low = _mm256_set1_ps(rows.low), high = _mm256_set1_ps(rows.high);
+    const __m256 first = _mm256_min_ps(_mm256_max_ps(u, low), high);
+    if (mode == SCORES) return first;
+    const __m256 other = u + _mm256_loadu_ps(rows.gap + i);
+    return first + rows.share * (_mm256_min_ps(_mm256_max_ps(other, low), high) - first);
 }
 
-WIDE float moment_of(Column x, int coded, int squared, const float *v, ptrdiff_t n) {
-    __m256 sums[4] = {0};
-    EACH_EIGHT(n) {
-        __m256 values = eight(x, coded, i);
-        if (squared) values *= values;
-        sums[k] += values * _mm256_loadu_ps(v + i);
+WIDE void products_of(int coded, int count, int mode, Rows rows, const Column *x, float *out) {
+    __m256 sums[BATCH][2] = {0};
+    for (ptrdiff_t at = 0; at < rows.n; at += 16) UNROLLED for (int half = 0; half < 2; half++) {
+        const __m256 factors = eight_factors(rows, mode, at + 8 * half);
+        UNROLLED for (int k = 0; k < count; k++) {
+            __m256 values = eight(x[k], coded, at + 8 * half);
+            if (mode == SQUARED) values *= values;
+            sums[k][half] += values * factors;
+        }
     }
-    return total(sums);
-}
-
-WIDE void add_of(Column x, int coded, float a, float *v, ptrdiff_t n) {
-    EACH_EIGHT(n) _mm256_storeu_ps(v + i, _mm256_loadu_ps(v + i) + a * eight(x, coded, i));
-}
-
-WIDE float pull_of(const Rows *rows, int two, Column last, int moved, float a, Column x,
-                   int coded) {
-    const __m256 low = _mm256_set1_ps(rows->low), high = _mm256_set1_ps(rows->high);
-    float *const residuals = rows->u;
-    const float *const gap = rows->gap;
-    const ptrdiff_t n = rows->n;
-    __m256 first[4] = {0}, second[4] = {0};
-    EACH_EIGHT(n) {
-        __m256 u = _mm256_loadu_ps(residuals + i);
-        if (moved) _mm256_storeu_ps(residuals + i, u += a * eight(last, 1, i));
-        const __m256 values = eight(x, coded, i);
-        first[k] += values * _mm256_min_ps(_mm256_max_ps(u, low), high);
-        if (!two) continue;
-        u += _mm256_loadu_ps(gap + i);
-        second[k] += values * _mm256_min_ps(_mm256_max_ps(u, low), high);
+    UNROLLED for (int k = 0; k < count; k++) {
+        const __m256 all = sums[k][0] + sums[k][1];
+        const __m128 half = _mm256_castps256_ps128(all) + _mm256_extractf128_ps(all, 1);
+        out[k] = (half[0] + half[2]) + (half[1] + half[3]);
     }
-    return two ? (1 - rows->share) * total(first) + rows->share * total(second) : total(first);
 }
 
-KIQR_AVX2 static float moment_wide(Column x, int squared, const float *v, ptrdiff_t n) {
-    if (squared) return x.bytes ? moment_of(x, 1, 1, v, n) : moment_of(x, 0, 1, v, n);
-    return x.bytes ? moment_of(x, 1, 0, v, n) : moment_of(x, 0, 0, v, n);
+WIDE void add_of(int coded, int count, const Column *x, const float *a, float *v, ptrdiff_t n) {
+    Column columns[BATCH];  /* copies, which the stores cannot alias */
+    float steps[BATCH];
+    UNROLLED for (int k = 0; k < count; k++) columns[k] = x[k], steps[k] = a[k];
+    for (ptrdiff_t i = 0; i < n; i += 8) {
+        __m256 sum = steps[0] * eight(columns[0], coded, i);
+        UNROLLED for (int k = 1; k < count; k++) sum += steps[k] * eight(columns[k], coded, i);
+        _mm256_storeu_ps(v + i, _mm256_loadu_ps(v + i) + sum);
+    }
 }
 
-KIQR_AVX2 static void add_wide(Column x, float a, float *v, ptrdiff_t n) {
-    x.bytes ? add_of(x, 1, a, v, n) : add_of(x, 0, a, v, n);
+#define WITH_COUNT(work, coded, ...)                                                    \
+    (count == 1 ? work(coded, 1, __VA_ARGS__) : count == 2 ? work(coded, 2, __VA_ARGS__) \
+     : count == 3 ? work(coded, 3, __VA_ARGS__) : work(coded, 4, __VA_ARGS__))
+#define WITH_CONSTANTS(work, ...) \
+    (x[0].bytes ? WITH_COUNT(work, 1, __VA_ARGS__) : WITH_COUNT(work, 0, __VA_ARGS__))
+
+KIQR_AVX2 static void products_wide(int mode, Rows rows, const Column *x, int count, float *out) {
+    if (mode == PLAIN) WITH_CONSTANTS(products_of, PLAIN, rows, x, out);
+    else if (mode == SQUARED) WITH_CONSTANTS(products_of, SQUARED, rows, x, out);
+    else if (!rows.gap) WITH_CONSTANTS(products_of, SCORES, rows, x, out);
+    else WITH_CONSTANTS(products_of, TWO_SCORES, rows, x, out);
 }
 
-WIDE float pull_terms(const Rows *rows, int two, Column last, float a, Column x) {
-    if (a != 0 && last.bytes && x.bytes) return pull_of(rows, two, last, 1, a, x, 1);
-    if (a != 0) add_wide(last, a, rows->u, rows->n);
-    return x.bytes ? pull_of(rows, two, x, 0, 0, x, 1) : pull_of(rows, two, x, 0, 0, x, 0);
-}
-
-KIQR_AVX2 static float pull_wide(const Rows *rows, Column last, float a, Column x) {
-    return rows->gap ? pull_terms(rows, 1, last, a, x) : pull_terms(rows, 0, last, a, x);
+KIQR_AVX2 static void add_wide(const Column *x, const float *a, int count, float *v, ptrdiff_t n) {
+    WITH_CONSTANTS(add_of, x, a, v, n);
 }
 #define IF_WIDE(call) if (wide) return call
 #else
@@ -119,23 +118,52 @@ KIQR_AVX2 static float pull_wide(const Rows *rows, Column last, float a, Column 
     for (int k = 0; k < BLOCK; k++) sum += sums[k];                  \
     return sum
 
-/* x @ v, or x**2 @ v */
-static inline float moment(int wide, Column x, int squared, const float *v, ptrdiff_t n) {
-    IF_WIDE(moment_wide(x, squared, v, n));
-    RETURN_SUM(n, entry(x, i) * (squared ? entry(x, i) : 1) * v[i]);
+static inline float product(int mode, const Rows *rows, Column x) {
+    if (mode == SCORES) {
+        RETURN_SUM(rows->n, entry(x, i) * row_score(rows, i));
+    }
+    RETURN_SUM(rows->n, entry(x, i) * (mode == SQUARED ? entry(x, i) : 1) * rows->u[i]);
 }
 
-/* v += a * x */
-static inline void add_column(int wide, Column x, float a, float *restrict v, ptrdiff_t n) {
-    IF_WIDE(add_wide(x, a, v, n));
-    for (ptrdiff_t i = 0; i < n; i++) v[i] += a * entry(x, i);
+/* For up to BATCH columns of one kind, in one pass over the rows. */
+static inline void batch_products(int wide, int mode, const Rows *rows, const Column *x, int count,
+                                  float *out) {
+    IF_WIDE(products_wide(mode, *rows, x, count, out));
+    for (int k = 0; k < count; k++) out[k] = product(mode, rows, x[k]);
 }
 
-/* u += a * last, then x @ scores: one pass ends a coordinate's step and begins the next. */
-static inline float move_and_pull(int wide, const Rows *rows, Column last, float a, Column x) {
-    IF_WIDE(pull_wide(rows, last, a, x));
-    if (a != 0) add_column(0, last, a, rows->u, rows->n);
-    RETURN_SUM(rows->n, entry(x, i) * row_score(rows, i));
+/* v += x @ a, for the same. */
+static inline void batch_add(int wide, const Column *x, const float *a, int count,
+                             float *restrict v, ptrdiff_t n) {
+    IF_WIDE(add_wide(x, a, count, v, n));
+    for (int k = 0; k < count; k++)
+        for (ptrdiff_t i = 0; i < n; i++) v[i] += a[k] * entry(x[k], i);
+}
+
+KIQR_INLINE double byte_product_body(const int8_t *x, const int8_t *y, ptrdiff_t n) {
+    enum { RUN = 1 << 16 };  /* so many products of bytes fit in 32 bits */
+    double total = 0;
+    for (ptrdiff_t at = 0; at < n; at += RUN) {
+        const ptrdiff_t end = at + RUN < n ? at + RUN : n;
+        int32_t sum = 0;
+        for (ptrdiff_t i = at; i < end; i++) sum += (int16_t)x[i] * (int16_t)y[i];
+        total += sum;
+    }
+    return total;
+}
+
+KIQR_AVX2 static double byte_product_wide(const int8_t *x, const int8_t *y, ptrdiff_t n) {
+    return byte_product_body(x, y, n);
+}
+
+/* x @ y, for two columns of one kind. */
+static inline double pair_product(int wide, Column x, Column y, ptrdiff_t n) {
+    if (x.bytes)
+        return wide ? byte_product_wide(x.bytes, y.bytes, n) : byte_product_body(x.bytes, y.bytes, n);
+    const Rows rows = {.u = (float *)y.floats, .n = n};
+    float sum;
+    batch_products(wide, PLAIN, &rows, &x, 1, &sum);
+    return sum;
 }
 
 /* The loss is the integral of the score. This is its change as u goes from `from` to `to`, in a

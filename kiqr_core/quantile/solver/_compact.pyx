@@ -1,6 +1,7 @@
 """The design matrix as coordinate descent reads it: floats, and a byte an entry where coded."""
 
 cimport cython
+from libc.math cimport sqrt
 from libc.stdint cimport int8_t, uint8_t
 
 import numpy as np
@@ -21,6 +22,8 @@ cdef class Compact:
         self.n_dense, self.n_rows = dense.shape
         self.n_columns = self.n_dense + codes.shape[0]
         self.padded = (self.n_rows + BLOCK - 1) // BLOCK * BLOCK
+        self.wide = kiqr_use_avx2()
+        self.pairs = np.full((self.n_columns, REACH), np.nan, np.float32)
         floats = np.zeros((self.n_dense, self.padded), np.float32)
         floats[:, :self.n_rows] = dense
         self.floats = floats
@@ -49,30 +52,21 @@ cdef class Compact:
         """X[:, index] @ coef"""
         total = np.zeros(self.padded, np.float32)
         cdef float[::1] out = total
-        cdef double shift = 0
-        cdef bint wide = kiqr_use_avx2()
-        cdef Py_ssize_t a, j
-        with nogil:
-            for a in range(index.shape[0]):
-                j = index[a]
-                add_column(wide, self.column(j), coef[a] * self.unit[j], &out[0], self.padded)
-                shift += coef[a] * self.offset[j]
-        return total[:self.n_rows].astype(np.float64) + shift
+        if index.shape[0]:
+            with nogil:
+                self.add(&index[0], &coef[0], index.shape[0], 1, &out[0])
+        return total[:self.n_rows].astype(np.float64) + np.asarray(self.offset)[index] @ coef
 
     def products(self, const Py_ssize_t[::1] index, vector):
         """X[:, index].T @ vector"""
         products = np.empty(index.shape[0])
         cdef double[::1] out = products
         cdef float[::1] v = np.pad(vector.astype(np.float32), (0, self.padded - self.n_rows))
-        cdef double total = vector.sum()
-        cdef bint wide = kiqr_use_avx2()
-        cdef Py_ssize_t a, j
-        with nogil:
-            for a in range(index.shape[0]):
-                j = index[a]
-                out[a] = self.unit[j] * moment(wide, self.column(j), False, &v[0], self.padded)
-                out[a] += self.offset[j] * total
-        return products
+        cdef Rows rows = Rows(&v[0], NULL, 0, 0, 0, self.padded)
+        if index.shape[0]:
+            with nogil:
+                self.multiply(PLAIN, &rows, &index[0], index.shape[0], &out[0])
+        return products + np.asarray(self.offset)[index] * vector.sum()
 
     def block(self, index, Py_ssize_t first, Py_ssize_t last):
         """X[first:last, index].T in single precision; `index` ascends."""
@@ -87,3 +81,53 @@ cdef class Compact:
         if j < self.n_dense:
             return Column(NULL, &self.floats[j, 0])
         return Column(&self.bytes[j - self.n_dense, 0], NULL)
+
+    cdef bint are_near(self, Py_ssize_t j, Py_ssize_t k) noexcept nogil:
+        """Whether `correlation` takes j and the later k."""
+        return k - j < REACH and k < self.n_columns and (j < self.n_dense) == (k < self.n_dense)
+
+    cdef float correlation(self, Py_ssize_t j, Py_ssize_t k) noexcept nogil:
+        return self._pair(j, k) / sqrt(max(self._pair(j, j) * self._pair(k, k), 1e-30))
+
+    cdef double _pair(self, Py_ssize_t j, Py_ssize_t k) noexcept nogil:
+        """Threads share these. Two that find one missing both write the same value."""
+        if self.pairs[j, k - j] != self.pairs[j, k - j]:
+            self.pairs[j, k - j] = pair_product(self.wide, self.column(j), self.column(k),
+                                                self.padded)
+        return self.pairs[j, k - j]
+
+    cdef void multiply(self, int mode, const Rows *rows, const Py_ssize_t *index, Py_ssize_t count,
+                       double *out) noexcept nogil:
+        """The product of each column at `index`, without its offset, and the rows."""
+        cdef Column batch[BATCH]
+        cdef float sums[BATCH]
+        cdef Py_ssize_t a, k, size = 0
+        cdef double unit
+        for a in range(count):
+            batch[size] = self.column(index[a])
+            size += 1
+            if (size < BATCH and a + 1 < count
+                    and (index[a] < self.n_dense) == (index[a + 1] < self.n_dense)):
+                continue
+            batch_products(self.wide, mode, rows, batch, size, sums)
+            for k in range(size):
+                unit = self.unit[index[a + 1 - size + k]]
+                out[a + 1 - size + k] = sums[k] * unit * (unit if mode == SQUARED else 1)
+            size = 0
+
+    cdef void add(self, const Py_ssize_t *index, const double *coef, Py_ssize_t count,
+                  double factor, float *v) noexcept nogil:
+        """v += factor * X[:, index] @ coef, without the offsets."""
+        cdef Column batch[BATCH]
+        cdef float steps[BATCH]
+        cdef Py_ssize_t a, size = 0
+        for a in range(count):
+            if coef[a] == 0:
+                continue
+            if size == BATCH or (size and (batch[0].bytes == NULL) != (index[a] < self.n_dense)):
+                batch_add(self.wide, batch, steps, size, v, self.padded)
+                size = 0
+            batch[size], steps[size] = self.column(index[a]), factor * coef[a] * self.unit[index[a]]
+            size += 1
+        if size:
+            batch_add(self.wide, batch, steps, size, v, self.padded)

@@ -1,8 +1,10 @@
 """Coordinate descent for the smoothed check loss, under a weighted lasso or SCAD and a ridge.
 
-A step is a soft-thresholded Newton step (Yi and Huang, 2017). A sweep that raises the objective is
-undone and tried with shorter steps, which must succeed, as the loss's curvature is bounded.
-Sweeps cover a working set; the optimality conditions over all columns end the descent.
+A step is a soft-thresholded Newton step (Yi and Huang, 2017). Neighbouring columns, which may be
+nearly the same, step together: they settle among themselves on their correlations, and only then
+do the residuals follow. A sweep that raises the objective is undone and tried with shorter steps,
+which must succeed, as the loss's curvature is bounded. Sweeps cover a working set; the optimality
+conditions over all columns end the descent.
 """
 
 cimport cython
@@ -10,9 +12,7 @@ from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.string cimport memcpy
 
 from kiqr_core.quantile.solver._anderson cimport Anderson
-from kiqr_core.quantile.solver._compact cimport (
-    Column, Compact, add_column, kiqr_use_avx2, loss_since, moment, move_and_pull,
-)
+from kiqr_core.quantile.solver._compact cimport PLAIN, REACH, SCORES, SQUARED, Compact, Rows, loss_since
 from kiqr_core.quantile.solver._scad cimport relative_penalty, relative_slope
 from kiqr_core.quantile.solver._smoothed cimport SmoothedLoss
 
@@ -20,18 +20,20 @@ import numpy as np
 
 cdef double STRONG = 0.8  # columns whose last gradient was this near their weight are checked first
 cdef double PROGRESS = 0.1  # a round of sweeps cuts the violation to this share
+cdef double SETTLED = 0.2  # of a round's target: the violation that a group is left with
 cdef int ROUND = 24  # the most sweeps between checks
+cdef double FEW_ROWS = 4  # correlations count for less, by the share of so many rows in the band
+cdef int ROWS_PER_STEP = 50  # a column's step within its group takes as long as so many rows do
 
 
 @cython.final
 cdef class Descent:
     """Minimises (1 - zeta) mean h(y - fit) + zeta mean h(y_prior - fit) + penalty, over `train`."""
 
-    cdef bint wide
     cdef Compact x
     cdef SmoothedLoss loss
     cdef Anderson anderson
-    cdef double scad_share, damping
+    cdef double scad_share, damping, trust
     cdef Py_ssize_t size
     # One entry for each column, and a last for the intercept. `pull` is minus the gradient.
     cdef double[::1] weight, ridge, pull, held_out_pull
@@ -39,21 +41,25 @@ cdef class Descent:
     cdef long long[::1] pulled_at  # the `moves` at which `pull` was found
     cdef long long moves
     # One entry for each member of the working set.
-    cdef Py_ssize_t[::1] member
+    cdef Py_ssize_t[::1] member, group_end
     cdef double[::1] coef, curvature, saved_coef
+    cdef float[:, ::1] correlations  # with each member of its group
+    cdef Py_ssize_t[::1] queue
+    cdef double[::1] found
     cdef float[::1] saved_u
     cdef readonly double violation
-    cdef readonly long long sweeps, visits, checks, undone, refused
+    cdef readonly long long sweeps, undone
 
     def __init__(self, Compact x, y, double tau, double gamma, train, y_prior=None, double zeta=0):
         cdef Py_ssize_t slots = x.n_columns + 1
-        self.wide, self.x, self.damping = kiqr_use_avx2(), x, 1
+        self.x, self.damping = x, 1
         self.loss = SmoothedLoss(y, y_prior, zeta, tau, gamma, train, x.padded)
         self.anderson = Anderson(slots, x.padded)
         (self.weight, self.ridge, self.pull, self.coef, self.curvature,
-         self.saved_coef) = np.zeros((6, slots))
+         self.saved_coef, self.found) = np.zeros((7, slots))
         self.held_out_pull = np.full(slots, np.nan)
-        self.working, self.member = np.zeros(slots, np.uint8), np.zeros(slots, np.intp)
+        self.member, self.group_end, self.queue = np.zeros((3, slots), np.intp)
+        self.working, self.correlations = np.zeros(slots, np.uint8), np.empty((slots, REACH), "f4")
         self.pulled_at, self.moves = np.zeros(slots, np.longlong), 1
         self.saved_u = np.zeros(x.padded, np.float32)
         self._join(x.n_columns)
@@ -100,21 +106,19 @@ cdef class Descent:
         self.member[self.size], self.coef[self.size], self.working[j] = j, 0, True
         self.size += 1
         if self.held_out_pull[j] != self.held_out_pull[j]:
-            self.held_out_pull[j] = self.loss.rows.high * self._moment(j, 0, &self.loss.held_out[0])
+            self.found[0] = 0
+            if self.loss.count < self.x.padded:
+                self._means(PLAIN, &self.loss.held_out[0], &j, 1)
+            self.held_out_pull[j] = self.loss.rows.high * self.found[0]
 
-    cdef inline double _moment(self, Py_ssize_t j, bint squared, const float *v) noexcept nogil:
-        cdef double scale = self.x.unit[j] * (self.x.unit[j] if squared else 1) / self.loss.count
-        return scale * moment(self.wide, self.x.column(j), squared, v, self.x.padded)
-
-    cdef inline double _pull(self, Py_ssize_t j) noexcept nogil:
-        if self.pulled_at[j] != self.moves:
-            self.checks += 1
-            self.pull[j], self.pulled_at[j] = self._moment(j, 0, &self.loss.scores[0]), self.moves
-        return self.pull[j]
-
-    cdef inline void _shift(self, Py_ssize_t j, double step) noexcept nogil:
-        add_column(self.wide, self.x.column(j), -step * self.x.unit[j] / self.loss.band,
-                   self.loss.rows.u, self.x.padded)
+    cdef void _means(self, int mode, float *v, const Py_ssize_t *index,
+                     Py_ssize_t count) noexcept nogil:
+        """Into `found`: the products of some columns with v, for each row that is fitted."""
+        cdef Rows rows = Rows(v, NULL, 0, 0, 0, self.x.padded)
+        cdef Py_ssize_t a
+        self.x.multiply(mode, &rows, index, count, &self.found[0])
+        for a in range(count):
+            self.found[a] /= self.loss.count
 
     cdef inline double _slope(self, Py_ssize_t j, double coef) noexcept nogil:
         if self.scad_share and self.weight[j]:
@@ -130,39 +134,51 @@ cdef class Descent:
             self.working[j] = a == 0 or (self.coef[a] != 0 and self.weight[j] < INFINITY)
             if self.working[j]:
                 self.member[kept], self.coef[kept] = j, self.coef[a]
-                self._shift(j, self.coef[kept])
                 kept += 1
             elif self.coef[a] != 0:
                 self.moves += 1
         self.size = kept
+        self.x.add(&self.member[0], &self.coef[0], kept, -1 / self.loss.band, self.loss.rows.u)
         self.loss.pull_in_outliers()
         self.loss.update_scores()
 
     cdef void _check(self, bint likely, double tolerance) noexcept nogil:
         """Measure the violations of the likely columns, or of the rest. Violators join the set."""
-        cdef Py_ssize_t a, j
+        cdef Py_ssize_t a, j, count = 0
         cdef double excess
+        for j in range(self.x.n_columns + 1):
+            if self.pulled_at[j] != self.moves and self._is_due(j, likely):
+                self.queue[count], self.pulled_at[j] = j, self.moves
+                count += 1
+        self._means(PLAIN, &self.loss.scores[0], &self.queue[0], count)
+        for a in range(count):
+            self.pull[self.queue[a]] = self.found[a]
         for a in range(self.size if likely else 0):
             j = self.member[a]
-            excess = self._pull(j) - self.ridge[j] * self.coef[a]
+            excess = self.pull[j] - self.ridge[j] * self.coef[a]
             excess -= copysign(self._slope(j, self.coef[a]), self.coef[a])
             self.violation = max(self.violation, fabs(excess))
         for j in range(self.x.n_columns):
-            if self.working[j] or self.weight[j] == INFINITY:
-                continue
-            if likely and fabs(self.pull[j]) < STRONG * self.weight[j]:
-                continue
-            excess = fabs(self._pull(j)) - self.weight[j]
-            self.violation = max(self.violation, excess)
-            if excess > tolerance / 2:
-                self._join(j)
+            if not self.working[j] and self._is_due(j, likely):
+                excess = fabs(self.pull[j]) - self.weight[j]
+                self.violation = max(self.violation, excess)
+                if excess > tolerance / 2:
+                    self._join(j)
+
+    cdef inline bint _is_due(self, Py_ssize_t j, bint likely) noexcept nogil:
+        if self.working[j]:
+            return True
+        return self.weight[j] < INFINITY and (
+            not likely or fabs(self.pull[j]) >= STRONG * self.weight[j])
 
     cdef void _descend(self, double target) noexcept nogil:
         cdef double worst, slack = self.loss.rounding() * sqrt(self.size)
+        self._sort_members()
+        self._form_groups()
         self._measure_curvature()
         for _ in range(ROUND):
             self._save()
-            worst = self._sweep()
+            worst = self._sweep(target)
             if not self._change() <= slack:
                 self._restore()
                 self.undone += 1
@@ -177,35 +193,99 @@ cdef class Descent:
             else:
                 self._accelerate()
 
+    cdef void _sort_members(self) noexcept nogil:
+        """The intercept stays first."""
+        cdef Py_ssize_t a, j
+        for a in range(self.size):
+            self.found[self.member[a]] = self.coef[a]
+        a = 1
+        for j in range(self.x.n_columns):
+            if self.working[j]:
+                self.member[a], self.coef[a] = j, self.found[j]
+                a += 1
+
+    cdef void _form_groups(self) noexcept nogil:
+        """Runs of near members. One that could go on ends where two neighbours are least alike."""
+        cdef const Py_ssize_t *member = &self.member[0]
+        cdef Py_ssize_t a, b, first = 1, end, cut
+        cdef float least, r
+        self.group_end[0], self.correlations[0, 0] = 1, 1
+        while first < self.size:
+            end = first + 1
+            while end < self.size and self.x.are_near(member[first], member[end]):
+                end += 1
+            if end < self.size and self.x.are_near(member[end - 1], member[end]):
+                least = 2
+                for cut in range((first + end) // 2 + 1, end + 1):
+                    r = fabs(self.x.correlation(member[cut - 1], member[cut]))
+                    if r <= least:
+                        least, b = r, cut
+                end = b
+            for a in range(first, end):
+                self.correlations[a, a - first] = 1
+                for b in range(a + 1, end):
+                    r = self.x.correlation(member[a], member[b])
+                    self.correlations[a, b - first] = self.correlations[b, a - first] = r
+            self.group_end[first], first = end, end
+
     cdef void _measure_curvature(self) noexcept nogil:
         """Of the loss along each member. Few rows in the band may understate it."""
-        cdef double typical = (self.loss.update_slopes() + 1) / self.loss.count / self.loss.band
+        cdef double in_band = self.loss.update_slopes() + 1
         cdef Py_ssize_t a
+        self._means(SQUARED, &self.loss.slopes[0], &self.member[0], self.size)
         for a in range(self.size):
-            self.curvature[a] = self._moment(self.member[a], True, &self.loss.slopes[0])
-            self.curvature[a] = max(self.curvature[a] / self.loss.band, typical / 2)
-        self.anderson.seen = 0
+            self.curvature[a] = max(self.found[a], in_band / self.loss.count / 2) / self.loss.band
+        self.trust, self.anderson.seen = in_band / (in_band + FEW_ROWS), 0
 
-    cdef double _sweep(self) noexcept nogil:
-        """One step for each member. Returns the largest violation that a step removed."""
-        cdef Column column, last = self.x.column(self.member[0])
-        cdef double pull, curvature, old, new, worst = 0, pending = 0
-        cdef Py_ssize_t a, j
+    cdef double _sweep(self, double target) noexcept nogil:
+        """One step for each group. Returns the largest violation that a step removed."""
+        cdef double pull[REACH]
+        cdef double steps[REACH]
+        cdef double worst = 0
+        cdef Py_ssize_t a, first = 0, count
         self.sweeps, self.moves = self.sweeps + 1, self.moves + 1
-        self.visits += self.size
-        for a in range(self.size):
-            j, old, curvature = self.member[a], self.coef[a], self.damping * self.curvature[a]
-            column = self.x.column(j)
-            pull = move_and_pull(self.wide, &self.loss.rows, last, pending, column)
-            pull = pull * (self.x.unit[j] / self.loss.count) - self.held_out_pull[j]
-            new = curvature * old + pull
-            curvature += self.ridge[j]
-            new = copysign(max(fabs(new) - self._slope(j, old), 0.0), new) / curvature
-            worst = max(worst, curvature * fabs(new - old))
-            self.coef[a], last = new, column
-            pending = (old - new) * (self.x.unit[j] / self.loss.band)
-        add_column(self.wide, last, pending, self.loss.rows.u, self.x.padded)
+        while first < self.size:
+            count = self.group_end[first] - first
+            self.x.multiply(SCORES, &self.loss.rows, &self.member[first], count, pull)
+            for a in range(count):
+                pull[a] = pull[a] / self.loss.count - self.held_out_pull[self.member[first + a]]
+            worst = max(worst, self._settle(first, count, pull, target))
+            for a in range(count):
+                steps[a] = self.coef[first + a] - self.saved_coef[first + a]
+            self.x.add(&self.member[first], steps, count, -1 / self.loss.band, self.loss.rows.u)
+            first += count
         return worst
+
+    cdef double _settle(self, Py_ssize_t first, Py_ssize_t count, double *pull,
+                        double target) noexcept nogil:
+        """Descend on a quadratic model of the loss in one group; returns its first violation."""
+        cdef double root[REACH]
+        cdef double *coef = &self.coef[first]
+        cdef const float *correlations
+        cdef double curvature, new, change, worst, at_first = 0
+        cdef Py_ssize_t a, b, j, turn
+        for a in range(count):
+            root[a] = sqrt(self.damping * self.curvature[first + a])
+            pull[a] /= root[a]
+        for turn in range(1 + self.x.padded // ROWS_PER_STEP):
+            worst = 0
+            for a in range(count):
+                j, curvature = self.member[first + a], root[a] * root[a]
+                new = curvature * coef[a] + root[a] * pull[a]
+                curvature += self.ridge[j]
+                new = copysign(max(fabs(new) - self._slope(j, coef[a]), 0.0), new) / curvature
+                if new == coef[a]:
+                    continue
+                worst = max(worst, curvature * fabs(new - coef[a]))
+                change, coef[a] = root[a] * (new - coef[a]), new
+                correlations = &self.correlations[first + a, 0]
+                pull[a] -= (1 - self.trust) * change
+                for b in range(count):
+                    pull[b] -= self.trust * change * correlations[b]
+            at_first = at_first if turn else worst
+            if worst <= SETTLED * target:
+                break
+        return at_first
 
     cdef void _accelerate(self) noexcept nogil:
         """Jump ahead if that lowers the objective. No penalised coefficient changes its sign."""
@@ -216,15 +296,14 @@ cdef class Descent:
             return
         for a in range(self.size):
             if self.coef[a] * self.saved_coef[a] <= 0 and self.coef[a] and self.weight[self.member[a]]:
-                self._shift(self.member[a], -self.coef[a])
+                self.x.add(&self.member[a], &self.coef[a], 1, 1 / self.loss.band, self.loss.rows.u)
                 self.coef[a] = 0
         if not self._change() <= 0:
-            self.refused += 1
             self._restore()
 
     cdef double _change(self) noexcept nogil:
         """In the objective, since the last save."""
-        cdef double change = loss_since(self.wide, &self.loss.rows, &self.saved_u[0])
+        cdef double change = loss_since(self.x.wide, &self.loss.rows, &self.saved_u[0])
         cdef Py_ssize_t a
         change *= self.loss.band / self.loss.count
         for a in range(self.size):
