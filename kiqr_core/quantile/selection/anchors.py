@@ -3,6 +3,9 @@
 A penalty that is strong enough to keep noise out leaves little of a signal, or leaves it unshrunk.
 So the signals get a ridge that keeps z² / (z² + c) of each effect (Grandvalet, 1998), with c chosen
 by cross-validation.
+
+One quantile holds about half of what the data say about a shift. So the ridge is fitted to the
+centre of the distribution, and an effect departs from that as far as the quantile shows it to.
 """
 
 from collections.abc import Sequence
@@ -14,7 +17,7 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.parallel import ordered_map
-from kiqr_core.quantile.loss import automatic_gamma, quantile_of
+from kiqr_core.quantile.loss import WORKING_SD, automatic_gamma, quantile_of
 from kiqr_core.quantile.selection.data import Data
 from kiqr_core.quantile.selection.pruning import distinct
 from kiqr_core.quantile.signals.responses import normal_scores
@@ -23,6 +26,8 @@ from kiqr_core.quantile.solver.solvers import DescentSolver, Loss
 
 # The values of c. The first wins ties, as when no fold has a signal.
 _SHRINKAGES = (10.0, 5.0, 2.0, 20.0, 50.0, 200.0)
+_CENTRAL_GAMMA = 1.5 * WORKING_SD  # Huber's loss, which keeps 96% of the mean's efficiency
+_DEPARTURE_Z2 = 4.0  # a departure within two standard errors counts for nothing
 _FOLD_FDR = 0.1
 _LEAST_SQUARES = 8.0  # a band this wide holds every normal score
 _MOST_ROUNDS = 8
@@ -103,24 +108,51 @@ def _shrunk(problem: Problem, signals: Ints, base: Floats, free: Floats | None) 
     whole, n_rows = problem.loss, len(problem.loss.rows)
     columns = whole.columns.beside(np.zeros((len(base), 0)) if free is None else free, signals)
     gamma = max(whole.gamma, automatic_gamma(n_rows, len(whole.columns), whole.tau))
-    loss = Loss(columns, whole.y - base, whole.tau, gamma, whole.rows)
-    solver, weights = DescentSolver(loss), np.where(columns.constant, np.inf, 0.0)
-    own, ridge = np.arange(len(columns) - len(signals), len(columns)), np.zeros(len(columns))
+    at_tau = Loss(columns, whole.y - base, whole.tau, gamma, whole.rows)
+    central = replace(at_tau, tau=0.5, gamma=max(_CENTRAL_GAMMA, gamma))
+    solver, weights = DescentSolver(central), np.where(columns.constant, np.inf, 0.0)
+    n_free = len(columns) - len(signals)
+    own, ridge = np.arange(n_free, len(columns)), np.zeros(len(columns))
+    z2 = np.maximum(columns.compact.products(own, responses(whole, base)[:, 1]) ** 2 / n_rows, 1)
 
-    products = [columns.compact.products(own, v) for v in responses(whole, base).T]
-    z2 = np.maximum(np.square(products).max(axis=0) / n_rows, 1)
-    curvature = max(np.mean(np.abs(loss.y[loss.rows]) < gamma), 1 / n_rows) / (2 * gamma)
-
-    fits = []
+    fits, departures = [], None
     for shrinkage in _SHRINKAGES:
-        ridge[own] = curvature * shrinkage / z2
-        fit, coef = solver.lasso(weights, ridge), np.zeros(len(columns))
-        coef[fit.active] = fit.values
+        ridge[own] = _curvature(central, np.median(central.y[whole.rows])) * shrinkage / z2
+        fit = solver.lasso(weights, ridge)
+        if departures is None:
+            departures = _departures(at_tau, central, fit.fitted, own)
+        effects = fit.coefficients(len(columns))[own] + departures
+        explained = columns.combine(own, effects)
+        rest = replace(at_tau, y=at_tau.y - explained)
+        added, fitted = np.zeros(n_free), np.zeros(len(base))
+        if free is not None:
+            refit = DescentSolver(rest).lasso(np.r_[weights[:n_free], np.full(len(own), np.inf)])
+            added, fitted = (refit.coefficients(len(columns)) / columns.scale)[:n_free], refit.fitted
+        shift = quantile_of((rest.y - fitted)[rest.rows], rest.tau)
         anchors = np.zeros(len(whole.columns))
-        anchors[signals] = coef[own]
-        fitted = fit.fitted - (fit.intercept if free is None else 0)
-        shift = quantile_of((loss.y - fitted)[loss.rows], loss.tau)
-        held_out = losses_of(loss, fitted + shift)[1]
-        added = (coef / columns.scale)[: len(columns) - len(signals)]
-        fits.append(Anchored(replace(problem, anchor=anchors), base + fitted, held_out, added))
+        anchors[signals] = effects
+        anchored = replace(problem, anchor=anchors)
+        held_out = losses_of(rest, fitted + shift)[1]
+        fits.append(Anchored(anchored, base + explained + fitted, held_out, added))
     return fits
+
+
+def _departures(at_tau: Loss, central: Loss, fitted: Floats, columns: Ints) -> Floats:
+    """How far each effect at τ is from the central one: one Newton step, less its noise.
+
+    The variance is that of a difference of two estimates (Hausman, 1978), and the shrinkage that of
+    Breiman's (1995) garrote.
+    """
+    rows = at_tau.rows
+    level = fitted + quantile_of((at_tau.y - fitted)[rows], at_tau.tau)
+    steps = at_tau.scores(level) / _curvature(at_tau, level)
+    steps -= central.scores(fitted) / _curvature(central, fitted)
+    steps[rows] -= steps[rows].mean()
+    differences = at_tau.columns.compact.products(columns, steps)
+    by_chance = _DEPARTURE_Z2 * (steps @ steps) / np.maximum(differences**2, 1e-100)
+    return differences * np.maximum(1 - by_chance, 0)
+
+
+def _curvature(loss: Loss, fitted: Floats | float) -> float:
+    in_band = np.count_nonzero(np.abs(loss.y - fitted)[loss.rows] < loss.gamma)
+    return max(in_band, 1) / len(loss.rows) / (2 * loss.gamma)

@@ -78,6 +78,11 @@ class Estimate(NamedTuple):
     fitted: Floats  # for every row, held-out ones too
     converged: bool
 
+    def coefficients(self, n_columns: int) -> Floats:
+        coef = np.zeros(n_columns)
+        coef[self.active] = self.values
+        return coef
+
 
 class Solver(Protocol):
     """Each call starts from the last. `weights` are (1 − ζ)·λ: 0 if free, `inf` if left out."""
