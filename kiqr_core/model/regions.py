@@ -1,5 +1,6 @@
 """The SNPs around each signal: their evidence given the other signals, and a credible set."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,10 +18,10 @@ from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.model.signals import GenomeSignals, tagged_leads
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.prior import Leads, Prior
-from kiqr_core.quantile.signals.blocks import Block, Tests, orthonormal, without
+from kiqr_core.quantile.signals.blocks import Block, Tests, norms, orthonormal, without
 from kiqr_core.quantile.signals.hypotheses import JOINT, log_p_values
 from kiqr_core.quantile.signals.responses import location_and_scale, normal_scores
-from kiqr_core.quantile.signals.stepwise import LEAST_LEFT, z_given_the_first
+from kiqr_core.quantile.signals.stepwise import LEAST_LEFT, each_given_the_rest, z_given_the_first
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def map_regions(
 ) -> list[Region]:
     """One for each signal, in their order."""
     found, scores = signals.found, normal_scores(signals.residuals)
-    leads = tagged_leads(genotypes, signals).tolist()
+    leads = tagged_leads(genotypes, signals)
     known = (prior and prior.leads) or Leads.none()  # the search's have guesses for a missing z
     known = known.take(~np.isnan(known.z))
     published_z = dict(zip(known.members.tolist(), known.z.tolist(), strict=True))
@@ -56,21 +57,16 @@ def map_regions(
             return {}
         responses = location_and_scale(block, scores, offset, offset[:, :0])
         tests = block.tests(np.column_stack(responses))
-        values = _columns(block, found.columns[inside])
+        variants = found.columns[inside]
+        windows = [nearby(genotypes.variants, each, among=block.members) for each in variants]
+        tagged = np.where(leads[inside] < 0, variants, leads[inside])
+        statistics = _statistics(genotypes, block, tests.vectors, variants, tagged, windows)
         regions = {}
-        for place, signal in enumerate(inside.tolist()):
-            variant, lead = int(found.columns[signal]), leads[signal]
-            given = orthonormal(np.column_stack([block.basis, np.delete(values, place, axis=1)]))
-            rows = nearby(genotypes.variants, variant, among=block.members)
-            anchors = _columns(block, np.array([variant, variant if lead < 0 else lead]))
-            z, r2 = _statistics(genotypes.select(rows), tests.vectors, given, anchors)
-            if (
-                block.dependence
-            ):  # the SNPs that compete for the credible set need their own variance
+        for place, (rows, (z, r2)) in enumerate(zip(windows, statistics, strict=True)):
+            signal, variant, lead = int(inside[place]), variants[place], int(leads[inside[place]])
+            if block.dependence:  # those that compete for the set need their own variance
                 close = (r2[:, 0] >= LINKED_R2) & ~np.isnan(z[:, 0])
-                z[close] = _exact_z(
-                    block, tests, np.delete(found.columns[inside], place), rows[close]
-                )
+                z[close] = _exact_z(block, tests, np.delete(variants, place), rows[close])
             pip = _credible(z, r2, rows == variant, published_z.get(lead))
             regions[signal] = Region(rows, _log10p(z, found.test[signal]), r2[:, 0], pip, lead)
         return regions
@@ -100,16 +96,35 @@ def _exact_z(block: Block, tests: Tests, given: Ints, variants: Ints) -> Floats:
 
 
 def _statistics(
-    window: Genotypes, vectors: Floats, given: Floats, anchors: Floats
-) -> tuple[Floats, Floats]:
-    """Each variant's z for two vectors, beside the basis `given`; and its r² with two anchors."""
-    matrix = Centred(window, threads=1)
-    unit = anchors / np.linalg.norm(anchors, axis=0)
-    products = matrix.by_variant(np.column_stack([without(vectors, given), unit, given]))
+    genotypes: Genotypes,
+    block: Block,
+    vectors: Floats,
+    signals: Ints,
+    leads: Ints,
+    windows: list[Ints],
+) -> Iterator[tuple[Floats, Floats]]:
+    """For each signal's window: z for both vectors given the other signals, and r² with the signal
+    and with its lead.
+
+    One pass projects every signal out. Each window then gets its own signal's part back.
+    """
+    values, rows = _columns(block, signals), np.unique(np.concatenate(windows))
+    basis = orthonormal(np.column_stack([block.basis, values]))
+    own = each_given_the_rest(without(values, block.basis).T).T
+    own, values, anchors = (x / norms(x) for x in (own, values, _columns(block, leads)))
+    matrix = Centred(genotypes.select(rows), threads=1)
+    products = matrix.by_variant(np.column_stack([without(vectors, basis), basis, anchors]))
+    scores, inside, with_leads = np.split(products, [2, 2 + basis.shape[1]], axis=1)
     squares = np.maximum(matrix.moments.squares, 1e-12)
-    left = squares - (products[:, 4:] ** 2).sum(axis=1)
-    left[(left < LEAST_LEFT**2 * squares) | (left < 1e-9)] = np.nan
-    return products[:, :2] / np.sqrt(left)[:, None], products[:, 2:4] ** 2 / squares[:, None]
+    own_inside, values_inside, own_scores = own.T @ basis, values.T @ basis, own.T @ vectors
+    for place, window in enumerate(windows):
+        at = np.searchsorted(rows, window)
+        along = inside[at] @ own_inside[place]
+        left = squares[at] - norms(inside[at].T) ** 2 + along**2
+        left[(left < LEAST_LEFT**2 * squares[at]) | (left < 1e-9)] = np.nan
+        z = (scores[at] + np.outer(along, own_scores[place])) / np.sqrt(left)[:, None]
+        shared = np.column_stack([inside[at] @ values_inside[place], with_leads[at, place]])
+        yield z, shared**2 / squares[at, None]
 
 
 def _log10p(z: Floats, test: int) -> Floats:

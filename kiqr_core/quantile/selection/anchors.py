@@ -127,7 +127,10 @@ def _shrunk(problem: Problem, signals: Ints, base: Floats, free: Floats | None) 
         added, fitted = np.zeros(n_free), np.zeros(len(base))
         if free is not None:
             refit = DescentSolver(rest).lasso(np.r_[weights[:n_free], np.full(len(own), np.inf)])
-            added, fitted = (refit.coefficients(len(columns)) / columns.scale)[:n_free], refit.fitted
+            added, fitted = (
+                (refit.coefficients(len(columns)) / columns.scale)[:n_free],
+                refit.fitted,
+            )
         shift = quantile_of((rest.y - fitted)[rest.rows], rest.tau)
         anchors = np.zeros(len(whole.columns))
         anchors[signals] = effects

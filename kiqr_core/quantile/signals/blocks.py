@@ -92,9 +92,11 @@ class InMemory:
 def orthonormal(columns: Floats) -> Floats:
     """A basis of the columns' span, whatever their scales and however redundant they are."""
     unit = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
-    values, vectors = np.linalg.eigh(unit.T @ unit)
-    kept = values > 1e-13 * values.max(initial=0)
-    return np.linalg.qr(unit @ vectors[:, kept])[0]
+    for _ in range(2):  # the second pass removes the first one's rounding
+        values, vectors = np.linalg.eigh(unit.T @ unit)
+        kept = values > 1e-13 * values.max(initial=0)
+        unit = unit @ (vectors[:, kept] / np.sqrt(values[kept]))
+    return unit
 
 
 def without(columns: Floats, basis: Floats) -> Floats:
