@@ -1,5 +1,6 @@
 """The fit's tables of SNPs: what was found, and what the model holds."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ from kiqr_core.quantile.signals.effects import LABELS
 from kiqr_core.quantile.signals.hypotheses import TESTS
 from kiqr_core.quantile.signals.search import Signals
 from kiqr_core.quantile.support import Support
+
+logger = logging.getLogger(__name__)
 
 SIGNALS = "signals.tsv"
 SIGNAL_ROWS = "signals.npy"  # rows of qc/variants.tsv, as IDs need not be unique
@@ -71,6 +74,13 @@ def write_snps(
 
 def write_score(path: Path, snps: Weights) -> None:
     """For `plink2 --score FILE 1 2 3 header`."""
+    ids = snps.variants.id.to_pylist()
+    if "." in ids or len(set(ids)) < len(ids):
+        logger.warning(
+            "score.tsv is matched by ID, and some of the model's SNPs have none or share one. Use "
+            "`kiqr predict`, or give the fileset IDs with `plink2 --set-all-var-ids` and start "
+            "again."
+        )
     write_tsv(path, {"ID": snps.variants.id, "A1": snps.variants.a1, "BETA": snps.beta})
 
 

@@ -39,12 +39,6 @@ def problem(case, n=333, d=70):
     return loss, np.r_[0, np.full(d, 0.8 * loss.noise)]
 
 
-def coefficients(loss, estimate):
-    coef = np.zeros(len(loss.columns))
-    coef[estimate.active] = estimate.values
-    return coef
-
-
 def pull_of(loss, X, fitted):
     """Minus the gradient for the intercept and each column, from the loss's definition."""
     targets = [(loss.y, 1 - loss.zeta)] + [(loss.y_prior, loss.zeta)] * (loss.zeta > 0)
@@ -101,7 +95,7 @@ def test_a_ridge_and_a_lasso_together_match_a_general_optimiser():
 
     bounds, exactly = [(None, None)] + [(0, None)] * 2 * d, {"ftol": 0, "gtol": 1e-9}
     best = minimize(objective, np.zeros(2 * d + 1), jac=True, bounds=bounds, options=exactly).x
-    coef = coefficients(loss, DescentSolver(loss).lasso(weights, ridge))
+    coef = DescentSolver(loss).lasso(weights, ridge).coefficients(d)
     np.testing.assert_allclose(coef, best[1 : d + 1] - best[d + 1 :], atol=0.005)
 
 
@@ -112,10 +106,8 @@ def test_scad_meets_its_conditions_in_every_column_along_a_path(case, solver):
     path, X, share = solver(loss), values_of(loss), 1 - loss.zeta
     for weights in (4 * least, 2 * least, least):
         fit = path.scad(weights)
-        coef, pull = (
-            coefficients(loss, fit),
-            pull_of(loss, X, fit.intercept + fit.values @ X[fit.active]),
-        )
+        coef = fit.coefficients(len(X))
+        pull = pull_of(loss, X, fit.intercept + coef @ X)
         slope = np.clip((3.7 * weights - share * abs(coef)) / 2.7, 0, weights)
         excess = np.where(coef == 0, abs(pull[1:]) - weights, abs(pull[1:] - slope * np.sign(coef)))
         assert fit.converged
