@@ -48,6 +48,8 @@ def check_reading(header: Header, study: Study, content: bytes) -> None:
         if "beta" in roles and not math.isnan(beta) and "odds_ratio" not in roles:
             expected = plain_number(row[roles["beta"][0]])
             assert expected is not None
+            if "FIRTH" in row.get("Model", "") and expected > 0:  # REGENIE's odds ratio
+                expected = expected.ln()
             assert math.isclose(beta, expected, rel_tol=1e-9, abs_tol=1e-280)
 
 

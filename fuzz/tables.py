@@ -121,7 +121,8 @@ def run_case(seed: int, path: Path) -> str:
     try:
         found = read_numeric_column(path, samples, "BMI")
     except InputError as error:
-        if harm == "none" or str(path) not in str(error):
+        ambiguous = not rows[0][0] and "both hold IDs" in str(error)  # row numbers that are IDs too
+        if (harm == "none" and not ambiguous) or str(path) not in str(error):
             raise
         return "refused"
     np.testing.assert_array_equal(found[trusted], np.array(values)[trusted])

@@ -103,6 +103,8 @@ def _by_id_names(head: list[Row], roster: Roster, separators: list[str]) -> Layo
             misfits = sum(not layout.fits(cells) for cells in body)
             fitting = 2 * misfits <= len(body)
             uncommented = not row.text.startswith("# ")
+            if not uncommented and _is_outdone(layout, body, roster):
+                continue
             plain = uncommented and _starts_with_ids(layout)
             if plain or (fitting and _heads_ids(layout, body, roster)):
                 wordy = not any(map(looks_numeric, layout.names))
@@ -144,6 +146,12 @@ def _heads_ids(layout: Layout, body: list[list[str]], roster: Roster) -> bool:
         _known(body, layout.iid, roster) > 0
         or not any(_known(body, column, roster) for column in (0, 1))
     )
+
+
+def _is_outdone(layout: Layout, body: list[list[str]], roster: Roster) -> bool:
+    """Row numbers can match a few IDs, and so bear out a comment that is no header."""
+    most = max(_known(body, column, roster) for column in range(len(layout.names)))
+    return 2 * _known(body, layout.iid, roster) < most
 
 
 def _allow_for_row_names(layout: Layout, body: list[list[str]], roster: Roster) -> Layout:

@@ -124,3 +124,10 @@ def test_other_labels_are_not_offered_as_values(table, header, columns):
 def test_a_list_with_row_numbers(table, header):
     path = table(header, "rows ids", cells={"rows": range(1, 41), "ids": IDS[:40]})
     assert_array_equal(listed_samples(path, COHORT), np.arange(N) < 40)
+
+
+def test_a_comment_is_no_header_because_a_few_row_numbers_are_ids(tmp_path):
+    ids = [f"{number:04}" for number in range(19, 39)]
+    rows = "".join(f"{at + 1} {iid} {BMI[at]}\n" for at, iid in enumerate(ids))
+    (path := tmp_path / "table.txt").write_text(f'# ID of visit\n"" code BMI\n{rows}')
+    assert_array_equal(read_numeric_column(path, people(ids), "BMI"), BMI[:20])
