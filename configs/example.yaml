@@ -11,6 +11,7 @@ screen:
   trait: BMI
   covar: ../example_data/pheno.tsv
   covar-names: [sex, age]
+  top: 500 # of some 8,000 SNPs; the default, 4,000, suits a whole array
 
 prior:
   sumstats:

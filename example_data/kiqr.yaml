@@ -1,4 +1,4 @@
-# Made by: kiqr simulate --samples 2000 --variants 6000 --seed 1
+# Made by: kiqr simulate --samples 2000 --variants 10000 --seed 1 --polygenic
 qc:
   bfile: cohort
 screen:

@@ -9,13 +9,14 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.formats.text.tsv import PValues
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.simulation.genome import Genome
-from kiqr_core.simulation.trait import Effects, centred_dosages, pick_loci
+from kiqr_core.simulation.trait import TRAIT_SD, Effects, centred_dosages, pick_loci
 
 KNOWN_SHARE = 2 / 3  # of the SNPs that move the mean; the rest are left to be discovered
 WRONG_HITS = 4
 SWAPPED_SHARE = 0.3
 GIANT_PEOPLE, NEALE_PEOPLE = 230_000, 360_000
 HIT_CORRELATION = 0.02  # of a reported SNP with the trait: a z of about 10 at these sizes
+HETEROGENEITY = 0.25  # SD of the log of a true effect's size in the studies, over that here
 
 
 @dataclass(frozen=True)
@@ -41,17 +42,24 @@ def draw_literature(
     rng: np.random.Generator, genotypes: Genotypes, genome: Genome, effects: Effects
 ) -> Literature:
     causal = np.flatnonzero(effects.mean)
-    known = np.sort(rng.permutation(causal)[: round(KNOWN_SHARE * len(causal))])
+    if effects.published is None:
+        known = np.sort(rng.permutation(causal)[: round(KNOWN_SHARE * len(causal))])
+        sizes = HIT_CORRELATION * np.sign(effects.mean[known])
+    else:
+        known = np.flatnonzero(effects.published)
+        freq = genome.a1_freq[effects.variant[known]]
+        sizes = effects.mean[known] * np.sqrt(2 * freq * (1 - freq)) / TRAIT_SD
+        sizes *= rng.lognormal(0, HETEROGENEITY, len(known))
     wrong = pick_loci(rng, genome, WRONG_HITS, avoid=effects.variant)
     hits = np.concatenate([effects.variant[known], wrong])
-    signs = np.concatenate([np.sign(effects.mean[known]), rng.choice([-1, 1], len(wrong))])
+    sizes = np.concatenate([sizes, HIT_CORRELATION * rng.choice([-1, 1], len(wrong))])
 
     correlation = np.zeros(len(genome))
-    for hit, sign in zip(hits, signs, strict=True):
+    for hit, size in zip(hits, sizes, strict=True):
         block = np.flatnonzero(genome.block == genome.block[hit])
         dosages = centred_dosages(genotypes, block)
         dosages /= np.linalg.norm(dosages, axis=1, keepdims=True).clip(min=1e-12)
-        correlation[block] = sign * HIT_CORRELATION * (dosages @ dosages[genome.offset[hit]])
+        correlation[block] = size * (dosages @ dosages[genome.offset[hit]])
     return Literature(effects.variant[known], wrong, correlation)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kiqr_core.arrays import Floats, Ints
+from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.simulation.families import familial
 from kiqr_core.simulation.genome import Genome
@@ -16,6 +16,10 @@ HERITABILITY = 0.3  # the share of SNPs in the variance that is left after the c
 SPREAD_PER_SD = 0.2  # change in the log of the noise's SD for one SD of genotype
 TRAIT_MEAN, TRAIT_SD = 27.0, 4.5
 SKEW = 0.2  # SD of the noise's logarithm
+# The polygenic trait has many small effects that are published, and a few that are not.
+SMALL_SNPS, LARGE_SNPS, TAIL_SNPS = 80, 3, 2
+LARGE_SHARE = 0.015  # of the variance, each
+UPPER_PER_SD = 0.25  # as SPREAD_PER_SD, for the upper half of the noise alone
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Effects:
     variant: Ints
     mean: Floats  # change in the trait's mean for each copy of A1
     log_spread: Floats  # change in the log of the noise's SD for each copy of A1
+    upper: Bools  # that change is to the upper half of the noise alone
+    published: Bools | None = None  # with their true sizes; None leaves it to chance
 
 
 def pick_loci(rng: np.random.Generator, genome: Genome, count: int, avoid: Ints) -> Ints:
@@ -37,15 +43,34 @@ def pick_loci(rng: np.random.Generator, genome: Genome, count: int, avoid: Ints)
 
 def draw_effects(rng: np.random.Generator, genome: Genome) -> Effects:
     variant = pick_loci(rng, genome, MEAN_SNPS + SPREAD_SNPS, avoid=np.empty(0, int))
-    freq = genome.a1_freq[variant]
-    per_copy = rng.choice([-1, 1], len(variant)) / np.sqrt(2 * freq * (1 - freq))
+    per_copy = _signed_per_copy(rng, genome, variant)
     moves_mean = rng.permutation(len(variant)) < MEAN_SNPS
     share = rng.uniform(0.7, 1.3, len(variant)) * HERITABILITY / MEAN_SNPS
     return Effects(
         variant=variant,
         mean=np.where(moves_mean, TRAIT_SD * np.sqrt(share) * per_copy, 0.0),
         log_spread=np.where(moves_mean, 0.0, SPREAD_PER_SD * per_copy),
+        upper=np.zeros(len(variant), bool),
     )
+
+
+def draw_polygenic_effects(rng: np.random.Generator, genome: Genome) -> Effects:
+    kinds = np.repeat(
+        ["large", "upper", "spread", "small"], [LARGE_SNPS, TAIL_SNPS, TAIL_SNPS, SMALL_SNPS]
+    )
+    variant = pick_loci(rng, genome, len(kinds), avoid=np.empty(0, int))
+    kind = rng.permutation(kinds[: len(variant)])
+    small = rng.exponential((HERITABILITY - LARGE_SNPS * LARGE_SHARE) / SMALL_SNPS, len(kind))
+    share = np.select([kind == "small", kind == "large"], [small, LARGE_SHARE])
+    per_sd = np.select([kind == "upper", kind == "spread"], [UPPER_PER_SD, SPREAD_PER_SD])
+    per_copy = _signed_per_copy(rng, genome, variant)
+    mean = TRAIT_SD * np.sqrt(share) * per_copy
+    return Effects(variant, mean, per_sd * per_copy, kind == "upper", kind == "small")
+
+
+def _signed_per_copy(rng: np.random.Generator, genome: Genome, variant: Ints) -> Floats:
+    freq = genome.a1_freq[variant]
+    return rng.choice([-1, 1], len(variant)) / np.sqrt(2 * freq * (1 - freq))
 
 
 def centred_dosages(genotypes: Genotypes, variants: Ints) -> Floats:
@@ -65,6 +90,7 @@ def draw_trait(
 
     noise = familial(rng, people) if people.place.any() else rng.standard_normal(count)
     skewed = np.expm1(SKEW * noise - SKEW**2 / 2) / np.sqrt(np.expm1(SKEW**2))
-    spread = np.exp(effects.log_spread @ dosages)
+    acts = ~effects.upper[:, None] | (skewed > 0)
+    spread = np.exp(effects.log_spread @ (dosages * acts))
     spread *= TRAIT_SD * np.sqrt((1 - HERITABILITY) / np.mean(spread**2))
     return TRAIT_MEAN + covariates + effects.mean @ dosages + spread * skewed, age

@@ -18,6 +18,9 @@ class SimulateOptions(StageOptions):
         1, "People in each family: two parents and their children. 1 is none.", low=1, high=20
     )
     dosages: bool = option(False, "Also write imputed dosages as a .pgen, for the config to use.")
+    polygenic: bool = option(
+        False, "Give the trait 80 small published effects and a few others, in place of 15 large."
+    )
 
     def validate(self) -> None:
         if self.family_size == 2:

@@ -21,7 +21,7 @@ from kiqr_core.simulation.studies import (
     giant_table,
     neale_table,
 )
-from kiqr_core.simulation.trait import Effects, draw_effects, draw_trait
+from kiqr_core.simulation.trait import Effects, draw_effects, draw_polygenic_effects, draw_trait
 from kiqr_core.stages.simulate.options import SimulateOptions
 
 log = logging.getLogger(__name__)
@@ -115,7 +115,7 @@ def _write_files(folder: Path, options: SimulateOptions) -> None:
     if options.dosages:
         write_dosages(prefix, genotypes, genome, people, options.seed, threads)
     rng = np.random.default_rng([options.seed, 3])
-    effects = draw_effects(rng, genome)
+    effects = (draw_polygenic_effects if options.polygenic else draw_effects)(rng, genome)
     trait, age = draw_trait(rng, genotypes, people, effects)
     literature = draw_literature(rng, genotypes, genome, effects)
 
@@ -126,7 +126,7 @@ def _write_files(folder: Path, options: SimulateOptions) -> None:
     write_tsv(folder / "truth.tsv", _truth_table(genome, effects, literature))
     flags = f"--samples {options.samples} --variants {options.variants} --seed {options.seed}"
     flags += f" --family-size {options.family_size}" * (options.family_size > 1)
-    flags += " --dosages" * options.dosages
+    flags += " --dosages" * options.dosages + " --polygenic" * options.polygenic
     config = f"# Made by: kiqr simulate {flags}\n{_config_body(options.dosages)}"
     (folder / CONFIG).write_text(config)
 
@@ -136,14 +136,15 @@ def _truth_table(genome: Genome, effects: Effects, literature: Literature) -> di
     causal = np.isin(rows, effects.variant)
     mean, log_spread = np.zeros((2, len(rows)))
     mean[causal], log_spread[causal] = effects.mean, effects.log_spread
-    block = genome.block[rows]
+    block, upper = genome.block[rows], np.isin(rows, effects.variant[effects.upper])
+    kind = np.select([mean != 0, upper, causal], ["mean", "upper", "spread"], "none")
     return {
         "CHROM": genome.chrom[rows],
         "POS": genome.pos[rows],
         "ID": [genome.id[row] for row in rows],
         "A1": [genome.a1[row] for row in rows],
         "A2": [genome.a2[row] for row in rows],
-        "EFFECT": np.where(causal, np.where(mean != 0, "mean", "spread"), "none").tolist(),
+        "EFFECT": kind.tolist(),
         "BETA": mean,
         "LOG_SPREAD": log_spread,
         "IN_SUMSTATS": ~causal | np.isin(rows, literature.known),
