@@ -19,7 +19,7 @@ from benchmarks.cases.traits import CASES, HARDER, TRUE_R2
 from benchmarks.harness import print_table, require, workspace
 from benchmarks.replicates import replicate, replicate_parser
 from kiqr_core.genotypes.scores import centred
-from kiqr_core.model.candidates import prior_for
+from kiqr_core.model.priors import prior_for
 from kiqr_core.model.regions import map_regions
 from kiqr_core.model.signals import find_signals
 from kiqr_core.quantile.signals.blocks import orthonormal, without

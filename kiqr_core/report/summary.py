@@ -61,12 +61,10 @@ def headline(results: Results) -> str:
 
 def plain_gwas(results: Results) -> str:
     n, plain = len(results.signals), sum(signal.by_plain_gwas for signal in results.signals)
-    found = f"finds {plain:,} of them"
+    which = f"{plain:,} of them {agree(plain, 'reaches', 'reach')}"
     if plain in (0, n):
-        found = (
-            agree(n, "finds it", "finds them all") if plain else agree(n, "misses it", "finds none")
-        )
-    return f"A plain GWAS of this cohort, at P\N{NO-BREAK SPACE}<\N{NO-BREAK SPACE}5×10⁻⁸, {found}."
+        which = agree(n, "It reaches", "All reach") if plain else "None reaches"
+    return f"{which} the far stricter P\N{NO-BREAK SPACE}<\N{NO-BREAK SPACE}5×10⁻⁸ of a plain GWAS."
 
 
 def novelty(results: Results) -> str:

@@ -24,7 +24,7 @@ def test_the_signals_are_counted_in_plain_words():
         "1 changes the spread: rs2 (near TMEM18). The plain GWAS misses it.",
         "Without the prior, the same search finds 2 signals: 1 of the 3 is owed to the prior.",
     ]
-    assert summary.plain_gwas(results).endswith("finds 1 of them.")
+    assert summary.plain_gwas(results).startswith("1 of them reaches the far stricter P")
     assert summary.signs(results.replication).startswith("2 of 3 published leads (67%) have")
 
 

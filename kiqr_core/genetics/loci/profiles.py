@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 _DECILES = tuple(tenth / 10 for tenth in range(1, 10))
 _PEOPLE_PER_SNP = 10
-_MOST_SNPS = 200
+_MOST_SNPS = 100
 _COPIES_OF_DESIGN = 4
 
 

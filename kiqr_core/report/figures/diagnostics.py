@@ -77,7 +77,6 @@ def _surface(axes: Axes, tried: Tuning, criterion: str) -> None:
     norm = PowerNorm(0.5, scores[0], scores[-1])
     on_path = tried.zeta < 1
     lambdas, zetas = _distinct(tried.lambda_[on_path]), _distinct(tried.zeta)
-    half_height = 0.46 * np.diff(zetas).min()
     strips = {}
     for zeta in zetas:
         rows = np.flatnonzero((tried.zeta == zeta) & on_path)
@@ -85,15 +84,17 @@ def _surface(axes: Axes, tried: Tuning, criterion: str) -> None:
         if rows.size:
             strips[zeta] = rows, _edges(tried.lambda_[rows])
     span = np.array([min(e[0] for _, e in strips.values()), max(e[-1] for _, e in strips.values())])
-    for zeta in zetas:
+    for place, zeta in enumerate(zetas):
         # ζ = 1 is the prior step's own model, whatever λ is.
         rows, edges = strips.get(zeta, (np.flatnonzero(tried.zeta == zeta)[:1], span))
-        heights = [zeta - half_height, zeta + half_height]
+        heights = [place - 0.46, place + 0.46]
         axes.pcolormesh(edges, heights, tried.score[None, rows], cmap=_SCORES, norm=norm)
     middle = np.sqrt(lambdas[0] * lambdas[-1])
-    _mark_models(axes, np.where(on_path, tried.lambda_, middle), tried.zeta, tried)
+    places = np.searchsorted(zetas, tried.zeta).astype(float)
+    _mark_models(axes, np.where(on_path, tried.lambda_, middle), places, tried)
     _lambda_axis(axes)
-    axes.set(xlim=span, ylabel="Weight of the prior ζ", yticks=zetas)
+    axes.set(xlim=span, ylabel="Weight of the prior ζ")
+    axes.set_yticks(range(len(zetas)), [f"{zeta:g}" for zeta in zetas])
     key = axes.inset_axes((1.03, 0, 0.035, 1))
     colours = ScalarMappable(norm, _SCORES)
     bar = axes.figure.colorbar(colours, cax=key, label=f"{criterion} (lower is better)")

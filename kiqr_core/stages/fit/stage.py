@@ -121,7 +121,7 @@ def _fit(
     stage.counts.update(
         people=genotypes.n_samples,
         candidates=fit.n_candidates,
-        prior=len(prior.members) if prior else 0,
+        prior=len(shared.step_one.members) if shared.step_one else 0,
         selected=len(fit.variants),
         supported=np.count_nonzero(support.supported),
         signals=len(signals.found.columns),

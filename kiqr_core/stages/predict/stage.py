@@ -54,10 +54,9 @@ def run(options: PredictOptions) -> None:
         ids = {"FID": genotypes.samples.fid, "IID": genotypes.samples.iid}
         write_tsv(stage.path / "predictions.tsv", ids | columns, options.threads)
         stage.counts.update(people=len(complete), predicted=complete.sum(), crossed=crossed)
-        logger.info(
-            "Predicted %d of %d people; the quantiles of %d crossed and were put in order.",
-            *(complete.sum(), len(complete), crossed),
-        )
+        logger.info("Predicted %d of %d people.", complete.sum(), len(complete))
+        if crossed:
+            logger.info("The quantiles of %d crossed, and were put in order.", crossed)
 
 
 def _model_paths(directory: RunDirectory, stage: Draft, options: PredictOptions) -> Sequence[Path]:

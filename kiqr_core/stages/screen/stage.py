@@ -148,8 +148,9 @@ def _warn_of_inflation(stage: Draft, result: Screen, mixed: bool) -> None:
         logger.info("Small effects on each SNP's own chromosome would make it %.2f.", expected)
     if is_inflated(result.association.log10p, expected):
         logger.warning(
-            "The screen's inflation factor is %.2f, where the model explains %.2f. Unless the "
-            "trait is highly polygenic and the cohort large, suspect ancestry (raise --pcs)%s.",
+            "The screen's inflation factor is %.2f, where the model explains %.2f. A polygenic "
+            "trait does that if the people are many or the SNPs few. Otherwise suspect ancestry "
+            "(raise --pcs)%s.",
             *(stage.details["inflation"], expected),
             " or batches (--covar)" if mixed else " or distant relatives (--relatedness mixed)",
         )
