@@ -3,6 +3,7 @@
 Effects lie on the odd chromosomes only, so the even ones show inflation and false signals.
 """
 
+import logging
 from functools import partial
 from pathlib import Path
 
@@ -73,6 +74,7 @@ def main() -> None:
     parser.add_argument("--cohorts", nargs="+", choices=PEDIGREES, default=list(PEDIGREES))
     parser.add_argument("--work", type=Path, help="keep the cohorts here, to use them again")
     args, rows = parser.parse_args(), []
+    logging.disable(logging.WARNING)
     with workspace(args.work) as work:
         folder = breed(work)
         for name in args.cohorts:

@@ -7,6 +7,7 @@ its block's signals so far, and chooses the signals afresh from the columns that
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
+from itertools import compress
 from math import log
 from typing import TypeVar
 
@@ -15,7 +16,7 @@ import numpy as np
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.prior import Leads
-from kiqr_core.quantile.signals.blocks import Block
+from kiqr_core.quantile.signals.blocks import Block, norms
 from kiqr_core.quantile.signals.hypotheses import PUBLISHED, Hypotheses
 from kiqr_core.quantile.signals.responses import normal_scores
 from kiqr_core.quantile.signals.state import BlockSearch
@@ -26,6 +27,7 @@ Result = TypeVar("Result")
 
 _USUAL_ROUNDS, _MOST_ROUNDS = 3, 12
 _STILL_GROWING = 1.1
+_TWIN_R2 = 0.2
 _LOOK_AHEAD = 20  # signals beyond twice those found, for which a round leaves room
 
 
@@ -70,6 +72,7 @@ def search_signals(
         paths = each(partial(BlockSearch.propose, bound=bound))
         for search, count in zip(searches, step_up(paths, fdr), strict=True):
             search.accept(count)
+        _drop_twins(searches, before)
         _step_down(searches, fdr, n_tested)
         each(BlockSearch.settle)
         earlier, found = found, sum(len(search.signals) for search in searches)
@@ -102,6 +105,30 @@ def _share_error(searches: Sequence[BlockSearch], fdr: float, n_tested: int, lea
         lead, sign = np.zeros((2, len(search.block.members)))
         lead[search.leads.members], sign[search.leads.members] = part, search.leads.sign
         search.hypotheses = Hypotheses(weight, lead, sign)
+
+
+def _drop_twins(searches: Sequence[BlockSearch], before: Sequence[set[int]]) -> None:
+    """Of correlated signals that enter two blocks at once, the weaker waits for the next round.
+
+    Otherwise each would explain the other away in that round, and both would be lost.
+    """
+    entered = [
+        (search.evidence.log_weighted[at], number, at)
+        for number, search in enumerate(searches)
+        for at, column in enumerate(search.signals.tolist())
+        if column not in before[number]
+    ]
+    places = [place[1:] for place in sorted(entered)]
+    if len(places) < 2:
+        return
+    values = np.array([searches[number].values[at] for number, at in places], np.float32)
+    values /= norms(values.T)[:, None]
+    block, kept = np.array(places)[:, 0], np.ones(len(places), bool)
+    twins = ((values @ values.T) ** 2 > _TWIN_R2) & (block[:, None] != block)
+    for rank in range(len(places)):
+        kept[rank] = not (twins[rank, :rank] & kept[:rank]).any()
+    for number, at in sorted(compress(places, ~kept), reverse=True):
+        searches[number].drop(at)
 
 
 def _step_down(searches: Sequence[BlockSearch], fdr: float, n_tested: int) -> None:

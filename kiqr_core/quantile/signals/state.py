@@ -35,8 +35,8 @@ class BlockSearch:
         self.signals: Ints = np.zeros(0, np.intp)
         self.evidence = Evidence(np.zeros(0), np.zeros(0), np.zeros(0, np.intp), np.zeros(0))
         self.explains = np.zeros((len(block.basis), 3))
-        self._values: Floats = np.zeros((0, len(block.basis)))  # of the signals
-        self._weighted = self._values[None]
+        self.values: Floats = np.zeros((0, len(block.basis)))  # of the signals
+        self._weighted = self.values[None]
         self._squares: Floats | None = None
         self._best = np.full(len(block.members), np.inf, np.float32)
         for first in range(0, len(self.leads.members), _LEADS_AT_ONCE):
@@ -49,8 +49,8 @@ class BlockSearch:
         responses = location_and_scale(block, scores, others[:, :_SPREAD], others[:, _SPREAD:])
         self._responses = np.column_stack(responses)
         self._tests = block.tests(self._responses)
-        coef = joint_fit(self._values, self._weighted, self._tests.vectors)[0]
-        left = block.degrees - np.einsum("jk,jk->k", coef, self._values @ self._tests.vectors)
+        coef = joint_fit(self.values, self._weighted, self._tests.vectors)[0]
+        left = block.degrees - np.einsum("jk,jk->k", coef, self.values @ self._tests.vectors)
         variance = np.maximum(left, 1e-6) / (block.degrees - len(coef))
         vectors = (self._tests.vectors - fitted(self._weighted, coef)) / np.sqrt(variance)
         if self._squares is None:
@@ -76,7 +76,7 @@ class BlockSearch:
             values, weighted, vectors, degrees, self.hypotheses[shortlist], bound, most
         )
         self.signals = shortlist[picked]
-        self._values = values[picked].astype(np.float64)
+        self.values = values[picked].astype(np.float64)
         self._weighted = weighted[:, picked].astype(np.float64)
         return path
 
@@ -90,7 +90,7 @@ class BlockSearch:
         """Fit the signals. What they share with the published score is left to that score."""
         published = without(self.explains[:, _PUBLISHED], self.block.basis)
         for kind, response in zip((_SHIFT, _SPREAD), self._responses.T, strict=True):
-            used = self._values if kind == _SHIFT else self._values[self.evidence.test == JOINT]
+            used = self.values if kind == _SHIFT else self.values[self.evidence.test == JOINT]
             beside = [published] if kind == _SHIFT else []
             basis = orthonormal(np.column_stack([*beside, used.T]))
             self.explains[:, kind] = basis @ (basis.T @ response)
@@ -102,9 +102,9 @@ class BlockSearch:
 
     def _keep(self, kept: Bools) -> None:
         self.signals = self.signals[kept]
-        self._values, self._weighted = self._values[kept], self._weighted[:, kept]
+        self.values, self._weighted = self.values[kept], self._weighted[:, kept]
         vectors, hypotheses = self._tests.vectors, self.hypotheses[self.signals]
-        self.evidence = weigh(self._values, self._weighted, vectors, self.block.degrees, hypotheses)
+        self.evidence = weigh(self.values, self._weighted, vectors, self.block.degrees, hypotheses)
 
     def _shortlist(self, bound: float) -> Ints:
         """The signals, the columns that come near now, and those that did in an earlier round."""

@@ -85,3 +85,13 @@ def test_plinks_score_is_the_prediction_less_the_intercept(tmp_path, out):
 def test_a_score_that_plink_cannot_match_by_id_draws_a_warning(tmp_path, caplog):
     run_fit(out=screened_run(tmp_path, DOSAGES[:CAUSAL], TRAIT, {"id": ["."] * CAUSAL}))
     assert "--set-all-var-ids" in caplog.text
+
+
+def test_a_snp_that_is_mapped_to_two_chromosomes_is_one_signal(tmp_path):
+    """Each copy explains the other away, so both could be lost."""
+    dosages = np.random.default_rng(0).binomial(2, 0.4, (200, PEOPLE)).astype(float)
+    dosages[150] = dosages[10]
+    y = dosages[10] + np.random.default_rng(1).standard_normal(PEOPLE)
+    out = screened_run(tmp_path, dosages, y, {"chrom": 1 + np.arange(200) // 100})
+    run_fit(out=out, fdr=0.01)
+    assert read_table(out / "fit/tau0.8/signals.tsv").ID.tolist() in (["rs11"], ["rs151"])
