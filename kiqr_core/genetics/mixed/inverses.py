@@ -10,7 +10,7 @@ from kiqr_core.genetics.mixed.spectrum import Spectrum
 
 _TOLERANCE = 2e-3  # of the residual; a quadratic form is then right to about its square
 _MOST_STEPS = 1000
-_SMALL_BLOCK = 96
+_SMALL_BLOCK, _STRIP = 96, 192
 
 
 class Inverse(Protocol):
@@ -74,7 +74,7 @@ class ByFactor:
         return self._root.T @ (self._root @ columns.astype(np.float32, copy=False))
 
     def quadratic(self, columns: Floats) -> Floats:
-        whitened = columns.T.astype(np.float32, copy=False) @ self._root.T
+        whitened = _lower_times(self._root, columns.astype(np.float32, copy=False)).T
         return _dots(whitened, whitened)
 
 
@@ -86,11 +86,24 @@ def _invert_root(matrix: Floats) -> None:
     half = len(matrix) // 2
     first, below, second = matrix[:half, :half], matrix[half:, :half], matrix[half:, half:]
     _invert_root(first)
-    factor = below @ first.T
+    factor = _lower_times(first, below.T).T
     second -= factor @ factor.T
     _invert_root(second)
-    below[:] = second @ (factor @ -first)
+    below[:] = -_lower_times(second, _times_lower(factor, first))
     matrix[:half, half:] = 0
+
+
+def _lower_times(lower: Floats, right: Floats) -> Floats:
+    """In strips, which pass over most of a triangular matrix's zeros."""
+    product = np.empty(right.shape, np.float32)
+    for end in range(_STRIP, len(lower) + _STRIP, _STRIP):
+        np.matmul(lower[end - _STRIP : end, :end], right[:end], out=product[end - _STRIP : end])
+    return product
+
+
+def _times_lower(left: Floats, lower: Floats) -> Floats:
+    starts = range(0, len(lower), _STRIP)
+    return np.hstack([left[:, at:] @ lower[at:, at : at + _STRIP] for at in starts])
 
 
 def _dots(rows: Floats, others: Floats) -> Floats:

@@ -13,10 +13,10 @@ from kiqr_core.genetics.mixed.inverses import ByFactor, ByIteration
 def test_a_singular_relationship_matrix_is_no_trouble(monkeypatch, way, heritability, portable):
     monkeypatch.setenv("KIQR_PORTABLE", portable)
     rng = np.random.default_rng(0)
-    root, columns = rng.standard_normal((203, 40)), rng.standard_normal((203, 19))
+    root, columns = rng.standard_normal((403, 40)), rng.standard_normal((403, 19))
     columns[:, 3] = 0
     matrix = root @ root.T / 40
-    expected = np.linalg.solve(heritability * matrix + (1 - heritability) * np.eye(203), columns)
+    expected = np.linalg.solve(heritability * matrix + (1 - heritability) * np.eye(403), columns)
     inverse = way(matrix.astype(np.float32), heritability)
     assert_allclose(inverse.solve(columns), expected, atol=0.003 * abs(expected).max())
     assert_allclose(inverse.quadratic(columns), (columns * expected).sum(axis=0), rtol=1e-3)
