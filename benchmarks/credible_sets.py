@@ -4,9 +4,7 @@ The cases are those of benchmarks.discoveries. SuSiE gets the same window, and t
 scores less the covariates and the other chromosomes' effects, for a random few of the true signals.
 """
 
-import logging
 import subprocess
-import tempfile
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -14,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.cases.coalescent import segment_of, standardised
-from benchmarks.cases.study import prepare, run_until_fit
-from benchmarks.cases.traits import CASES, HARDER, TRUE_R2
-from benchmarks.harness import print_table, require, workspace
-from benchmarks.replicates import replicate, replicate_parser
+from benchmarks.cases.study import Study, case_parser, replicate_cases
+from benchmarks.cases.traits import HARDER, TRUE_R2
+from benchmarks.harness import print_table, require
 from kiqr_core.genotypes.scores import centred
 from kiqr_core.model.priors import prior_for
 from kiqr_core.model.regions import map_regions
@@ -43,24 +40,22 @@ class Outcome(NamedTuple):
     susie_size: float
 
 
-def run_case(folder: Path, name: str, n_compared: int, seed: int) -> list[Outcome]:
-    with tempfile.TemporaryDirectory(dir=folder) as out:
-        study = run_until_fit(folder, name, seed, Path(out))
-        run = RunDirectory(Path(out))
-        cohort, stage = load_analysis(run), run.find("prior")
-        prior = prior_for(cohort, load_prior(stage), 1) if stage else None
-        genotypes, signals = cohort.genotypes, find_signals(cohort, prior, FDR, 1)
-        regions = map_regions(genotypes, signals, prior, 1)
+def evaluate(n_compared: int, study: Study, folder: Path, seed: int) -> list[Outcome]:
+    run = RunDirectory(study.out)
+    cohort, stage = load_analysis(run), run.find("prior")
+    prior = prior_for(cohort, load_prior(stage), 1) if stage else None
+    genotypes, signals = cohort.genotypes, find_signals(cohort, prior, FDR, 1)
+    regions = map_regions(genotypes, signals, prior, 1)
 
-        found, causal = signals.found.columns, study.case.causal.variants
-        r = standardised(genotypes, found) @ standardised(study.genotypes, causal).T
-        near = segment_of(genotypes)[found][:, None] == segment_of(study.genotypes)[causal]
-        causes = [causal[row] for row in near & ((r / genotypes.n_samples) ** 2 >= TRUE_R2)]
-        true = [at for at, own in enumerate(causes) if own.size]
-        compared = np.random.default_rng(seed).permutation(true)[:n_compared].tolist()
-        for at in compared:
-            _write_region(Path(out, f"{at}.bin"), cohort, signals, found[at], regions[at].rows)
-        theirs = _susie(Path(out), genotypes.n_samples) if compared else []
+    found, causal = signals.found.columns, study.case.causal.variants
+    r = standardised(genotypes, found) @ standardised(study.genotypes, causal).T
+    near = segment_of(genotypes)[found][:, None] == segment_of(study.genotypes)[causal]
+    causes = [causal[row] for row in near & ((r / genotypes.n_samples) ** 2 >= TRUE_R2)]
+    true = [at for at, own in enumerate(causes) if own.size]
+    compared = np.random.default_rng(seed).permutation(true)[:n_compared].tolist()
+    for at in compared:
+        _write_region(study.out / f"{at}.bin", cohort, signals, found[at], regions[at].rows)
+    theirs = _susie(study.out, genotypes.n_samples) if compared else []
 
     outcomes = []
     for at, (region, own) in enumerate(zip(regions, causes, strict=True)):
@@ -85,10 +80,6 @@ def _susie(folder: Path, n_people: int) -> list[tuple[int, list[int]]]:
     lines = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
     rows = [line.replace(".bin", "").split() for line in lines.splitlines()]
     return [(int(region), list(map(int, members))) for region, *members in rows]
-
-
-def run_cases(folder: Path, names: list[str], n_compared: int, seed: int) -> list[list[Outcome]]:
-    return [run_case(folder, name, n_compared, seed) for name in names]
 
 
 def summarise(name: str, outcomes: list[Outcome]) -> tuple[list[object], list[object]]:
@@ -117,25 +108,15 @@ def summarise(name: str, outcomes: list[Outcome]) -> tuple[list[object], list[ob
 
 
 def main() -> None:
-    parser = replicate_parser(__doc__, 4)
-    parser.add_argument("--cases", nargs="+", default=DEFAULT_CASES, choices=[*CASES, *HARDER])
+    parser = case_parser(__doc__, 4, DEFAULT_CASES)
     parser.add_argument("--compared", type=int, default=5, help="signals of each run, for SuSiE")
-    parser.add_argument("--work", type=Path, help="keep the genotypes here, for later runs")
     arguments = parser.parse_args()
-    logging.disable(logging.WARNING)
-    with workspace(arguments.work) as work:
-        folder = prepare(work, arguments.processes)
-        results = replicate(
-            partial(run_cases, folder, arguments.cases, arguments.compared), arguments
-        )
-    by_case = {
-        name: [outcome for run in runs for outcome in run]
-        for name, *runs in zip(arguments.cases, *results, strict=True)
-    }
+    results = replicate_cases(partial(evaluate, arguments.compared), arguments)
+    by_case = {name: [each for run in runs for each in run] for name, runs in results.items()}
     by_case["All"] = [outcome for outcomes in by_case.values() for outcome in outcomes]
     ours, beside = zip(*(summarise(*case) for case in by_case.items()), strict=True)
     print_table(
-        f"kiqr's 95% credible sets in {len(results)} replicates: share (SE)",
+        f"kiqr's 95% credible sets in {arguments.replicates} replicates: share (SE)",
         ["Case", "True signals", "Hold a causal SNP", "Median size", "With the false signals"],
         ours,
     )

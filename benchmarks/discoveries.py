@@ -3,9 +3,6 @@
 Each replicate draws new causal SNPs, a trait and a published study on the same genotypes.
 """
 
-import logging
-import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +10,10 @@ import numpy as np
 import kiqr_core
 from benchmarks.cases import plain
 from benchmarks.cases.coalescent import rows_of
-from benchmarks.cases.study import prepare, run_until_fit
+from benchmarks.cases.study import Study, case_parser, replicate_cases
 from benchmarks.cases.traits import CASES, HARDER, true_and_false
-from benchmarks.harness import print_table, workspace
-from benchmarks.replicates import mean_and_error, replicate, replicate_parser
+from benchmarks.harness import print_table
+from benchmarks.replicates import mean_and_error
 from kiqr_core.formats.text.tsv import read_tsv
 
 FDR = 0.1
@@ -24,28 +21,22 @@ PLAIN = ("clumps", "look-up")
 Counts = dict[str, tuple[int, int]]
 
 
-def run_case(folder: Path, name: str, seed: int) -> Counts:
+def evaluate(study: Study, folder: Path, seed: int) -> Counts:
     """(true, false) for each analysis and for some of kiqr's signals."""
-    with tempfile.TemporaryDirectory(dir=folder) as out:
-        study = run_until_fit(folder, name, seed, Path(out))
-        kiqr_core.run_fit(fdr=FDR, out=out, threads=1)
-        fit, genotypes, z = Path(out, "fit/tau0.8"), study.genotypes, plain.plink_z(study)
-        signals = read_tsv(fit / "signals.tsv", {"ID": str, "IN_PRIOR": int, "EFFECT": str})
-        model = read_tsv(fit / "snps.tsv", {"ID": str, "SUPPORTED": int})
-        found = {"kiqr": rows_of(signals["ID"]), "clumps": plain.over_clumps(genotypes, z, FDR)}
-        found["look-up"] = (
-            plain.with_look_up(study, z, FDR) if study.case.published else found["clumps"]
-        )
+    kiqr_core.run_fit(fdr=FDR, out=study.out, threads=1)
+    fit, genotypes, z = study.out / "fit/tau0.8", study.genotypes, plain.plink_z(study)
+    signals = read_tsv(fit / "signals.tsv", {"ID": str, "IN_PRIOR": int, "EFFECT": str})
+    model = read_tsv(fit / "snps.tsv", {"ID": str, "SUPPORTED": int})
+    found = {"kiqr": rows_of(signals["ID"]), "clumps": plain.over_clumps(genotypes, z, FDR)}
+    found["look-up"] = (
+        plain.with_look_up(study, z, FDR) if study.case.published else found["clumps"]
+    )
     found["new"] = found["kiqr"][signals["IN_PRIOR"] == 0]
     found["supported"] = rows_of(model["ID"])[model["SUPPORTED"] == 1]
-    label = "spread" if name == "spread" else "shift"
+    label = "spread" if study.case.name == "spread" else "shift"
     found["labelled"] = found["kiqr"][np.array(signals["EFFECT"], str) == label]
     causal = study.case.causal.variants
     return {key: true_and_false(genotypes, rows, causal) for key, rows in found.items()}
-
-
-def run_cases(folder: Path, names: list[str], seed: int) -> list[Counts]:
-    return [run_case(folder, name, seed) for name in names]
 
 
 def summarise(name: str, results: list[Counts]) -> tuple[list[str], list[str]]:
@@ -68,18 +59,11 @@ def summarise(name: str, results: list[Counts]) -> tuple[list[str], list[str]]:
 
 
 def main() -> None:
-    parser = replicate_parser(__doc__, 20)
-    parser.add_argument("--cases", nargs="+", default=[*CASES, *HARDER], choices=[*CASES, *HARDER])
-    parser.add_argument("--work", type=Path, help="keep the genotypes here, for later runs")
-    arguments = parser.parse_args()
-    logging.disable(logging.WARNING)
-    with workspace(arguments.work) as work:
-        folder = prepare(work, arguments.processes)
-        results = replicate(partial(run_cases, folder, arguments.cases), arguments)
-    by_case = zip(arguments.cases, map(list, zip(*results, strict=True)), strict=True)
+    arguments = case_parser(__doc__, 20, [*CASES, *HARDER]).parse_args()
+    by_case = replicate_cases(evaluate, arguments).items()
     loci, details = zip(*(summarise(*case) for case in by_case), strict=True)
     print_table(
-        f"True loci and false discovery proportions (FDP) in {len(results)} replicates: mean (SE)",
+        f"True loci and false discovery proportion in {arguments.replicates} replicates: mean (SE)",
         ["Case", "kiqr", "Clumps", "Look-up", "kiqr / best plain", "FDP, kiqr", "FDP, best plain"],
         loci,
     )

@@ -110,7 +110,7 @@ def print_summary(scores: dict[Cell, list[float]], paper: dict[Cell, float]) -> 
 
 
 def main() -> None:
-    parser = replicate_parser(__doc__, 200)
+    parser = replicate_parser(__doc__, 50)
     parser.add_argument("--studies", nargs="*", choices=EXAMPLES, default=EXAMPLES)
     parser.add_argument("--mimic", type=Path, metavar="PREFIX")
     parser.add_argument("--reference", type=Path, metavar="TSV")

@@ -68,6 +68,8 @@ def main() -> None:
                 for name, usage, q in rows
             ),
         )
+        if "fit" in sections:
+            _report(cohort / "run", common)
         if "path" in sections:
             _lasso_path(cohort, checks)
     checks.finish()
@@ -82,6 +84,13 @@ def _kiqr(cohort: Path, common: tuple) -> Iterator[tuple[str, Usage, np.ndarray]
         predicted = pd.read_csv(cohort / "run/predict/predictions.tsv", sep="\t")[f"Q{TAU}"]
         name = f"`{' '.join(['kiqr fit', *flags])}`, {size:,} SNPs"
         yield name, usage, predicted.to_numpy()[-HELD_OUT:]
+
+
+def _report(run: Path, common: tuple) -> None:
+    usage, folder = kiqr("report", *common), run / "report"
+    signals = len(pd.read_csv(folder / "signals.tsv", sep="\t"))
+    row = [signals, *usage.cells(), f"{(folder / 'report.html').stat().st_size / 1e6:.1f}"]
+    print_table("The report of that fit", ["Signals", *USAGE_COLUMNS, "Page (MB)"], [row])
 
 
 def _peers(cohort: Path, y: np.ndarray) -> Iterator[tuple[str, Usage, np.ndarray]]:

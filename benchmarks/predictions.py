@@ -4,19 +4,16 @@ Skill is the share of a constant's check loss that a prediction removes.
 """
 
 import json
-import logging
-import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import kiqr_core
 from benchmarks.cases.coalescent import fileset, rows_of
-from benchmarks.cases.study import Study, prepare, run_until_fit
+from benchmarks.cases.study import Study, case_parser, replicate_cases
 from benchmarks.cases.traits import CASES, draw_trait, true_and_false
-from benchmarks.harness import print_table, workspace
-from benchmarks.replicates import mean_and_error, replicate, replicate_parser
+from benchmarks.harness import print_table
+from benchmarks.replicates import mean_and_error
 from kiqr_core.formats.text.tsv import read_tsv
 from kiqr_core.genotypes.scores import weighted_sum
 
@@ -81,14 +78,6 @@ def evaluate(study: Study, folder: Path, seed: int) -> dict[str, float]:
     }
 
 
-def run_cases(folder: Path, names: list[str], seed: int) -> list[dict[str, float]]:
-    results = []
-    for name in names:
-        with tempfile.TemporaryDirectory(dir=folder) as out:
-            results.append(evaluate(run_until_fit(folder, name, seed, Path(out)), folder, seed))
-    return results
-
-
 def summarise(name: str, results: list[dict[str, float]]) -> list[str]:
     cells = [name]
     for key, (_, digits) in COLUMNS.items():
@@ -98,17 +87,10 @@ def summarise(name: str, results: list[dict[str, float]]) -> list[str]:
 
 
 def main() -> None:
-    parser = replicate_parser(__doc__, 10)
-    parser.add_argument("--cases", nargs="+", default=CASES, choices=CASES)
-    parser.add_argument("--work", type=Path, help="keep the genotypes here, for later runs")
-    arguments = parser.parse_args()
-    logging.disable(logging.WARNING)
-    with workspace(arguments.work) as work:
-        folder = prepare(work, arguments.processes)
-        results = replicate(partial(run_cases, folder, arguments.cases), arguments)
-    by_case = zip(arguments.cases, map(list, zip(*results, strict=True)), strict=True)
+    arguments = case_parser(__doc__, 10, CASES).parse_args()
+    by_case = replicate_cases(evaluate, arguments).items()
     print_table(
-        f"Skill at τ = {TAU} in 1,000 new people, over {len(results)} replicates: mean (SE)",
+        f"Skill at τ = {TAU} in 1,000 new people, {arguments.replicates} replicates: mean (SE)",
         ["Case", *(title for title, _ in COLUMNS.values())],
         [summarise(*case) for case in by_case],
     )

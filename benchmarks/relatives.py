@@ -70,7 +70,7 @@ def one_trait(folder: Path, name: str, seed: int) -> list[list[float]]:
 
 
 def main() -> None:
-    parser = replicate_parser(__doc__, replicates=4)
+    parser = replicate_parser(__doc__, replicates=10)
     parser.add_argument("--cohorts", nargs="+", choices=PEDIGREES, default=list(PEDIGREES))
     parser.add_argument("--work", type=Path, help="keep the cohorts here, to use them again")
     args, rows = parser.parse_args(), []

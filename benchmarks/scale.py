@@ -1,15 +1,15 @@
 """How each stage's time and memory grow with people and with variants.
 
 A cohort of the paper's size is set beside one with ten times the people, one with ten times the
-variants, and one of 100,000 people; a biobank's times are estimated from that growth.
+variants, and one of 100,000 people with a polygenic trait, from which a biobank's are estimated.
 """
 
 import argparse
 import json
-import math
 from dataclasses import asdict
 from pathlib import Path
 
+from benchmarks.cases.polygenic import PHENOTYPES, write_polygenic
 from benchmarks.harness import (
     NOTHING,
     USAGE_COLUMNS,
@@ -52,22 +52,25 @@ def main() -> None:
         for part, size in sizes.items():
             record = work / f"scale-{size[0]}x{size[1]}-{args.threads}.json"
             if part in (args.only or SIZES):
-                usages = _measure(simulated(work, *size), args.threads)
+                usages = _measure(simulated(work, *size), args.threads, polygenic=part == "large")
                 record.write_text(json.dumps({name: asdict(use) for name, use in usages.items()}))
             if record.exists():
                 saved = json.loads(record.read_text())
                 results[part] = {name: Usage(**fields) for name, fields in saved.items()}
                 _print_part(part, size, results)
-    if {"base", "people", "large"} <= results.keys():
-        _print_estimate(results, sizes)
+    if "large" in results:
+        _print_estimate(results["large"], sizes["large"])
 
 
-def _measure(cohort: Path, threads: int) -> dict[str, Usage]:
-    usages = {}
+def _measure(cohort: Path, threads: int, polygenic: bool) -> dict[str, Usage]:
+    usages, options = {}, {"fit": ["--tau", 0.8]}
+    if polygenic:
+        write_polygenic(cohort)
+        options["screen"] = ["--pheno", cohort / PHENOTYPES]
+        options["qc"] = ["--hwe", 0]  # in so many people, ancestry alone fails the test
     for stage in STAGES:
         note(f"{cohort.name}: {stage}")
-        flags = ("--tau", 0.8) if stage == "fit" else ()
-        usages[stage] = run_stage(stage, cohort, threads, 1, *flags)
+        usages[stage] = run_stage(stage, cohort, threads, 1, *options.get(stage, []))
     return usages | {"together": sum(usages.values(), NOTHING)}
 
 
@@ -81,34 +84,20 @@ def _print_part(part: str, size: Size, results: dict[str, dict[str, Usage]]) -> 
     print_table(f"{size[0]:,} people, {size[1]:,} variants", header, rows)
 
 
-def _print_estimate(results: dict[str, dict[str, Usage]], sizes: dict[str, Size]) -> None:
-    """Each estimate starts from two measured cohorts, and their spread shows how rough it is."""
-
-    def estimate(stage: str, part: str) -> float:
-        people, variants = (big / small for big, small in zip(BIOBANK, sizes[part], strict=True))
-        if stage == "prior":
-            return results["base"][stage].wall * BIOBANK[1] / sizes["base"][1]
-        if stage == "fit":  # it sees a fixed number of candidates
-            growth = results["large"][stage].wall / results["people"][stage].wall
-            power = math.log(growth) / math.log(sizes["large"][0] / sizes["people"][0])
-            return results[part][stage].wall * people ** max(power, 1)
-        return results[part][stage].wall * people * variants
-
-    starts = ("people", "large")
-    minutes = {stage: [estimate(stage, part) / 60 for part in starts] for stage in STAGES}
-    minutes["together"] = [sum(column) for column in zip(*minutes.values(), strict=True)]
-    print_table(
-        f"Estimated minutes for {BIOBANK[0]:,} people and {BIOBANK[1]:,} variants",
-        ["Stage", *(f"From {sizes[part][0]:,} × {sizes[part][1]:,}" for part in starts)],
-        ([stage, *(f"{value:.1f}" for value in values)] for stage, values in minutes.items()),
-    )
+def _print_estimate(large: dict[str, Usage], size: Size) -> None:
+    people, variants = (big / small for big, small in zip(BIOBANK, size, strict=True))
+    minutes = {stage: large[stage].wall * people * variants / 60 for stage in STAGES}
+    minutes["prior"] /= people
+    least = large["fit"].wall * people / 60
+    rows = [[stage, f"{value:.0f}"] for stage, value in minutes.items()]
+    rows[-1][1] = f"{least:.0f} to {minutes['fit']:.0f}"
+    title = f"Estimated for {BIOBANK[0]:,} people and {BIOBANK[1]:,} variants"
+    print_table(title, ["Stage", "Minutes"], rows)
     print(
         "These are extrapolations, not measurements. qc, pca and screen are taken to grow with "
-        "people × variants, prior with variants, and fit with people, as measured but at least in "
-        f"proportion. The .bed, {BIOBANK[0] * BIOBANK[1] / 4e9:.0f} GB, is taken to be read as "
-        "fast as from memory; from a disk, add the time to read it once for each pass. "
-        "Start-up is scaled with the rest, which overstates qc and screen; pca is understated, as "
-        "its pruned variants would no longer stay in memory between passes."
+        "people × variants, and prior with variants. The fit's models grow with people, and its "
+        "search for signals with both, hence the range. The .bed, "
+        f"{BIOBANK[0] * BIOBANK[1] / 4e9:.0f} GB, is taken to be read as fast as from memory."
     )
 
 

@@ -19,7 +19,7 @@ from benchmarks.harness import (
 )
 from kiqr_core.resources import default_threads
 
-SECTIONS = ("genotypes", "solver", "estimator", "startup")
+SECTIONS = ("genotypes", "solver", "cv", "estimator", "startup")
 
 
 def main() -> None:
@@ -45,6 +45,8 @@ def main() -> None:
         if "solver" in sections:
             cohort = simulated(work, args.samples, args.variants)
             speed_solver.compare(cohort, checks, depths=args.depths, **runs)
+        if "cv" in sections:
+            speed_solver.time_cross_validation(work, args.threads, args.repeats)
     if "estimator" in sections:
         speed_solver.time_estimator(args.repeats)
     if "startup" in sections:

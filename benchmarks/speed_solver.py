@@ -9,9 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.cases.study import prepare, run_until_fit
 from benchmarks.harness import (
     USAGE_COLUMNS,
     Checks,
+    kiqr,
     measure,
     note,
     print_table,
@@ -19,9 +21,16 @@ from benchmarks.harness import (
     run_stage,
 )
 from benchmarks.paths import LAMBDAS, TAU, PathProblem
+from benchmarks.replicates import FIRST_REPORTED_SEED
+from kiqr_core.rundir.directory import RunDirectory
 
 THIS_MODULE = (sys.executable, "-m", "benchmarks.speed_solver")
 FITS = {"The defaults": "", "The paper's": "--criterion qbic --gamma 0.01 --prior-as set"}
+CROSS_VALIDATED = {
+    "The defaults": "",
+    "The prior as a set": "--prior-as set",
+    "The paper's model": "--gamma 0.01 --prior-as set --penalty scad",
+}
 
 
 def compare(
@@ -59,6 +68,21 @@ def compare(
         "The whole `kiqr fit`: signals, prior step, every ζ, inference",
         ["Options", *USAGE_COLUMNS, "Times as fast as conquer's quickest default path"],
         [[name, *fit.cells(), f"{quickest / fit.wall:.1f}"] for name, fit in fits.items()],
+    )
+
+
+def time_cross_validation(work: Path, threads: int, repeats: int) -> None:
+    """The lipid-like trait of the discovery benchmark, whose study has thousands of hits."""
+    out = work / "cross-validation"
+    run_until_fit(prepare(work, threads), "lipid-like", FIRST_REPORTED_SEED, out)
+    rows = []
+    for name, flags in CROSS_VALIDATED.items():
+        note(name)
+        arguments = "fit", "--out", out, "--threads", threads, *flags.split()
+        rows.append([name, *kiqr(*arguments, repeats=1 if flags else repeats).cells()])
+    size = RunDirectory(out).require("prior").counts["prior"]
+    print_table(
+        f"`fit --criterion cv`, with {size:,} prior SNPs", ["Options", *USAGE_COLUMNS], rows
     )
 
 

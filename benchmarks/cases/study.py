@@ -1,14 +1,28 @@
 """One replicate of a case as a user has it: files, and a run directory taken as far as the fit."""
 
+import logging
 import zlib
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import kiqr_core
 from benchmarks.cases.coalescent import fileset, simulate
-from benchmarks.cases.traits import Case, draw_case, draw_trait, published_z, write_study
+from benchmarks.cases.traits import (
+    CASES,
+    HARDER,
+    Case,
+    draw_case,
+    draw_trait,
+    published_z,
+    write_study,
+)
+from benchmarks.harness import workspace
+from benchmarks.replicates import Result, replicate, replicate_parser
 from kiqr_core.formats.text.tsv import write_tsv
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.rundir.directory import RunDirectory
@@ -53,3 +67,31 @@ def run_until_fit(folder: Path, name: str, seed: int, out: Path) -> Study:
             sumstats=out / "giant.txt", includes_cohort=case.includes_cohort, **common
         )
     return Study(case, genotypes, out, base, covariates, z)
+
+
+def case_parser(description: str | None, replicates: int, cases: Sequence[str]) -> ArgumentParser:
+    parser = replicate_parser(description, replicates)
+    parser.add_argument("--cases", nargs="+", default=cases, choices=[*CASES, *HARDER])
+    parser.add_argument("--work", type=Path, help="keep the genotypes here, for later runs")
+    return parser
+
+
+def replicate_cases(
+    evaluate: Callable[[Study, Path, int], Result], arguments: Namespace
+) -> dict[str, list[Result]]:
+    """Each case's results. `evaluate` gets a replicate, the genotypes' folder and the seed."""
+    logging.disable(logging.WARNING)
+    with workspace(arguments.work) as work:
+        folder = prepare(work, arguments.processes)
+        results = replicate(partial(_each_case, evaluate, folder, arguments.cases), arguments)
+    return {name: runs for name, *runs in zip(arguments.cases, *results, strict=True)}
+
+
+def _each_case(
+    evaluate: Callable[[Study, Path, int], Result], folder: Path, names: list[str], seed: int
+) -> list[Result]:
+    results = []
+    for name in names:
+        with workspace() as out:
+            results.append(evaluate(run_until_fit(folder, name, seed, out), folder, seed))
+    return results

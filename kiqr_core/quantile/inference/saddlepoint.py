@@ -5,7 +5,7 @@ tail is then too small by a factor of two or more; the saddlepoint approximation
 in the form of Barndorff-Nielsen (1986), is not.
 """
 
-from math import erfc, exp, log, pi, sqrt
+from math import erfc, log, pi, sqrt
 
 import numpy as np
 
@@ -17,18 +17,10 @@ _MAX_STEPS = 60
 _ERFC_UNDERFLOWS = 35.0
 
 
-def score_p(x: Floats, scores: Floats, tau: float) -> float:
-    """The two-sided p-value of x @ scores, when each score is τ − 1 with chance τ and else τ."""
-    z = abs(float(x @ scores)) / sqrt(tau * (1 - tau) * (x @ x))
-    if z < NORMAL_ENOUGH:
-        return erfc(z / sqrt(2))
-    return exp(log_score_p(x[None], np.array([z]), tau)[0])
-
-
 def log_score_p(x: Floats, z: Floats, tau: float) -> Floats:
-    """The log of that p-value for each row of `x`, whose statistic lies `z` SDs from zero.
+    """The log two-sided P of each row's product with the scores, which lies `z` SDs from zero.
 
-    Each `z` must be at least NORMAL_ENOUGH.
+    A score is τ − 1 with chance τ, and else τ. Each `z` must be at least NORMAL_ENOUGH.
     """
     values, counts = _binned(x)
     values /= np.sqrt(tau * (1 - tau) * (counts * values**2).sum(axis=1, keepdims=True))

@@ -158,8 +158,8 @@ KIQR_AVX2 static double byte_product_wide(const int8_t *x, const int8_t *y, ptrd
 
 /* x @ y, for two columns of one kind. */
 static inline double pair_product(int wide, Column x, Column y, ptrdiff_t n) {
-    if (x.bytes)
-        return wide ? byte_product_wide(x.bytes, y.bytes, n) : byte_product_body(x.bytes, y.bytes, n);
+    if (x.bytes && wide) return byte_product_wide(x.bytes, y.bytes, n);
+    if (x.bytes) return byte_product_body(x.bytes, y.bytes, n);
     const Rows rows = {.u = (float *)y.floats, .n = n};
     float sum;
     batch_products(wide, PLAIN, &rows, &x, 1, &sum);

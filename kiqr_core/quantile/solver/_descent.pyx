@@ -12,7 +12,10 @@ from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.string cimport memcpy
 
 from kiqr_core.quantile.solver._anderson cimport Anderson
-from kiqr_core.quantile.solver._compact cimport PLAIN, REACH, SCORES, SQUARED, Compact, Rows, loss_since
+from kiqr_core.quantile.solver._compact cimport (
+    PLAIN, REACH, SCORES, SQUARED, Compact, Rows, loss_since,
+)
+from kiqr_core.quantile.solver._groups cimport Groups
 from kiqr_core.quantile.solver._scad cimport relative_penalty, relative_slope
 from kiqr_core.quantile.solver._smoothed cimport SmoothedLoss
 
@@ -33,6 +36,7 @@ cdef class Descent:
     cdef Compact x
     cdef SmoothedLoss loss
     cdef Anderson anderson
+    cdef Groups groups
     cdef double scad_share, damping, trust
     cdef Py_ssize_t size
     # One entry for each column, and a last for the intercept. `pull` is minus the gradient.
@@ -41,14 +45,14 @@ cdef class Descent:
     cdef long long[::1] pulled_at  # the `moves` at which `pull` was found
     cdef long long moves
     # One entry for each member of the working set.
-    cdef Py_ssize_t[::1] member, group_end
+    cdef Py_ssize_t[::1] member
     cdef double[::1] coef, curvature, saved_coef
-    cdef float[:, ::1] correlations  # with each member of its group
+    # Room for the columns that one pass multiplies, and for its results.
     cdef Py_ssize_t[::1] queue
     cdef double[::1] found
     cdef float[::1] saved_u
     cdef readonly double violation
-    cdef readonly long long sweeps, undone
+    cdef readonly long long sweeps
 
     def __init__(self, Compact x, y, double tau, double gamma, train, y_prior=None, double zeta=0):
         cdef Py_ssize_t slots = x.n_columns + 1
@@ -58,8 +62,8 @@ cdef class Descent:
         (self.weight, self.ridge, self.pull, self.coef, self.curvature,
          self.saved_coef, self.found) = np.zeros((7, slots))
         self.held_out_pull = np.full(slots, np.nan)
-        self.member, self.group_end, self.queue = np.zeros((3, slots), np.intp)
-        self.working, self.correlations = np.zeros(slots, np.uint8), np.empty((slots, REACH), "f4")
+        self.member, self.queue = np.zeros((2, slots), np.intp)
+        self.working, self.groups = np.zeros(slots, np.uint8), Groups(x)
         self.pulled_at, self.moves = np.zeros(slots, np.longlong), 1
         self.saved_u = np.zeros(x.padded, np.float32)
         self._join(x.n_columns)
@@ -174,14 +178,13 @@ cdef class Descent:
     cdef void _descend(self, double target) noexcept nogil:
         cdef double worst, slack = self.loss.rounding() * sqrt(self.size)
         self._sort_members()
-        self._form_groups()
+        self.groups.form(&self.member[0], self.size)
         self._measure_curvature()
         for _ in range(ROUND):
             self._save()
             worst = self._sweep(target)
             if not self._change() <= slack:
                 self._restore()
-                self.undone += 1
                 self.damping *= 3
                 self.anderson.seen = 0
                 continue
@@ -204,30 +207,6 @@ cdef class Descent:
                 self.member[a], self.coef[a] = j, self.found[j]
                 a += 1
 
-    cdef void _form_groups(self) noexcept nogil:
-        """Runs of near members. One that could go on ends where two neighbours are least alike."""
-        cdef const Py_ssize_t *member = &self.member[0]
-        cdef Py_ssize_t a, b, first = 1, end, cut
-        cdef float least, r
-        self.group_end[0], self.correlations[0, 0] = 1, 1
-        while first < self.size:
-            end = first + 1
-            while end < self.size and self.x.are_near(member[first], member[end]):
-                end += 1
-            if end < self.size and self.x.are_near(member[end - 1], member[end]):
-                least = 2
-                for cut in range((first + end) // 2 + 1, end + 1):
-                    r = fabs(self.x.correlation(member[cut - 1], member[cut]))
-                    if r <= least:
-                        least, b = r, cut
-                end = b
-            for a in range(first, end):
-                self.correlations[a, a - first] = 1
-                for b in range(a + 1, end):
-                    r = self.x.correlation(member[a], member[b])
-                    self.correlations[a, b - first] = self.correlations[b, a - first] = r
-            self.group_end[first], first = end, end
-
     cdef void _measure_curvature(self) noexcept nogil:
         """Of the loss along each member. Few rows in the band may understate it."""
         cdef double in_band = self.loss.update_slopes() + 1
@@ -245,7 +224,7 @@ cdef class Descent:
         cdef Py_ssize_t a, first = 0, count
         self.sweeps, self.moves = self.sweeps + 1, self.moves + 1
         while first < self.size:
-            count = self.group_end[first] - first
+            count = self.groups.end[first] - first
             self.x.multiply(SCORES, &self.loss.rows, &self.member[first], count, pull)
             for a in range(count):
                 pull[a] = pull[a] / self.loss.count - self.held_out_pull[self.member[first + a]]
@@ -278,7 +257,7 @@ cdef class Descent:
                     continue
                 worst = max(worst, curvature * fabs(new - coef[a]))
                 change, coef[a] = root[a] * (new - coef[a]), new
-                correlations = &self.correlations[first + a, 0]
+                correlations = &self.groups.correlations[first + a, 0]
                 pull[a] -= (1 - self.trust) * change
                 for b in range(count):
                     pull[b] -= self.trust * change * correlations[b]
@@ -295,7 +274,7 @@ cdef class Descent:
         if not self.anderson.extrapolate(&self.coef[0], self.size, self.loss.rows.u):
             return
         for a in range(self.size):
-            if self.coef[a] * self.saved_coef[a] <= 0 and self.coef[a] and self.weight[self.member[a]]:
+            if self.coef[a] * self.saved_coef[a] <= 0 and self.weight[self.member[a]]:
                 self.x.add(&self.member[a], &self.coef[a], 1, 1 / self.loss.band, self.loss.rows.u)
                 self.coef[a] = 0
         if not self._change() <= 0:

@@ -9,7 +9,7 @@ from statsmodels.regression.quantile_regression import QuantReg
 from support.peers import program, unavailable
 from support.regression import ACTIVE, sparse_problem
 
-from kiqr_core.quantile.inference.saddlepoint import score_p
+from kiqr_core.quantile.inference.saddlepoint import log_score_p
 from kiqr_core.quantile.inference.unpenalised import Z_95, conditional_p, refit
 
 RANK_TESTS = """
@@ -55,7 +55,8 @@ def test_saddlepoint_matches_the_exact_far_tail():
     scores = np.full(n, tau - 1)
     scores[:41] = scores[-380:] = tau
     exact = chances[np.abs(sums) >= x @ scores].sum()
-    assert score_p(x, scores, tau) == pytest.approx(exact, rel=0.15)
+    z = np.array([x @ scores / np.sqrt(0.16 * x @ x)])
+    assert np.exp(log_score_p(x[None], z, tau)[0]) == pytest.approx(exact, rel=0.15)
     assert stats.chi2.sf((x @ scores) ** 2 / (0.16 * x @ x), 1) < exact / 3
 
 
