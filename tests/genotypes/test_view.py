@@ -1,5 +1,6 @@
 """Decoding .bed and .pgen, views of them, and the refusal of damaged ones."""
 
+import os
 import re
 from pathlib import Path
 
@@ -63,6 +64,16 @@ def test_any_choice_of_samples_and_variants(tmp_path, monkeypatch, n_samples, po
         codes = (packed[:, :, None] >> np.array([0, 2, 4, 6]) & 3).reshape(15, -1)
         assert packed.shape[1] % 32 == 0
         assert np.all(codes[:, view.n_samples :] == 1)
+
+
+def test_scattered_variants_are_fetched_one_by_one(tmp_path):
+    dosages, wanted = random_dosages(3000, 403), [2999, 0, 1500]
+    prefix = write_bed(tmp_path / "x", dosages)
+    genotypes = open_genotypes([prefix]).select(np.array(wanted), np.arange(1, 403, 2))
+    np.testing.assert_array_equal(genotypes.dosages(), dosages[wanted, 1::2])
+    os.truncate(tmp_path / "x.bed", 1000)
+    with pytest.raises(InputError, match="was cut short"):
+        genotypes.dosages()
 
 
 def test_a_view_of_a_view_keeps_rows_of_the_whole_input(bed):

@@ -87,8 +87,9 @@ def _related_in_tile(
 ) -> tuple[Ints, Floats]:
     """Heterozygous calls at all variants bound the kinship from above, so few pairs need H."""
     distance = pair_sums(genotypes, SQUARED_DIFFERENCE, rows, None if rows is columns else columns)
-    bound = _kinship(distance, np.minimum.outer(hets[rows], hets[columns]))
-    row, column = np.nonzero((bound > cutoff) & (rows[:, None] > columns))
+    furthest = (2 - 4 * cutoff) * hets + 1  # 1 keeps rounding from deciding
+    near = (distance < furthest[rows, None]) & (distance < furthest[columns])
+    row, column = np.nonzero(near & (rows[:, None] > columns))
     pairs = np.column_stack([rows[row], columns[column]])
     if not len(pairs):
         return pairs, np.empty(0)

@@ -1,7 +1,9 @@
 """A memory-mapped PLINK 1 .bed."""
 
 import mmap
+import os
 import shlex
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ MAGIC = b"\x6c\x1b\x01"
 SAMPLE_MAJOR = b"\x6c\x1b\x00"
 MAPPED_AT_ONCE = 16 << 20  # bytes of the file that one read keeps resident
 LARGEST_PAGE = 2 << 20  # touching one byte can map this much around it
+SCATTERED = 16 << 10  # bytes between rows, from which reading each beats mapping all between
 PADDING_PROBES = 200  # variants enough to tell a person's genotypes from padding
 
 
@@ -22,16 +25,18 @@ class BedFile:
     has_dosages = False
 
     def __init__(self, path: Path, n_variants: int, n_samples: int) -> None:
-        self._row_bytes = (n_samples + 3) // 4
+        self._path, self._row_bytes = path, (n_samples + 3) // 4
         try:
             with path.open("rb") as file:
                 _check_magic(path, file.read(len(MAGIC)))
                 self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+                self._descriptor = os.dup(file.fileno())
         except OSError as error:
             raise InputError(
                 f"{path} cannot be mapped into memory: {error.strerror}. Check its permissions, "
                 "and that no limit on address space (ulimit -v) is below its size."
             ) from None
+        weakref.finalize(self, os.close, self._descriptor)
         _check_size(path, len(self._map), n_variants, n_samples)
         self._rows = np.frombuffer(self._map, np.uint8, offset=len(MAGIC)).reshape(n_variants, -1)
         if n_variants >= PADDING_PROBES:
@@ -39,6 +44,10 @@ class BedFile:
 
     def read(self, rows: Ints, samples: SampleChoice, out: Bytes) -> None:
         """Copy rows into `out`, and release their pages: a scheduler counts them as resident."""
+        span = (np.ptp(rows) + 1) * self._row_bytes if len(rows) else 0
+        if span > len(rows) * (self._row_bytes + SCATTERED):
+            samples.copy(self._fetch(rows), np.arange(len(rows)), out)
+            return
         window = rows // max(1, MAPPED_AT_ONCE // self._row_bytes)
         for part in runs(window):
             samples.copy(self._rows, rows[part], out[part])
@@ -48,6 +57,14 @@ class BedFile:
         packed = np.empty((len(rows), row_stride(len(samples.order))), np.uint8)
         self.read(rows, samples, packed)
         from_calls(packed, out)
+
+    def _fetch(self, rows: Ints) -> Bytes:
+        size = self._row_bytes
+        starts = (len(MAGIC) + size * rows.astype(np.int64)).tolist()
+        found = b"".join(os.pread(self._descriptor, size, start) for start in starts)
+        if len(found) < len(rows) * size:
+            raise InputError(f"{self._path} was cut short while it was being read. Restore it.")
+        return np.frombuffer(found, np.uint8).reshape(-1, size)
 
     def _release(self, first_row: int, last_row: int) -> None:
         start = first_row * self._row_bytes // LARGEST_PAGE * LARGEST_PAGE
