@@ -151,27 +151,27 @@ def _refuse_split_chromosome(files: Files, variants: Variants) -> None:
 
 def _refuse_overlap(located: list[Files], parts: list[Variants]) -> None:
     """Filesets may share a chromosome, but a variant in two of them would be counted twice."""
-    for later, part in enumerate(parts):
-        for earlier in range(later):
-            for name in set(part.chrom_names) & set(parts[earlier].chrom_names):
-                if shared := _shared_variant(parts[earlier], part, name):
+    for name in dict.fromkeys(name for part in parts for name in part.chrom_names):
+        holders = [at for at, part in enumerate(parts) if name in part.chrom_names]
+        if len(holders) < 2:
+            continue
+        rows = [np.flatnonzero(parts[at].on_chromosome(name)) for at in holders]
+        positions = [parts[at].pos[own] for at, own in zip(holders, rows, strict=True)]
+        pooled = np.sort(np.concatenate(list(map(np.unique, positions))), kind="stable")
+        contested, seen = pooled[1:][pooled[1:] == pooled[:-1]], dict[str, int]()
+        for at, own, pos in zip(holders, rows, positions, strict=True):
+            for variant in _described(parts[at].take(own[np.isin(pos, contested)]), name):
+                if seen.setdefault(variant, at) != at:
                     raise InputError(
-                        f"{located[earlier].variants} and {located[later].variants} both hold "
-                        f"{shared}. Filesets must have different variants of the same people: "
+                        f"{located[seen[variant]].variants} and {located[at].variants} both hold "
+                        f"{variant}. Filesets must have different variants of the same people: "
                         "leave one out, or drop the overlap with plink2 --exclude."
                     )
 
 
-def _shared_variant(one: Variants, other: Variants, chromosome: str) -> str | None:
-    def described(variants: Variants, rival: Variants) -> list[str]:
-        rival_positions = rival.pos[rival.on_chromosome(chromosome)]
-        rows = variants.take(
-            variants.on_chromosome(chromosome) & np.isin(variants.pos, rival_positions)
-        )
-        columns = (column.to_pylist() for column in (rows.id, rows.a1, rows.a2))
-        return [
-            f"{name} ({chromosome}:{pos}, {'/'.join(sorted(alleles))})"
-            for pos, name, *alleles in zip(rows.pos.tolist(), *columns, strict=True)
-        ]
-
-    return min(set(described(one, other)) & set(described(other, one)), default=None)
+def _described(variants: Variants, chromosome: str) -> list[str]:
+    columns = (column.to_pylist() for column in (variants.id, variants.a1, variants.a2))
+    return [
+        f"{name} ({chromosome}:{pos}, {'/'.join(sorted(alleles))})"
+        for pos, name, *alleles in zip(variants.pos.tolist(), *columns, strict=True)
+    ]
