@@ -125,11 +125,32 @@ static inline float product(int mode, const Rows *rows, Column x) {
     RETURN_SUM(rows->n, entry(x, i) * (mode == SQUARED ? entry(x, i) : 1) * rows->u[i]);
 }
 
-/* For up to BATCH columns of one kind, in one pass over the rows. */
-static inline void batch_products(int wide, int mode, const Rows *rows, const Column *x, int count,
-                                  float *out) {
+static inline void run_products(int wide, int mode, const Rows *rows, const Column *x, int count,
+                                float *out) {
     IF_WIDE(products_wide(mode, *rows, x, count, out));
     for (int k = 0; k < count; k++) out[k] = product(mode, rows, x[k]);
+}
+
+/* For up to BATCH columns of one kind, in one pass over the rows. Most scores take one of two
+ * values, so their rounding errors do not cancel: a float may hold only a short run's sum. */
+static inline void batch_products(int wide, int mode, const Rows *rows, const Column *x, int count,
+                                  double *out) {
+    enum { RUN = 2048 };
+    for (int k = 0; k < count; k++) out[k] = 0;
+    for (ptrdiff_t at = 0; at < rows->n; at += RUN) {
+        Rows run = *rows;
+        Column parts[BATCH];
+        float sums[BATCH];
+        run.u += at, run.n = rows->n - at < RUN ? rows->n - at : RUN;
+        if (run.gap) run.gap += at;
+        for (int k = 0; k < count; k++) {
+            parts[k] = x[k];
+            if (x[k].bytes) parts[k].bytes += at;
+            else parts[k].floats += at;
+        }
+        run_products(wide, mode, &run, parts, count, sums);
+        for (int k = 0; k < count; k++) out[k] += sums[k];
+    }
 }
 
 /* v += x @ a, for the same. */
@@ -161,7 +182,7 @@ static inline double pair_product(int wide, Column x, Column y, ptrdiff_t n) {
     if (x.bytes && wide) return byte_product_wide(x.bytes, y.bytes, n);
     if (x.bytes) return byte_product_body(x.bytes, y.bytes, n);
     const Rows rows = {.u = (float *)y.floats, .n = n};
-    float sum;
+    double sum;
     batch_products(wide, PLAIN, &rows, &x, 1, &sum);
     return sum;
 }

@@ -19,7 +19,7 @@ cdef extern from "_compact.h" nogil:
     float clip(float u, float low, float high)
     float row_score(const Rows *rows, Py_ssize_t i)
     void batch_products(bint wide, int mode, const Rows *rows, const Column *x, int count,
-                        float *out)
+                        double *out)
     void batch_add(bint wide, const Column *x, const float *a, int count, float *v, Py_ssize_t n)
     double pair_product(bint wide, Column x, Column y, Py_ssize_t n)
     float loss_since(bint wide, const Rows *rows, const float *start)

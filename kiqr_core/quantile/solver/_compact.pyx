@@ -100,7 +100,7 @@ cdef class Compact:
                        double *out) noexcept nogil:
         """The product of each column at `index`, without its offset, and the rows."""
         cdef Column batch[BATCH]
-        cdef float sums[BATCH]
+        cdef double sums[BATCH]
         cdef Py_ssize_t a, k, size = 0
         cdef double unit
         for a in range(count):

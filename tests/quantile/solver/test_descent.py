@@ -77,6 +77,20 @@ def test_a_covariate_that_explains_nearly_everything_leaves_enough_digits():
     np.testing.assert_allclose(fit.fitted, NewtonSolver(loss).lasso(weights).fitted, atol=0.5)
 
 
+@pytest.mark.parametrize("portable", ["0", "1"])
+@pytest.mark.parametrize("case", ["fold", "fold with prior"])
+def test_rounding_does_not_pile_up_over_a_biobanks_rows(case, portable, monkeypatch):
+    monkeypatch.setenv("KIQR_PORTABLE", portable)
+    loss = replace(problem(case, n=500_000, d=51)[0], rows=np.arange(400_000))
+    descent = Descent(
+        loss.columns.compact, loss.y, loss.tau, 1.5, loss.rows, loss.y_prior, loss.zeta
+    )
+    assert descent.minimise(np.zeros(len(loss.columns)), 1e-6, 100)
+    intercept, active, values = descent.solution()
+    fitted = intercept + loss.columns.combine(active, values)
+    assert np.abs(pull_of(loss, loss.columns.take(np.arange(8)), fitted)).max() < 1e-5
+
+
 def test_a_ridge_and_a_lasso_together_match_a_general_optimiser():
     loss, weights = problem("fold with prior", d=60)
     X, d, ridge = values_of(loss), len(weights), np.linspace(0, 0.05, len(weights))
