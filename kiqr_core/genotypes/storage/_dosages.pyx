@@ -51,9 +51,11 @@ def sum_rows(
 ):
     """Sums over each row, less the samples that have no dosage in `hidden`, if it is given."""
     add = sum_row_avx2 if kiqr_use_avx2() else sum_row_portable
-    cdef const uint16_t *mask = NULL if hidden is None else &hidden[0]
+    cdef const uint16_t *mask = NULL
     cdef DosageSums sums
     cdef Py_ssize_t j, k
+    if hidden is not None:
+        mask = &hidden[0]
     with nogil:
         for j in range(rows.shape[0]):
             add(&rows[j, 0], mask, rows.shape[1], &sums)

@@ -64,7 +64,9 @@ KIQR_INLINE const uint64_t *read_copies(Reader *f, int64_t row, Record *r) {
     while (base >= 0 && needs_base(f->types[base])) base--;
     if (base < 0) return NULL;
     if (base == record || base != f->base_record) {
-        if (!fetch(f, base, row, r) || !take_calls(r, f->types[base], NULL, f->base)) return NULL;
+        /* A base is whole, and reads nothing of the calls that it is given. */
+        if (!fetch(f, base, row, r) || !take_calls(r, f->types[base], f->calls, f->base))
+            return NULL;
         f->base_record = base;
     }
     if (base != record && !(fetch(f, record, row, r) && take_calls(r, type, f->base, f->calls)))
