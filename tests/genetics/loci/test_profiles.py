@@ -51,10 +51,10 @@ def test_more_leads_than_people_can_bear_are_fitted_in_groups(tmp_path):
 
 
 def test_a_quantile_that_does_not_converge_leaves_a_gap(tmp_path, monkeypatch, caplog):
-    def failing_in_the_tail(design, y, tau):
+    def failing_in_the_tail(design, y, tau, design_effects):
         if tau == 0.9:
             raise InputError("It did not converge.")
-        return refit(design, y, tau)
+        return refit(design, y, tau, design_effects)
 
     monkeypatch.setattr("kiqr_core.genetics.loci.profiles.refit", failing_in_the_tail)
     genotypes = open_genotypes([write_bed(tmp_path / "x", random_dosages(1, 100))])

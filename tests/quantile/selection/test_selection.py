@@ -175,16 +175,20 @@ def test_a_tied_trait_converges_with_a_warning(caplog):
     assert "sits in a tie" in caplog.text
 
 
-@pytest.mark.parametrize("criterion", ["qbic", "hbic", "cv-1se"])
+# The signals' anchors are fitted by Huber's loss, whose wide band held the row. Its pull now stops
+# at the band's edge, which moves a coefficient by under a fifth of a standard error.
+@pytest.mark.parametrize(
+    ("criterion", "within"), [("qbic", 1e-3), ("hbic", 1e-3), ("cv-1se", 0.01)]
+)
 @pytest.mark.parametrize("outlier", [9999, 1e12])
-def test_an_outlier_changes_nothing(criterion, outlier):
+def test_an_outlier_changes_nothing(criterion, within, outlier):
     X, y = sparse_problem(11, n=500)
     age = np.random.default_rng(0).normal(50, 10, len(y))
     clean = KIQR(criterion=criterion).fit(X, y, covariates=age)
     y[y.argmax()] = outlier
     spoilt = KIQR(criterion=criterion).fit(X, y, covariates=age)
     assert spoilt.supported_[ACTIVE].all()
-    np.testing.assert_allclose(spoilt.coef_, clean.coef_, atol=1e-3)
+    np.testing.assert_allclose(spoilt.coef_, clean.coef_, atol=within)
 
 
 def test_a_path_goes_on_until_the_last_column_is_no_longer_shrunk():
