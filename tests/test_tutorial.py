@@ -1,5 +1,6 @@
 """The tutorial's commands run as written, and find what the example planted."""
 
+import json
 import os
 import re
 import subprocess
@@ -23,13 +24,19 @@ def test_the_tutorial(tmp_path):
         text=True,
     )
     assert result.returncode == 0, result.stderr
-    assert result.stdout.startswith("ID\tBETA\tIN_PRIOR\tSUPPORTED\n")
+    assert result.stdout.startswith("ID\tP\tIN_PRIOR\tBETA\tEFFECT\n")
     assert (tmp_path / "kiqr_out/report/report.html").is_file()
 
-    supported = read_table(tmp_path / "kiqr_out/fit/tau0.8/snps.tsv").query("SUPPORTED == 1")
+    out = tmp_path / "kiqr_out"
+    signals = read_table(out / "fit/tau0.8/signals.tsv")
     truth = read_table(ROOT / "example_data/truth.tsv").query("EFFECT != 'none'")
-    pairs = supported.merge(truth, on="CHROM", suffixes=("", "_causal"))
+    pairs = signals.merge(truth, on="CHROM", suffixes=("", "_causal"))
     found = pairs.query("BLOCK_START <= POS <= BLOCK_END")
-    assert found.ID_causal.nunique() >= 10
-    assert "spread" in set(found.EFFECT)
-    assert len(supported) - len(found) <= 2
+    assert len(signals) - found.ID_causal.nunique() <= 0.1 * len(signals)
+    counts = json.loads((out / "report/manifest.json").read_text())["counts"]
+    assert counts["signals"] > 1.5 * counts["without_prior"]
+    assert json.loads((out / "fit/tau0.8/model.json").read_text())["zeta"] >= 0.3
+    assert len(found.query("IN_PRIOR == 0 and EFFECT == 'shift'"))
+    tails = found.query("EFFECT == EFFECT_causal")
+    assert set(tails.EFFECT) == {"upper", "spread"}
+    assert read_table(out / "screen/assoc.tsv").set_index("ID").P[tails.ID].min() > 5e-8

@@ -36,7 +36,7 @@ class FitOptions(StageOptions):
     no_calibration: bool = option(
         False, "Take prior effects or predictions as already in the trait's units."
     )
-    fdr: float = option(0.1, "False discovery rate of the supported SNPs.", check=_check_fdr)
+    fdr: float = option(0.1, "False discovery rate of the signals.", check=_check_fdr)
     method: Literal["kiqr", "trad-qr", "prior-qr", "gwas-qr"] = option(
         "kiqr", "KIQR, or one of the paper's baselines."
     )

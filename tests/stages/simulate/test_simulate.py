@@ -156,8 +156,16 @@ def test_a_full_disk_leaves_the_earlier_cohort(tmp_path, monkeypatch):
 
 
 def test_the_example_is_small_and_has_todays_files(tmp_path):
-    run_simulate(out=tmp_path, threads=1)
-    assert sum((EXAMPLE / name).stat().st_size for name in simulate.FILES) < 5e6
+    run_simulate(out=tmp_path, variants=10_000, polygenic=True, threads=1)
+    assert sum((EXAMPLE / name).stat().st_size for name in simulate.FILES) < 7e6
     assert (EXAMPLE / "kiqr.yaml").read_text() == (tmp_path / "kiqr.yaml").read_text()
     for name in ("pheno.tsv", "giant.txt", "neale.tsv", "truth.tsv"):
         assert list(read(EXAMPLE / name)) == list(read(tmp_path / name))
+    kinds = read(tmp_path / "truth.tsv").groupby(["EFFECT", "IN_SUMSTATS"]).size().to_dict()
+    assert kinds == {
+        ("mean", 0): 3,
+        ("mean", 1): 80,
+        ("none", 1): 4,
+        ("spread", 0): 2,
+        ("upper", 0): 2,
+    }
