@@ -1,7 +1,7 @@
 """Runs, configs and models that a release wrote still open. Never regenerate tests/released/.
 
 Each folder there holds a simulated cohort, its config, every stage but the bulky report, and the
-release's public interface as `support.interface` described it.
+release's public interface as `support.interface` described it. `format1` is from commit 298e952.
 """
 
 import json
@@ -14,18 +14,21 @@ from support.cli import kiqr
 from support.cohorts import read_table
 from support.interface import describe
 
+from kiqr_core import __version__
+
 RELEASED = sorted(path.parent for path in Path(__file__).parent.glob("released/*/kiqr.yaml"))
 STORED = ("qc", "pca", "screen", "prior", "fit/tau0.5", "fit/tau0.8", "predict")
+VERSIONS = {"format1": "0.1.0", "format1_fbf2114": "0.1.0 (commit fbf2114)"}
 IN_ORDER = ("columns", "positional arguments")
 
 
 @pytest.fixture(params=RELEASED, ids=lambda path: path.name)
 def study(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "study")
+    return shutil.copytree(request.param, tmp_path / request.param.name)
 
 
-def test_the_first_format_is_stored():
-    assert RELEASED[0].name == "format1"
+def test_every_release_is_stored():
+    assert [path.name for path in RELEASED] == list(VERSIONS)
 
 
 def test_status_finds_every_stage_done_as_the_config_asks(study):
@@ -35,13 +38,16 @@ def test_status_finds_every_stage_done_as_the_config_asks(study):
     assert "other options" not in text
 
 
-def test_report_lists_the_stored_selections(study):
+def test_report_lists_the_stored_selections_and_names_the_release_that_made_them(study):
     kiqr("report", cwd=study)
     page = (study / "run/report/report.html").read_text()
     loci = (study / "run/report/loci.tsv").read_text()
     for name in read_table(study / "run/fit/tau0.8/snps.tsv").ID:
         assert name in page
         assert name in loci
+    assert f"Analyses used kiqr {VERSIONS[study.name]}, which" in page
+    if (stored := study / "run/fit/tau0.8/signals.tsv").exists():
+        assert all(name in page for name in read_table(stored).ID)
 
 
 def test_predict_gives_the_stored_predictions(study):
@@ -60,6 +66,8 @@ def test_a_new_fit_on_the_stored_screen_and_prior_reports_and_predicts(study):
     kiqr("report", cwd=study)
     kiqr("predict", cwd=study)
 
+    page = (run / "report/report.html").read_text()
+    assert f"kiqr {VERSIONS[study.name]} and {__version__}, which" in page
     selected = read_table(run / "fit/tau0.8/snps.tsv")
     assert set(believed.CHROM) <= set(selected.CHROM)
     loci = read_table(run / "report/loci.tsv")
@@ -72,13 +80,23 @@ def test_a_new_fit_on_the_stored_screen_and_prior_reports_and_predicts(study):
     assert predicted["Q0.8"].corr(stored["Q0.8"]) > 0.5
 
 
-def test_the_stored_config_runs_afresh_and_every_released_name_is_still_there(study):
+@pytest.fixture(scope="module")
+def afresh(tmp_path_factory):
+    """The stored config, run by today's code. The releases share it, so once is enough."""
+    assert len({(path / "kiqr.yaml").read_text() for path in RELEASED}) == 1
+    study = shutil.copytree(RELEASED[-1], tmp_path_factory.mktemp("afresh") / "study")
     shutil.rmtree(study / "run")
     kiqr("run", cwd=study)
-    released, today = json.loads((study / "interface.json").read_text()), describe(study / "run")
-    for kind, owners in released.items():
-        for owner, names in owners.items():
-            if kind in IN_ORDER:
-                assert today[kind][owner][: len(names)] == names, f"{kind} of {owner}"
-            else:
-                assert set(names) <= set(today[kind][owner]), f"{kind} of {owner}"
+    return study / "run"
+
+
+def test_the_stored_config_runs_afresh_and_every_released_name_is_still_there(afresh):
+    today = describe(afresh)
+    for release in RELEASED:
+        for kind, owners in json.loads((release / "interface.json").read_text()).items():
+            for owner, names in owners.items():
+                where = f"{kind} of {owner} in {release.name}"
+                if kind in IN_ORDER:
+                    assert today[kind][owner][: len(names)] == names, where
+                else:
+                    assert set(names) <= set(today[kind][owner]), where

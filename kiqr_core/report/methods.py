@@ -20,8 +20,9 @@ CITATION = (
 
 
 def paragraphs(results: Results) -> list[str]:
+    releases = listing(results.releases or (__version__,))
     opening = (
-        f"Analyses used kiqr {__version__}, which implements the knowledge integration quantile "
+        f"Analyses used kiqr {releases}, which implements the knowledge integration quantile "
         "regression (KIQR) of Wang, Lian, Yu, Zu and Zhang."
     )
     parts = [

@@ -158,6 +158,7 @@ class Results:
     known_source: str | None = None
     discovery: Discovery | None = None  # None if the fits are from before there were signals
     replication: Replication | None = None
+    releases: tuple[str, ...] = ()  # of kiqr, that made the stages shown
 
     @property
     def signals(self) -> tuple[Signal, ...]:

@@ -20,6 +20,7 @@ from kiqr_core.stages.report.loci import find_loci
 from kiqr_core.stages.report.options import ReportOptions
 from kiqr_core.stages.report.signals import read_discovery
 from kiqr_core.stages.screen.analysis import Analysis, load_analysis
+from kiqr_core.version import release_of
 
 logger = logging.getLogger(__name__)
 
@@ -91,7 +92,12 @@ def _gather(
         known_source=options.known.name if options.known else None,
         discovery=discovery and replace(discovery, signals=signals),
         replication=replicated,
+        releases=_releases([analysis.qc, analysis.screen, prior_stage, *fits]),
     )
+
+
+def _releases(stages: Iterable[Finished | None]) -> tuple[str, ...]:
+    return tuple(sorted({release_of(stage.manifest) for stage in stages if stage}))
 
 
 def _warnings(stages: Iterable[Finished | None]) -> tuple[tuple[str, str], ...]:
