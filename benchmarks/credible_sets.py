@@ -19,8 +19,8 @@ from kiqr_core.genotypes.scores import centred
 from kiqr_core.model.priors import prior_for
 from kiqr_core.model.regions import map_regions
 from kiqr_core.model.signals import find_signals
-from kiqr_core.quantile.signals.blocks import orthonormal, without
-from kiqr_core.quantile.signals.responses import normal_scores
+from kiqr_core.numerics.residuals import orthonormal, without
+from kiqr_core.numerics.tails import normal_scores
 from kiqr_core.rundir.directory import RunDirectory
 from kiqr_core.stages.prior.stage import load_prior
 from kiqr_core.stages.screen.analysis import load_analysis

@@ -13,7 +13,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 # Each room imports only from those before it, and a room inside another from those before it there.
 ROOMS = {
-    "": "base formats genotypes quantile genetics model simulation report rundir stages",
+    "": "base numerics formats genotypes quantile genetics model simulation report rundir stages",
     "formats": "text plink people sumstats annotation",
     "quantile": "solver inference signals selection",
     "genetics": "qc structure association mixed loci priors",

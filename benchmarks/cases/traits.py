@@ -9,7 +9,7 @@ from benchmarks.cases.coalescent import FILESETS, HOME, fileset, segment_of, sta
 from kiqr_core.formats.text.tsv import PValues, write_tsv
 from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.view import Genotypes
-from kiqr_core.quantile.signals.tails import log10p_of
+from kiqr_core.numerics.tails import log10p_of
 
 TRUE_R2 = 0.1
 CASES = ("sparse", "lipid-like", "BMI-like", "wrong prior", "no prior", "spread", "noise")

@@ -11,11 +11,11 @@ from kiqr_core.genotypes.coded import read_coded
 from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.model.screening import screen
+from kiqr_core.numerics.residuals import orthonormal, without
 from kiqr_core.quantile.inference.unpenalised import rank_scores
 from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.selection.data import Data, Fold, Settings, split_rows
 from kiqr_core.quantile.selection.memory import memory_for_columns
-from kiqr_core.quantile.signals.blocks import orthonormal, without
 from kiqr_core.quantile.solver.columns import Columns
 from kiqr_core.resources import require_memory
 

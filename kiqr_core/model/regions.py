@@ -12,16 +12,20 @@ from kiqr_core.genetics.loci.credible import (
     inclusion_probabilities,
     published_prior,
 )
-from kiqr_core.genetics.loci.linkage import LOCUS_R2, nearby
+from kiqr_core.genetics.loci.linkage import LOCUS_R2
+from kiqr_core.genotypes.ld import WINDOW_BP, nearby
 from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.model.signals import GenomeSignals, tagged_leads
+from kiqr_core.numerics.forward import LEAST_LEFT
+from kiqr_core.numerics.residuals import each_given_the_rest, norms, orthonormal, without
+from kiqr_core.numerics.tails import normal_scores
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.prior import Leads, Prior
-from kiqr_core.quantile.signals.blocks import Block, Tests, norms, orthonormal, without
+from kiqr_core.quantile.signals.blocks import Block, Tests
 from kiqr_core.quantile.signals.hypotheses import JOINT, log_p_values
-from kiqr_core.quantile.signals.responses import location_and_scale, normal_scores
-from kiqr_core.quantile.signals.stepwise import LEAST_LEFT, each_given_the_rest, z_given_the_first
+from kiqr_core.quantile.signals.responses import location_and_scale
+from kiqr_core.quantile.signals.stepwise import z_given_the_first
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,9 @@ def map_regions(
         responses = location_and_scale(block, scores, offset, offset[:, :0])
         tests = block.tests(np.column_stack(responses))
         variants = found.columns[inside]
-        windows = [nearby(genotypes.variants, each, among=block.members) for each in variants]
+        windows = [
+            nearby(genotypes.variants, each, WINDOW_BP, among=block.members) for each in variants
+        ]
         tagged = np.where(leads[inside] < 0, variants, leads[inside])
         statistics = _statistics(genotypes, block, tests.vectors, variants, tagged, windows)
         regions = {}

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
-from kiqr_core.genetics.loci.linkage import LOCUS_R2, WINDOW_BP
+from kiqr_core.genetics.loci.linkage import LOCUS_R2
 from kiqr_core.genetics.mixed.markers import chromosomes
 from kiqr_core.genetics.mixed.relatives import Relatives
 from kiqr_core.genetics.priors.leads import as_published, independent_leads
+from kiqr_core.genotypes.ld import WINDOW_BP
 from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.model.cohort import ScreenedCohort
-from kiqr_core.quantile.inference.unpenalised import fit_all
 from kiqr_core.quantile.prior import Leads, Prior
 from kiqr_core.quantile.signals.blocks import Block
 from kiqr_core.quantile.signals.effects import across_quantiles, at_quantile
@@ -70,7 +70,7 @@ def find_signals(
         )
         for number, members in enumerate(chromosomes(genotypes))
     ]
-    residuals = fit_all(design.covariates, design.y, 0.5).residuals()
+    residuals = design.residuals
     leads = _leads(genotypes, prior, threads)
     found = search_signals(blocks, residuals, leads, fdr, genotypes.n_variants, threads)
     return GenomeSignals(found, blocks, residuals, leads)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.quantile.signals.blocks import norms
+from kiqr_core.numerics.residuals import unit_length
 from kiqr_core.quantile.signals.search import Signals
 
 STANDS_FOR_R2 = 0.5
@@ -55,14 +55,12 @@ def _closest_in_block(take: Take, columns: Ints, others: Ints, block: Ints) -> I
 def closest(take: Take, columns: Ints, others: Ints, least_r2: float) -> Ints:
     """For each column, the position of the other with the greatest r², or -1 below `least_r2`."""
     best, found = np.full(len(columns), least_r2), np.full(len(columns), -1)
-    values = _unit(take(columns))
+    values = unit_length(take(columns))
     for first in range(0, len(others), _BATCH):
         batch = others[first : first + _BATCH]
-        r2 = (values @ _unit(take(batch)).T) ** 2 + (columns[:, None] == batch)  # itself wins ties
+        r2 = (values @ unit_length(take(batch)).T) ** 2 + (
+            columns[:, None] == batch
+        )  # itself wins ties
         better = r2.max(axis=1) > best
         best[better], found[better] = r2.max(axis=1)[better], first + r2.argmax(axis=1)[better]
     return found
-
-
-def _unit(rows: Floats) -> Floats:
-    return rows / np.maximum(norms(rows.T), 1e-30)[:, None]

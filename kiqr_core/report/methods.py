@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from kiqr_core.genetics.loci.credible import COVERAGE, LINKED_R2
-from kiqr_core.genetics.loci.linkage import LOCUS_R2, PROXY_R2, WINDOW_BP
+from kiqr_core.genetics.loci.linkage import LOCUS_R2, PROXY_R2
 from kiqr_core.genetics.loci.profiles import snps_per_model
+from kiqr_core.genotypes.ld import WINDOW_BP
 from kiqr_core.quantile.signals.effects import LABEL_FDR
 from kiqr_core.report import selection, summary
 from kiqr_core.report.model_methods import fit_sentences

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from kiqr_core.genetics.loci.credible import COVERAGE
 from kiqr_core.genetics.loci.distributions import FEWEST_PEOPLE
-from kiqr_core.genetics.loci.linkage import LOCUS_R2, PROXY_R2, WINDOW_BP
+from kiqr_core.genetics.loci.linkage import LOCUS_R2, PROXY_R2
+from kiqr_core.genotypes.ld import WINDOW_BP
 from kiqr_core.report import methods, selection, summary, words
 from kiqr_core.report.closeups import axes, region, sparkline, trait
 from kiqr_core.report.closeups.panels import close_up

@@ -6,9 +6,9 @@ import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.formats.samples import MALE, UNKNOWN_SEX
-from kiqr_core.genetics.association.basis import with_intercept
 from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.numerics.residuals import with_intercept
 
 _CALLS_IN_BLOCK = 1 << 18
 _FEWEST_IN_BLOCK = 16

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from kiqr_core.errors import InputError
 from kiqr_core.formats.people.codes import is_case_control
 from kiqr_core.formats.people.columns import Column
 from kiqr_core.formats.samples import UNKNOWN_SEX
-from kiqr_core.genetics.association.basis import orthonormalise, remainder
 from kiqr_core.genetics.association.covariates import (
     Coding,
     Covariate,
@@ -20,6 +20,8 @@ from kiqr_core.genetics.association.covariates import (
     keep_columns,
     sex_coding,
 )
+from kiqr_core.numerics.residuals import orthonormalise, remainder
+from kiqr_core.quantile.inference.unpenalised import median_residuals
 from kiqr_core.resources import require_memory
 
 __all__ = ["Design", "build_design", "complete_cases", "encode_covariates"]
@@ -44,6 +46,11 @@ class Design:
     @property
     def n_pcs(self) -> int:
         return len(self.pc_numbers)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """The trait less its covariates."""
+        return median_residuals(self.covariates, self.y)
 
     def with_sex(self, sex: Ints) -> "Design":
         """With the fileset's sex before the PCs, unless it is constant or a covariate already."""

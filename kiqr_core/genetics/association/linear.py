@@ -8,9 +8,9 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.association.adjusted import variant_groups
-from kiqr_core.genetics.association.basis import orthonormalise, remainder
 from kiqr_core.genotypes.products.regression import block_bytes, regress_each
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.numerics.residuals import orthonormalise, remainder
 
 _HIGH_INFLATION = 1.2
 _STRETCHES, _BEYOND_CHANCE = 20, 3.0  # the latter in standard errors

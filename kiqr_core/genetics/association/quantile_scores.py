@@ -6,8 +6,8 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.association.adjusted import Adjusted
 from kiqr_core.genetics.association.linear import Association
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.numerics.saddlepoint import NORMAL_ENOUGH, log_score_p
 from kiqr_core.parallel import ordered_map
-from kiqr_core.quantile.inference.saddlepoint import NORMAL_ENOUGH, log_score_p
 from kiqr_core.quantile.inference.unpenalised import fit_all, hall_sheather
 from kiqr_core.quantile.procedure import check_estimable
 

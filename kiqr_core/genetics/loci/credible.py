@@ -9,7 +9,7 @@ from math import log
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
-from kiqr_core.quantile.signals.tails import log_upper_tail
+from kiqr_core.numerics.tails import log_upper_tail
 
 COVERAGE = 0.95
 LINKED_R2 = 0.1  # a SNP in less LD with a signal would be another signal

@@ -10,8 +10,8 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.association.linear import Association, linear_association
 from kiqr_core.genetics.mixed.inverses import Inverse
 from kiqr_core.genetics.mixed.model import MixedModel, Weighted
+from kiqr_core.numerics.tails import log10p_of
 from kiqr_core.parallel import ordered_map
-from kiqr_core.quantile.inference.saddlepoint import log_normal_tail
 
 AFFORDABLE = 5e10  # SNPs × people², up to which every variance is exact
 UNLIKE = 0.15  # a spread of the SNPs' ratios that no single one can stand for
@@ -83,5 +83,5 @@ def _test_run(
     return plain._replace(
         beta=weighted.unit * scores / variances,
         se=weighted.unit * np.sqrt(unexplained * (degrees + 1) / degrees / variances),
-        log10p=np.abs(log_normal_tail(z) + np.log(2)) / np.log(10),
+        log10p=log10p_of(z),
     )

@@ -9,13 +9,13 @@ import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.genetics.association.adjusted import Adjusted
-from kiqr_core.genetics.association.basis import with_intercept
 from kiqr_core.genetics.mixed import dense, sparse
 from kiqr_core.genetics.mixed.families import Pairs, families
 from kiqr_core.genetics.mixed.inverses import ByEigenvectors, ByFactor, ByIteration, Inverse
 from kiqr_core.genetics.mixed.markers import chromosomes, evenly, markers
 from kiqr_core.genetics.mixed.spectrum import Spectrum, Variance
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.numerics.residuals import with_intercept
 from kiqr_core.resources import require_memory
 
 MOST_FOR_DENSE = 8000  # people

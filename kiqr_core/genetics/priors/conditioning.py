@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.numerics.forward import LEAST_LEFT
+from kiqr_core.numerics.residuals import norms
 from kiqr_core.quantile.prior import Leads
-from kiqr_core.quantile.signals.blocks import norms
-from kiqr_core.quantile.signals.stepwise import LEAST_LEFT
 
 CLUMP_R2 = 0.1
 _HALF_LD_BP = 50_000  # the distance at which r² has typically fallen by half

@@ -11,9 +11,9 @@ from kiqr_core.formats.sumstats.statistics import z_of_log10p
 from kiqr_core.genetics.priors.conditioning import CLUMP_R2, Region
 from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.numerics.residuals import norms
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.prior import Leads
-from kiqr_core.quantile.signals.blocks import norms
 
 Result = TypeVar("Result")
 

@@ -10,9 +10,7 @@ from kiqr_core.genetics.association.design import Design
 from kiqr_core.genetics.association.linear import linear_association
 from kiqr_core.genetics.priors.sources import Source
 from kiqr_core.genotypes.view import Genotypes
-from kiqr_core.quantile.inference.unpenalised import fit_all
-from kiqr_core.quantile.signals.responses import normal_scores
-from kiqr_core.quantile.signals.tails import log10p_of
+from kiqr_core.numerics.tails import log10p_of, normal_scores
 
 # A SNP that is a lead in the rest of the study can look this weak in the whole of it. A stricter
 # cut would keep the SNPs on which the cohort happens to agree.
@@ -30,7 +28,7 @@ def without_cohort(
     rows = np.flatnonzero(source.used)
     _check(path, source, genotypes.n_samples)
     view = genotypes.select(np.searchsorted(genotypes.variant_index, source.index[rows]))
-    scores = normal_scores(fit_all(design.covariates, design.y, 0.5).residuals())
+    scores = normal_scores(design.residuals)
     own = linear_association(view, scores, design.covariates, threads, "Testing the cohort")
     share = own.obs_ct / source.n[rows]
     share[share > _MOST_SHARE_OF_STUDY] = np.nan

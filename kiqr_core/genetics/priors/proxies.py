@@ -10,7 +10,7 @@ from kiqr_core.formats.sumstats.statistics import z_of_log10p
 from kiqr_core.genetics.priors.alignment.status import Status
 from kiqr_core.genetics.priors.panel import Panel, frequencies
 from kiqr_core.genetics.priors.sources import Source, match_study, trusted_signs
-from kiqr_core.quantile.signals.tails import log10p_of
+from kiqr_core.numerics.tails import log10p_of
 
 _ROUNDING = 1e-5
 _LACKING = Status.NOT_IN_COHORT, Status.FAILED_QC, Status.BUILD_UNCONFIRMED

@@ -87,6 +87,11 @@ def fit_all(X: Floats, y: Floats, tau: float) -> Submodels:
     return model
 
 
+def median_residuals(covariates: Floats, y: Floats) -> Floats:
+    """The trait less its covariates, by a median regression, which outliers do not move."""
+    return fit_all(covariates, y, 0.5).residuals()
+
+
 def rank_scores(covariates: Floats, y: Floats, tau: float) -> Floats:
     """τ above the fitted quantile, τ − 1 below it, and the dual solution on it."""
     return fit_all(covariates, y, tau).solver.current_scores()

@@ -16,11 +16,11 @@ from statistics import NormalDist
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
+from kiqr_core.numerics.tails import normal_scores
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.loss import WORKING_SD, automatic_gamma, quantile_of
 from kiqr_core.quantile.selection.data import Data
 from kiqr_core.quantile.selection.pruning import distinct
-from kiqr_core.quantile.signals.responses import normal_scores
 from kiqr_core.quantile.solver.path import Problem, losses_of
 from kiqr_core.quantile.solver.solvers import DescentSolver, Loss
 

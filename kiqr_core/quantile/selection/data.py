@@ -8,7 +8,7 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
-from kiqr_core.quantile.inference.unpenalised import DesignEffects, fit_all
+from kiqr_core.quantile.inference.unpenalised import DesignEffects, median_residuals
 from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.solver.columns import Columns
 
@@ -46,8 +46,7 @@ class Data:
 
     @cached_property
     def adjusted_y(self) -> Floats:
-        """The residuals of a median regression on the covariates, which outliers do not move."""
-        return fit_all(self.covariates, self.y, 0.5).residuals()
+        return median_residuals(self.covariates, self.y)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
+from kiqr_core.numerics.residuals import norms, orthonormal, without
 
 
 class Source(Protocol):
@@ -87,21 +88,3 @@ class InMemory:
 
     def take(self, index: Ints) -> Floats:
         return self.values[index]
-
-
-def orthonormal(columns: Floats) -> Floats:
-    """A basis of the columns' span, whatever their scales and however redundant they are."""
-    unit = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
-    for _ in range(2):  # the second pass removes the first one's rounding
-        values, vectors = np.linalg.eigh(unit.T @ unit)
-        kept = values > 1e-13 * values.max(initial=0)
-        unit = unit @ (vectors[:, kept] / np.sqrt(values[kept]))
-    return unit
-
-
-def without(columns: Floats, basis: Floats) -> Floats:
-    return columns - basis @ (basis.T @ columns)
-
-
-def norms(columns: Floats) -> Floats:
-    return np.sqrt(np.einsum("ij,ij->j", columns, columns))

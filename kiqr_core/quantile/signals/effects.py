@@ -7,14 +7,15 @@ from statistics import NormalDist
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
+from kiqr_core.numerics.residuals import each_given_the_rest, norms, orthonormal, without
+from kiqr_core.numerics.saddlepoint import normal_deviates
+from kiqr_core.numerics.tails import log10p_of, normal_scores
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.inference.unpenalised import rank_scores, refit
 from kiqr_core.quantile.loss import robust_sd
-from kiqr_core.quantile.signals.blocks import Block, norms, orthonormal, without
-from kiqr_core.quantile.signals.responses import normal_scores
+from kiqr_core.quantile.signals.blocks import Block
 from kiqr_core.quantile.signals.search import Signals
-from kiqr_core.quantile.signals.stepwise import each_given_the_rest, joint_fit, log_q_values
-from kiqr_core.quantile.signals.tails import log10p_of, normal_deviate
+from kiqr_core.quantile.signals.stepwise import joint_fit, log_q_values
 
 LABELS = ("shift", "upper", "lower", "spread")
 LABEL_FDR = 0.05
@@ -94,8 +95,7 @@ def _tested(block: Block, values: Floats, scores: Floats) -> Floats:
     """The z of each row of `values`, given the others."""
     tests = block.tests(scores[:, None])
     coef, se = joint_fit(values, tests.weighted(values), tests.vectors)
-    pairs = zip(each_given_the_rest(values), (coef / se)[:, 0], strict=True)
-    return np.array([normal_deviate(own, tests.vectors[:, 0], z) for own, z in pairs])
+    return normal_deviates(each_given_the_rest(values), tests.vectors.T, (coef / se)[:, 0])
 
 
 def _by_block(

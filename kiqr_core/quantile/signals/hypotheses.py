@@ -10,7 +10,8 @@ from math import log
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
-from kiqr_core.quantile.signals.tails import log_upper_tail, normal_deviate
+from kiqr_core.numerics.saddlepoint import normal_deviates
+from kiqr_core.numerics.tails import log_upper_tail
 
 TESTS = ("published", "location", "joint")
 PUBLISHED, LOCATION, JOINT = range(3)
@@ -48,9 +49,8 @@ def log_p_values(z: Floats) -> Floats:
 
 def exact_log_p(column: Floats, vectors: Floats, z: Floats) -> Floats:
     """One column's `log_p_values` with saddlepoint tails; the joint test's lies along z."""
-    location = normal_deviate(column, vectors[:, 0], float(z[0]))
-    length = float(np.hypot(*z))
-    joint = normal_deviate(column, vectors @ z, length)
+    scores, sizes = np.array([vectors[:, 0], vectors @ z]), np.array([z[0], np.hypot(*z)])
+    location, joint = normal_deviates(np.array([column, column]), scores, sizes)
     log_p = log_p_values(np.array([[location, 0.0]]))
     log_p[0, JOINT] = -(joint**2) / 2
     return log_p

@@ -14,11 +14,12 @@ from typing import TypeVar
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
+from kiqr_core.numerics.residuals import norms
+from kiqr_core.numerics.tails import normal_scores
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.prior import Leads
-from kiqr_core.quantile.signals.blocks import Block, norms
+from kiqr_core.quantile.signals.blocks import Block
 from kiqr_core.quantile.signals.hypotheses import PUBLISHED, Hypotheses
-from kiqr_core.quantile.signals.responses import normal_scores
 from kiqr_core.quantile.signals.state import BlockSearch
 from kiqr_core.quantile.signals.stepwise import Evidence, log_q_values, step_up
 from kiqr_core.quantile.signals.weights import Replication, even_weights, learned_weights

@@ -5,8 +5,9 @@ from math import log
 import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.numerics.residuals import norms, orthonormal, without
 from kiqr_core.quantile.prior import Leads
-from kiqr_core.quantile.signals.blocks import Block, norms, orthonormal, without
+from kiqr_core.quantile.signals.blocks import Block
 from kiqr_core.quantile.signals.hypotheses import JOINT, NOMINAL, Hypotheses, log_p_values
 from kiqr_core.quantile.signals.responses import location_and_scale
 from kiqr_core.quantile.signals.stepwise import Evidence, fitted, forward, joint_fit, weigh

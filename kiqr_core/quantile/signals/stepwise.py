@@ -7,10 +7,9 @@ from math import log
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
-from kiqr_core.quantile.signals.blocks import without
+from kiqr_core.numerics.forward import LEAST_LEFT, Forward
+from kiqr_core.numerics.residuals import each_given_the_rest, without
 from kiqr_core.quantile.signals.hypotheses import Hypotheses, exact_log_p, log_p_values
-
-LEAST_LEFT = 0.1  # of a column's variance, once the signals are projected out
 
 
 @dataclass(frozen=True)
@@ -38,19 +37,19 @@ def forward(
     given a full model, whose false members were chosen to fit well together, each looks too good.
     `weighted` is as `Tests.weighted` gives it.
     """
-    squares = np.einsum("ji,kji->jk", values, weighted).astype(np.float64)
-    floor, products = LEAST_LEFT * squares + 1e-12, values @ vectors.astype(values.dtype)
+    squares = np.broadcast_to(np.einsum("ji,kji->kj", values, weighted), (2, len(values)))
     directions = np.empty((min(most, len(values)), values.shape[1]))
-    factor = np.empty((len(directions), *squares.shape))  # Cholesky's, of the matrix of x'Ax
+    fits = Forward(squares, (values @ vectors.astype(values.dtype)).T, len(directions))
+    floor = LEAST_LEFT * squares + 1e-12
     unexplained, too_light = np.full(2, float(degrees)), np.zeros(len(values))
     picked: list[int] = []
     path: list[float] = []
     while len(picked) < len(directions):
         earlier = directions[: len(picked)]
         variance = np.maximum(unexplained, 1e-6 * degrees) / (degrees - len(picked))
-        z = products / np.sqrt(np.maximum(squares, floor) * variance)
+        z = (fits.products / np.sqrt(np.maximum(fits.squares, floor) * variance[:, None])).T
         rough = hypotheses.weighted(log_p_values(z), z[:, 0]).min(axis=1)
-        rough[(squares <= floor).any(axis=1)] = np.inf
+        rough[(fits.squares <= floor).any(axis=0)] = np.inf
         checked: dict[int, Floats] = {}
         while (best := int((rough + too_light).argmin())) not in checked:
             if not rough[best] + too_light[best] <= log(bound):
@@ -61,23 +60,11 @@ def forward(
         if not rough[best] + too_light[best] <= log(bound):
             break
         direction = directions[len(picked)] = checked[best] / np.linalg.norm(checked[best])
-        so_far, length = factor[: len(picked)], np.sqrt(squares[best])
-        shared = values @ weighted[:, best].T - np.einsum("pjk,pk->jk", so_far, so_far[:, best])
-        along = factor[len(picked)] = shared / length
-        explained = products[best] / length
-        squares -= along**2
-        products = products - along * explained
-        unexplained -= explained**2
+        unexplained -= fits.enter(best, weighted[:, best] @ values.T) ** 2
         vectors = without(vectors, direction[:, None])
         picked.append(best)
         path.append(rough[best] + too_light[best])
     return picked, np.array(path)
-
-
-def each_given_the_rest(values: Floats) -> Floats:
-    """Each row with the others projected out."""
-    inverse = np.linalg.pinv(values @ values.T, hermitian=True)
-    return inverse @ values / np.diag(inverse)[:, None]
 
 
 def joint_fit(values: Floats, weighted: Floats, vectors: Floats) -> tuple[Floats, Floats]:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
+from kiqr_core.numerics.tails import log_upper_tail
 from kiqr_core.quantile.signals.hypotheses import NOMINAL, lead_p
-from kiqr_core.quantile.signals.tails import log_upper_tail
 
 _LEAST_SHARE, _MOST_SHARE = 0.05, 0.9  # of the leads together
 _STRATA = 12

@@ -11,8 +11,8 @@ from kiqr_core.formats.text.tsv import PValues, write_tsv
 from kiqr_core.genetics.priors.leads import WEAKEST_P, as_published, independent_leads
 from kiqr_core.genetics.priors.sources import Source
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.numerics.tails import log10p_of
 from kiqr_core.quantile.prior import Leads
-from kiqr_core.quantile.signals.tails import log10p_of
 from kiqr_core.stages.prior.options import PriorOptions
 
 _LEAST_Z = 2.0  # however loose --p-threshold is

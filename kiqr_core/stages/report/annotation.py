@@ -12,7 +12,8 @@ from kiqr_core.formats.annotation.catalog import RSID, read_catalog, rsids, stro
 from kiqr_core.formats.annotation.genes import read_genes
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.variants import Variants
-from kiqr_core.genetics.loci.linkage import PROXY_R2, WINDOW_BP, nearby, r_squared
+from kiqr_core.genetics.loci.linkage import PROXY_R2
+from kiqr_core.genotypes.ld import WINDOW_BP, nearby, r_squared
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.report.findings import Signal, Site
 
@@ -44,7 +45,7 @@ def with_known_traits(sites: list[Site], path: Path, genotypes: Genotypes) -> li
     """Traits reported for a site's own SNPs, or for a close proxy among the cohort's variants."""
     variants = genotypes.variants
     _require_rsids(variants, path)
-    windows = {snp.row: nearby(variants, snp.row) for site in sites for snp in site.snps}
+    windows = {snp.row: nearby(variants, snp.row, WINDOW_BP) for site in sites for snp in site.snps}
     around = np.unique(np.concatenate([np.empty(0, int), *windows.values()]))
     ids = arrow.take(variants.id, around).to_pylist()
     names = dict(zip(around.tolist(), map(rsids, ids), strict=True))

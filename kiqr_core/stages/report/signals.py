@@ -12,9 +12,8 @@ from kiqr_core.genetics.loci.linkage import GENOME_WIDE
 from kiqr_core.genetics.loci.profiles import Estimate, effect_profiles
 from kiqr_core.model.regions import Region
 from kiqr_core.model.signals import find_signals
-from kiqr_core.quantile.inference.unpenalised import fit_all
+from kiqr_core.numerics.tails import log10p_of
 from kiqr_core.quantile.prior import Prior
-from kiqr_core.quantile.signals.tails import log10p_of
 from kiqr_core.report.findings import Discovery, Marker, Member, Signal, Snp, Surroundings
 from kiqr_core.rundir.directory import Finished
 from kiqr_core.stages.fit.regions import load_regions
@@ -47,7 +46,7 @@ def read_discovery(
     profiles = effect_profiles(
         genotypes, rows, design.y, design.covariates, tables, threads, analysis.design_effects
     )
-    adjusted = fit_all(design.covariates, design.y, 0.5).residuals() + np.median(design.y)
+    adjusted = design.residuals + np.median(design.y)
     published = _published(genotypes.n_variants, prior if first.counts["leads"] else None)
 
     def signal(number: int, row: int, cells: dict[str, Any]) -> Signal:

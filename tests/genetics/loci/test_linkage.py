@@ -3,7 +3,8 @@ import pandas as pd
 from support.filesets import random_dosages, write_bed
 from support.peers import plink2
 
-from kiqr_core.genetics.loci.linkage import WINDOW_BP, group_by_ld, nearby, r_squared
+from kiqr_core.genetics.loci.linkage import group_by_ld
+from kiqr_core.genotypes.ld import WINDOW_BP, nearby, r_squared
 from kiqr_core.genotypes.view import open_genotypes
 
 
@@ -23,7 +24,7 @@ def test_a_locus_needs_both_ld_and_nearness(tmp_path):
     genotypes = open_genotypes([write_bed(tmp_path / "x", dosages, chrom=chrom, pos=pos)])
     loci = group_by_ld(genotypes, np.array([0, 5, 4, 3, 2, 1]))
     assert [locus.tolist() for locus in loci] == [[0, 2], [5], [4], [3], [1]]
-    assert nearby(genotypes.variants, 0).tolist() == [0, 1, 2, 3]
+    assert nearby(genotypes.variants, 0, WINDOW_BP).tolist() == [0, 1, 2, 3]
 
 
 def test_each_lead_takes_exactly_its_free_neighbours_in_ld_on_real_genotypes(eur, tmp_path):

@@ -9,7 +9,7 @@ from statsmodels.regression.quantile_regression import QuantReg
 from support.peers import program, unavailable
 from support.regression import ACTIVE, sparse_problem
 
-from kiqr_core.quantile.inference.saddlepoint import log_score_p
+from kiqr_core.numerics.saddlepoint import log_score_p
 from kiqr_core.quantile.inference.unpenalised import Z_95, conditional_p, refit
 
 RANK_TESTS = """

@@ -7,14 +7,14 @@ from scipy import stats
 from support.regression import ACTIVE, sparse_problem
 
 from kiqr_core import KIQR
+from kiqr_core.numerics.saddlepoint import normal_deviates
+from kiqr_core.numerics.tails import log10p_of, normal_scores
 from kiqr_core.quantile.prior import Leads
 from kiqr_core.quantile.signals.blocks import Block, InMemory
 from kiqr_core.quantile.signals.effects import LABELS, across_quantiles, at_quantile
 from kiqr_core.quantile.signals.hypotheses import TESTS
-from kiqr_core.quantile.signals.responses import normal_scores
 from kiqr_core.quantile.signals.search import search_signals
 from kiqr_core.quantile.signals.stepwise import log_q_values, step_up
-from kiqr_core.quantile.signals.tails import log10p_of, normal_deviate
 from kiqr_core.quantile.signals.weights import Replication, learned_weights
 from kiqr_core.quantile.support import find_support
 
@@ -102,11 +102,11 @@ def test_q_values_and_the_cut_are_benjamini_and_hochbergs():
 def test_tails():
     z = np.array([0, 1.234, 8, 29.9, 45, 300])
     expected = -(np.log(2) + stats.norm.logsf(z)) / np.log(10)
-    np.testing.assert_allclose(log10p_of(z), expected, rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(log10p_of(z), expected, rtol=1e-9, atol=1e-8)
     # Thirty carriers and exponential scores: the sum over carriers has a gamma distribution.
     n, carriers = 200_000, 30
     scores = stats.expon.ppf((np.arange(n) + 0.5) / n)
-    deviate = normal_deviate(1.0 * (np.arange(n) < carriers), scores, 5.0)
+    deviate = normal_deviates(1.0 * (np.arange(n) < carriers)[None], scores, np.array([5.0]))[0]
     exact = stats.norm.isf(stats.gamma.sf(carriers + 5 * np.sqrt(carriers), carriers))
     assert exact < 4.1
     assert deviate == pytest.approx(exact, abs=0.05)

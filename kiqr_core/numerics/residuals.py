@@ -1,4 +1,4 @@
-"""An orthonormal basis for covariates on any scale, which also finds the redundant ones."""
+"""Least-squares residuals, by orthonormal bases of columns that may be on any scale."""
 
 import numpy as np
 
@@ -7,6 +7,36 @@ from kiqr_core.arrays import Bools, Floats
 # Just above what rounding to six digits leaves of a column that is a combination of others.
 _REDUNDANT = 5e-6
 _CONSTANT = 1e-13
+
+
+def norms(columns: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->j", columns, columns))
+
+
+def unit_length(rows: Floats) -> Floats:
+    """Each row at length 1, or left at 0. Products of centred rows are then correlations."""
+    return rows / np.maximum(norms(rows.T), 1e-30)[:, None]
+
+
+def orthonormal(columns: Floats) -> Floats:
+    """A basis of the columns' span, whatever their scales and however redundant they are."""
+    unit = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
+    for _ in range(2):  # the second pass removes the first one's rounding
+        values, vectors = np.linalg.eigh(unit.T @ unit)
+        kept = values > 1e-13 * values.max(initial=0)
+        unit = unit @ (vectors[:, kept] / np.sqrt(values[kept]))
+    return unit
+
+
+def without(columns: Floats, basis: Floats) -> Floats:
+    """The residuals of `columns` on the orthonormal columns of `basis`."""
+    return columns - basis @ (basis.T @ columns)
+
+
+def each_given_the_rest(rows: Floats) -> Floats:
+    """The residuals of each row on all the other rows."""
+    inverse = np.linalg.pinv(rows @ rows.T, hermitian=True)
+    return inverse @ rows / np.diag(inverse)[:, None]
 
 
 def orthonormalise(columns: Floats) -> tuple[Floats, Bools]:

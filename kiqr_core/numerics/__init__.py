@@ -1,0 +1,1 @@
+"""Algebra and distributions that the quantile and the genetic rooms share."""
