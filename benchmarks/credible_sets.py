@@ -43,7 +43,7 @@ class Outcome(NamedTuple):
 def evaluate(n_compared: int, study: Study, folder: Path, seed: int) -> list[Outcome]:
     run = RunDirectory(study.out)
     cohort, stage = load_analysis(run), run.find("prior")
-    prior = prior_for(cohort, load_prior(stage), 1) if stage else None
+    prior = prior_for(cohort, load_prior(stage, cohort.genotypes), 1) if stage else None
     genotypes, signals = cohort.genotypes, find_signals(cohort, prior, FDR, 1)
     regions = map_regions(genotypes, signals, prior, 1)
 

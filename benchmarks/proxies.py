@@ -48,7 +48,7 @@ def write_leads(path: Path, folder: Path, z: np.ndarray) -> int:
     """Cut the study at `path` down to the leads that its authors would publish."""
     hits = np.flatnonzero(abs(z) > GENOME_WIDE_Z)
     study = as_published(hits, z[hits], np.full(len(hits), np.nan), z[hits])
-    leads = independent_leads(fileset(folder, "study"), [study], GENOME_WIDE_Z, threads=1).members
+    leads = independent_leads(fileset(folder, "study"), study, GENOME_WIDE_Z, threads=1).members
     header, *rows = path.read_text().splitlines(keepends=True)
     path.write_text(header + "".join(rows[lead] for lead in leads))
     return len(leads)

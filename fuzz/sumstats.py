@@ -17,7 +17,7 @@ from kiqr_core.errors import InputError
 from kiqr_core.formats.sumstats.header import Header, read_header
 from kiqr_core.formats.sumstats.identifiers import labels
 from kiqr_core.formats.sumstats.lists import read_snp_list
-from kiqr_core.formats.sumstats.reader import Study, read_study
+from kiqr_core.formats.sumstats.reader import Sumstats, read_study
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors.sources import align_study
 from tests.support.sumstats import LAYOUTS, STUDY, study_text
@@ -30,7 +30,7 @@ def plain_number(text: str) -> Decimal | None:
     return None if text.lower() in MISSING else Decimal(text.strip("<> ").replace(",", "."))
 
 
-def check_reading(header: Header, study: Study, content: bytes) -> None:
+def check_reading(header: Header, study: Sumstats, content: bytes) -> None:
     """Compare with str.split and Decimal, where the file has nothing that they cannot read."""
     roles = header.columns.roles
     is_plain = content.isascii() and not set(content) & ({*range(32), ord('"')} - {9, 10})
@@ -53,7 +53,7 @@ def check_reading(header: Header, study: Study, content: bytes) -> None:
             assert math.isclose(beta, expected, rel_tol=1e-9, abs_tol=1e-280)
 
 
-def check_alignment(study: Study) -> None:
+def check_alignment(study: Sumstats) -> None:
     passed = np.full(len(COHORT), True)
     source = align_study(study, COHORT, passed, np.full(len(COHORT), 0.2), need_effects=False)
     assert len(set(source.index[source.used])) == source.used.sum()

@@ -1,6 +1,7 @@
 """The prior as the fit takes it: numbered by the cohort, and with its score of each person."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -8,9 +9,12 @@ import numpy as np
 
 from kiqr_core.arrays import Floats
 from kiqr_core.errors import InputError
+from kiqr_core.genetics.priors.leads import merged_leads
+from kiqr_core.genetics.priors.study import Study, pooled_hits
 from kiqr_core.genotypes.scores import weighted_sum
+from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.model.cohort import ScreenedCohort
-from kiqr_core.quantile.prior import Leads, Prior
+from kiqr_core.quantile.prior import Kind, Leads, Prior
 
 logger = logging.getLogger(__name__)
 
@@ -20,10 +24,24 @@ PriorAs = Literal["auto", "set", "effects"]
 MAX_SCORE_CANDIDATES = 4000
 
 
-def prior_for(cohort: ScreenedCohort, prior: Prior, threads: int) -> Prior:
-    """A fileset's prior, numbered by the cohort's variants and people, and strongest first."""
+def merged(genotypes: Genotypes, studies: Sequence[Study]) -> Prior:
+    """Several studies as one, which is how the paper's procedure takes them.
+
+    Ready predictions and a score's effects are taken as such only when they are the whole prior.
+    """
+    hits, _ = pooled_hits(studies)
+    kinds = [study.kind for study in studies]
+    if kinds == ["predictions"] and studies[0].predictions is not None:
+        return Prior.of_predictions(studies[0].predictions)
+    leads = merged_leads(genotypes, [study.leads for study in studies])
+    kind: Kind = "effects" if kinds == ["score"] else "set"
+    return Prior(kind, hits.variants, hits.beta, hits.log10p, leads=leads)
+
+
+def prior_for(cohort: ScreenedCohort, studies: Sequence[Study], threads: int) -> Prior:
+    """The merged studies, strongest SNP first, with their score of each person if they have one."""
     genotypes = cohort.genotypes
-    prior = prior.renumbered(genotypes.variant_index).for_rows(genotypes.sample_index)
+    prior = merged(genotypes, studies)
     if prior.score is not None:
         return replace(prior, score=_filled(prior.score))
     if prior.kind == "set":

@@ -8,7 +8,7 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.loci.linkage import LOCUS_R2
 from kiqr_core.genetics.mixed.markers import chromosomes
 from kiqr_core.genetics.mixed.relatives import Relatives
-from kiqr_core.genetics.priors.leads import as_published, independent_leads
+from kiqr_core.genetics.priors.leads import completed_leads
 from kiqr_core.genotypes.ld import WINDOW_BP
 from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.scores import centred
@@ -107,11 +107,4 @@ def tagged_leads(genotypes: Genotypes, signals: GenomeSignals) -> Ints:
 
 
 def _leads(genotypes: Genotypes, prior: Prior | None, threads: int) -> Leads:
-    if prior is None or not len(prior.members):
-        return Leads.none()
-    leads = prior.leads
-    if leads is None:  # a prior stage from before there were leads
-        study = as_published(prior.members, prior.effects, prior.log10p)
-        leads = independent_leads(genotypes, [study], 0.0, threads)
-    squares = Centred(genotypes.select(leads.members), threads).moments.squares
-    return leads.take(squares > 0).completed(np.sqrt(squares[squares > 0] / genotypes.n_samples))
+    return completed_leads(genotypes, (prior and prior.leads) or Leads.none(), threads)

@@ -1,4 +1,4 @@
-"""What is known beforehand: the one record that goes from the readers to the fit."""
+"""What is known beforehand of a design's columns, as the search and the fit take it."""
 
 from __future__ import annotations
 
@@ -105,6 +105,3 @@ class Prior:
             members=first + np.searchsorted(among, self.members),
             leads=leads and replace(leads, members=first + leads.members),
         )
-
-    def for_rows(self, rows: Ints) -> Prior:
-        return self if self.score is None else replace(self, score=self.score[rows])

@@ -13,7 +13,7 @@ from kiqr_core.formats.sumstats.cells import parse
 from kiqr_core.formats.sumstats.columns import choose_columns
 from kiqr_core.formats.sumstats.header import NoHeader, read_header, top_rows
 from kiqr_core.formats.sumstats.identifiers import alleles_in, places_in
-from kiqr_core.formats.sumstats.reader import Study, assemble, read_study
+from kiqr_core.formats.sumstats.reader import Sumstats, assemble, read_study
 from kiqr_core.formats.sumstats.vocabulary import usual
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text.opening import read_id_list
@@ -25,7 +25,7 @@ _ID_FORMS = r"(?i)rs\d", r"\w+[:_]\d", r"(?![-+.\deE]+$)\S*\d\S*$"
 
 def read_snp_list(
     path: Path, mapping: Mapping[str, str], autosomes: int | None = HUMAN_AUTOSOMES
-) -> Study:
+) -> Sumstats:
     """Every row of a table in a known layout, or else every word of a plain list of IDs."""
     try:
         return read_study(read_header(path, mapping), None, autosomes=autosomes)
@@ -42,7 +42,7 @@ def read_snp_list(
     chrom, pos = places_in(column)
     first, second = map(pc.ascii_upper, alleles_in(column))
     everything = np.full(len(ids), True)
-    return Study(
+    return Sumstats(
         layout="list of IDs",
         columns=choose_columns([], {}),
         rows_read=len(ids),

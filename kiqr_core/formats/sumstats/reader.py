@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Study:
+class Sumstats:
     """The rows of a file that are asked for, among a sample of the others.
 
     A1 of `variants` is the effect allele. What the file leaves out is empty, 0 or NaN.
@@ -52,7 +52,7 @@ def read_study(
     threshold: float | None,
     weakest_p: float = 0,
     autosomes: int | None = HUMAN_AUTOSOMES,
-) -> Study:
+) -> Sumstats:
     """Read the rows with p at most `threshold` or `weakest_p`, or every row for None.
 
     `autosomes` is the number that the cohort's species has, which decides whether 23 means X.
@@ -85,7 +85,7 @@ def read_study(
     elif doubt:
         beta = np.full(len(beta), np.nan)
     log10p = statistics.rank_underflows(cells, beta, threshold)
-    return Study(
+    return Sumstats(
         layout.name,
         header.columns,
         scanned.rows,

@@ -15,7 +15,7 @@ _CLEAR_Z = 15  # beside a lead this strong, the neighbours' z-scores show the st
 
 
 @dataclass(frozen=True)
-class Region:
+class Stretch:
     study: Leads  # every row, as published
     pos: Ints
     unit: Floats  # centred genotypes of length 1, or 0 if they do not vary

@@ -8,20 +8,20 @@ import numpy as np
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.association.design import Design
 from kiqr_core.genetics.association.linear import linear_association
-from kiqr_core.genetics.priors.sources import Source
+from kiqr_core.genetics.priors.sources import Aligned
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.numerics.tails import log10p_of, normal_scores
 
 # A SNP that is a lead in the rest of the study can look this weak in the whole of it. A stricter
 # cut would keep the SNPs on which the cohort happens to agree.
-WEAKEST_P = 0.2
+NULL_LIKE_P = 0.2
 _LEAST_SHARE_OF_WEAK_ROWS = 0.1
 _MOST_SHARE_OF_STUDY = 0.8
 
 
 def without_cohort(
-    path: Path, source: Source, genotypes: Genotypes, design: Design, threads: int
-) -> Source:
+    path: Path, source: Aligned, genotypes: Genotypes, design: Design, threads: int
+) -> Aligned:
     """The rest of the study has z = (z_all·√N − z_cohort·√n) / √(N − n), since a meta-analysis
     weighs each part by the root of its size (Willer, Li and Abecasis, 2010).
     """
@@ -40,14 +40,14 @@ def without_cohort(
     return replace(source, beta=beta, z=z, log10p=log10p)
 
 
-def _check(path: Path, source: Source, people: int) -> None:
+def _check(path: Path, source: Aligned, people: int) -> None:
     def refuse(cause: str) -> InputError:
         return InputError(f"--includes-cohort cannot take the cohort out of {path}: {cause}")
 
-    weak = source.rows_read - np.count_nonzero(source.log10p >= -np.log10(WEAKEST_P))
+    weak = source.rows_read - np.count_nonzero(source.log10p >= -np.log10(NULL_LIKE_P))
     if weak < _LEAST_SHARE_OF_WEAK_ROWS * source.rows_read:
         raise refuse(
-            f"only {weak:,} of its {source.rows_read:,} rows have p > {WEAKEST_P:g}, so it is a "
+            f"only {weak:,} of its {source.rows_read:,} rows have p > {NULL_LIKE_P:g}, so it is a "
             "list of hits, which the cohort's own noise helped to choose. Give the study's full "
             "summary statistics, or results that leave the cohort out."
         )

@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from kiqr_core.arrays import Floats
-from kiqr_core.formats.sumstats.reader import Study
+from kiqr_core.formats.sumstats.reader import Sumstats
 from kiqr_core.formats.sumstats.statistics import z_of_log10p
 from kiqr_core.genetics.priors.alignment.status import Status
 from kiqr_core.genetics.priors.panel import Panel, frequencies
-from kiqr_core.genetics.priors.sources import Source, match_study, trusted_signs
+from kiqr_core.genetics.priors.sources import Aligned, match_study, trusted_signs
 from kiqr_core.numerics.tails import log10p_of
 
 _ROUNDING = 1e-5
 _LACKING = Status.NOT_IN_COHORT, Status.FAILED_QC, Status.BUILD_UNCONFIRMED
 
 
-def with_proxies(source: Source, study: Study, panel: Panel, least_r2: float) -> Source:
+def with_proxies(source: Aligned, study: Sumstats, panel: Panel, least_r2: float) -> Aligned:
     """`source` holds the study's suggestive rows; the result's `suggestive` is for the leads.
 
     What a proxy is expected to show follows from the regression of the SNP on it: the effect times
@@ -47,7 +47,7 @@ def with_proxies(source: Source, study: Study, panel: Panel, least_r2: float) ->
         "proxy_r2": tags.r**2,
     }
 
-    def passing(r2: Floats) -> Source:
+    def passing(r2: Floats) -> Aligned:
         passes = (r2 >= least_r2 - _ROUNDING) & (tags.index >= 0)
         columns = {name: getattr(source, name).copy() for name in changes}
         for name, values in changes.items():

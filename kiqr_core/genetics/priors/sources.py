@@ -6,17 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.formats.sumstats.reader import Study
+from kiqr_core.formats.sumstats.reader import Sumstats
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors.alignment.build import BuildCheck
 from kiqr_core.genetics.priors.alignment.matching import Frequencies, Match, match_variants
 from kiqr_core.genetics.priors.alignment.status import Status
 from kiqr_core.genetics.priors.alignment.strands import FrequencyCheck
-from kiqr_core.quantile.prior import Kind, Prior
 
 
 @dataclass(frozen=True)
-class Source:
+class Aligned:
     """The significant rows of a study, aligned to a cohort."""
 
     layout: str
@@ -34,17 +33,17 @@ class Source:
     n: Floats
     proxy_r2: Floats  # NaN unless the row has passed to a proxy
     # Every usable row down to a looser p, the significant ones too, whatever other sources say.
-    suggestive: "Source | None" = None
+    suggestive: "Aligned | None" = None
 
     @property
     def used(self) -> Bools:
         return np.array([status.used for status in Status])[self.status]
 
-    def rejecting(self, rows: Bools, status: Status) -> "Source":
+    def rejecting(self, rows: Bools, status: Status) -> "Aligned":
         """Give `status` to those of `rows` that are still in use."""
         return replace(self, status=np.where(rows & self.used, status, self.status))
 
-    def take(self, rows: Ints) -> "Source":
+    def take(self, rows: Ints) -> "Aligned":
         columns = {
             name: column.take(rows)
             for name, column in vars(self).items()
@@ -58,7 +57,7 @@ class Source:
 
 
 def match_study(
-    study: Study, variants: Variants, a1_freq: Frequencies, preferred: Bools | None = None
+    study: Sumstats, variants: Variants, a1_freq: Frequencies, preferred: Bools | None = None
 ) -> Match:
     return match_variants(
         study.variants,
@@ -71,21 +70,21 @@ def match_study(
     )
 
 
-def trusted_signs(study: Study, match: Match) -> Floats:
+def trusted_signs(study: Sumstats, match: Match) -> Floats:
     """NaN where unknown, and for every row if the frequencies put the effect allele in doubt."""
     in_doubt = match.frequencies.mirrored and not study.columns.states_effect_allele
     return np.where((match.sign == 0) | in_doubt, np.nan, match.sign)
 
 
 def align_study(
-    study: Study,
+    study: Sumstats,
     cohort: Variants,
     passed: Bools,
     a1_freq: Floats,
     need_effects: bool,
-    restate: Callable[[Source], tuple[Source, Bools]] | None = None,
-    pass_on: Callable[[Source, Study], Source] | None = None,
-) -> Source:
+    restate: Callable[[Aligned], tuple[Aligned, Bools]] | None = None,
+    pass_on: Callable[[Aligned, Sumstats], Aligned] | None = None,
+) -> Aligned:
     """`cohort` includes the variants that failed QC, so that no row lands on a look-alike.
 
     `restate` may change the rows' statistics, and then says which rows are significant.
@@ -96,7 +95,7 @@ def align_study(
     for name, marked in study.excluded.items():
         status[marked] = Status[name]
     sign = trusted_signs(study, match)
-    source = Source(
+    source = Aligned(
         study.layout,
         study.rows_read,
         study.not_significant,
@@ -127,7 +126,7 @@ def align_study(
     return replace(significant, suggestive=suggestive.take(np.flatnonzero(suggestive.used)))
 
 
-def _each_variant_once(source: Source, need_effects: bool, is_score: bool) -> Source:
+def _each_variant_once(source: Aligned, need_effects: bool, is_score: bool) -> Aligned:
     """A variant's own row comes before those passed to it, whose weights in a score are added."""
     if need_effects:
         unsettled = source.status == Status.PALINDROMIC_UNSETTLED
@@ -148,7 +147,7 @@ def _each_variant_once(source: Source, need_effects: bool, is_score: bool) -> So
     return source.rejecting(repeated, Status.DUPLICATE)
 
 
-def intersect(sources: Sequence[Source]) -> list[Source]:
+def intersect(sources: Sequence[Aligned]) -> list[Aligned]:
     """Keep in use only the variants that every source has."""
     found = np.concatenate([source.index[source.used] for source in sources])
     shared = np.flatnonzero(np.bincount(found) == len(sources))
@@ -156,19 +155,3 @@ def intersect(sources: Sequence[Source]) -> list[Source]:
         source.rejecting(~np.isin(source.index, shared), Status.NOT_IN_ALL_SOURCES)
         for source in sources
     ]
-
-
-def merge(sources: Sequence[Source], kind: Kind) -> tuple[Prior, Ints]:
-    """Each variant in use, as the source where it is most significant has it; and that source."""
-    index = np.concatenate([np.empty(0, int), *(s.index[s.used] for s in sources)])
-    beta = np.concatenate([[], *(s.beta[s.used] for s in sources)])
-    log10p = np.concatenate([[], *(s.log10p[s.used] for s in sources)])
-    origin = np.repeat(np.arange(len(sources)), [s.used.sum() for s in sources])
-    rows = _strongest(index, log10p)
-    return Prior(kind, index[rows], beta[rows], log10p[rows]), origin[rows]
-
-
-def _strongest(index: Ints, log10p: Floats) -> Ints:
-    """For each variant in order, the row with the smallest p; the first of equals."""
-    order = np.lexsort((-log10p, index))
-    return order[np.diff(index[order], prepend=-1) != 0]

@@ -85,7 +85,9 @@ def _check_prior(
 
 def _prepare(analysis: Analysis, finished: Finished | None, options: FitOptions) -> _Shared:
     threads = options.threads
-    prior = prior_for(analysis, load_prior(finished), threads) if finished else None
+    prior = (
+        prior_for(analysis, load_prior(finished, analysis.genotypes), threads) if finished else None
+    )
     signals = find_signals(analysis, prior, options.fdr, threads)
     step_one = prior and for_step_one(analysis, prior, signals.leads, options.prior_as, threads)
     folds = []

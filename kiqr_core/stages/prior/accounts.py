@@ -9,7 +9,7 @@ import numpy as np
 
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.priors.alignment.status import MEANINGS, Status
-from kiqr_core.genetics.priors.sources import Source
+from kiqr_core.genetics.priors.sources import Aligned
 from kiqr_core.stages.prior.options import PriorOptions
 
 logger = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ _FIXES = {
 }
 
 
-def account(path: Path, source: Source, threshold: float | None) -> str:
+def account(path: Path, source: Aligned, threshold: float | None) -> str:
     parts = [f"{source.rows_read:,} rows"]
     if threshold is not None:
         parts.append(f"{len(source.index):,} with p <= {threshold:g}")
@@ -43,7 +43,7 @@ def account(path: Path, source: Source, threshold: float | None) -> str:
     return f"{path}: {', '.join(parts)}" + (f" ({tally})" if tally else "")
 
 
-def warn(path: Path, source: Source) -> None:
+def warn(path: Path, source: Aligned) -> None:
     build, tally = source.build, source.tally()
     if not source.used.any():
         logger.warning("%s adds nothing to the prior. %s", path, _likely_cause(source))
@@ -75,7 +75,7 @@ def warn(path: Path, source: Source) -> None:
             )
 
 
-def advise_on_proxies(path: Path, source: Source, options: PriorOptions) -> None:
+def advise_on_proxies(path: Path, source: Aligned, options: PriorOptions) -> None:
     tally, rows = source.tally(), len(source.index)
     if source.suggestive and (weak := np.sum(source.suggestive.proxy_r2 < options.proxy_r2 - 1e-5)):
         logger.info(
@@ -99,7 +99,7 @@ def advise_on_proxies(path: Path, source: Source, options: PriorOptions) -> None
         )
 
 
-def _likely_cause(source: Source) -> str:
+def _likely_cause(source: Aligned) -> str:
     if not len(source.index):
         return "No row is significant: raise --p-threshold, or give a list of hits as --snps."
     counts = Counter({Status[name]: count for name, count in source.tally().items()})
@@ -109,7 +109,7 @@ def _likely_cause(source: Source) -> str:
     return f"{status.name}: {MEANINGS[status]}{evidence}. {_FIXES.get(status, '')}".rstrip()
 
 
-def empty_prior(options: PriorOptions, sources: Sequence[Source]) -> InputError:
+def empty_prior(options: PriorOptions, sources: Sequence[Aligned]) -> InputError:
     lines = ["The prior would be empty."]
     for path, source in zip(options.files, sources, strict=True):
         cause = "" if source.used.any() else f" {_likely_cause(source)}"

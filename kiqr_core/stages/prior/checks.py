@@ -12,7 +12,7 @@ import numpy as np
 from kiqr_core.errors import InputError
 from kiqr_core.formats.sumstats.header import Header
 from kiqr_core.formats.sumstats.identifiers import blanks
-from kiqr_core.formats.sumstats.reader import Study
+from kiqr_core.formats.sumstats.reader import Sumstats
 from kiqr_core.formats.sumstats.vocabulary import usual
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors.alignment.codes import coding_against
@@ -62,7 +62,7 @@ def require_effects(header: Header) -> None:
         )
 
 
-def checked_study(path: Path, study: Study, cohort: Variants, need_effects: bool) -> Study:
+def checked_study(path: Path, study: Sumstats, cohort: Variants, need_effects: bool) -> Sumstats:
     """The study, without its alleles if they cannot be compared with the cohort's."""
     if study.doubt and not need_effects and not np.isnan(study.z).all():
         logger.info("%s: %s", path, study.doubt)  # its z-scores give the directions
@@ -88,7 +88,9 @@ def checked_study(path: Path, study: Study, cohort: Variants, need_effects: bool
     return study
 
 
-def check_frequencies(path: Path, study: Study, check: FrequencyCheck, need_effects: bool) -> None:
+def check_frequencies(
+    path: Path, study: Sumstats, check: FrequencyCheck, need_effects: bool
+) -> None:
     if check.trusted:
         return
     roles = study.columns.roles

@@ -11,10 +11,10 @@ from kiqr_core.arrays import Bools
 from kiqr_core.formats.sumstats.columns import parse_mapping
 from kiqr_core.formats.sumstats.header import Header, NoHeader, read_header
 from kiqr_core.formats.sumstats.lists import read_snp_list
-from kiqr_core.formats.sumstats.reader import Study, read_study
+from kiqr_core.formats.sumstats.reader import Sumstats, read_study
 from kiqr_core.genetics.priors.panel import Panel
 from kiqr_core.genetics.priors.proxies import with_proxies
-from kiqr_core.genetics.priors.sources import Source, align_study, intersect
+from kiqr_core.genetics.priors.sources import Aligned, align_study, intersect
 from kiqr_core.stages.prior import accounts, checks
 from kiqr_core.stages.prior.options import PriorOptions
 from kiqr_core.stages.qc.stage import Cohort
@@ -26,12 +26,12 @@ def align_sources(
     options: PriorOptions,
     cohort: Cohort,
     weakest_p: float = 0,
-    restate: Callable[[Path, Source], tuple[Source, Bools]] | None = None,
+    restate: Callable[[Path, Aligned], tuple[Aligned, Bools]] | None = None,
     panel: Panel | None = None,
-) -> dict[str, Source]:
+) -> dict[str, Aligned]:
     """Each file under the name that the tables give it. An empty prior is refused.
 
-    `Source.suggestive` reaches down to `weakest_p`, where that is looser than the threshold.
+    `Aligned.suggestive` reaches down to `weakest_p`, where that is looser than the threshold.
     """
     passed = np.full(cohort.everything.n_variants, False)
     a1_freq = np.full(len(passed), np.nan)
@@ -65,7 +65,7 @@ def align_sources(
     return dict(zip(_distinct_names(options.files), combined, strict=True))
 
 
-def _studies(options: PriorOptions, weakest_p: float, autosomes: int | None) -> Iterator[Study]:
+def _studies(options: PriorOptions, weakest_p: float, autosomes: int | None) -> Iterator[Sumstats]:
     mappings = [parse_mapping(text) for text in options.columns or ("auto",)]
     if options.snps:
         study = read_snp_list(options.snps, mappings[0], autosomes)

@@ -16,12 +16,14 @@ from kiqr_core.formats.text.tsv import MISSING, Coded, PValues, write_tsv
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors import overlap
 from kiqr_core.genetics.priors.alignment.status import Status
-from kiqr_core.genetics.priors.leads import WEAKEST_P
-from kiqr_core.genetics.priors.sources import Source, merge
-from kiqr_core.quantile.prior import Kind, Prior
-from kiqr_core.rundir.archives import save_arrays
-from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
-from kiqr_core.stages.prior.leads import as_arrays, find_leads, from_arrays, write_leads
+from kiqr_core.genetics.priors.leads import WEAKEST_P, lead_scores, merged_leads
+from kiqr_core.genetics.priors.sources import Aligned
+from kiqr_core.genetics.priors.study import Hits, Score, Study, pooled_hits
+from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.quantile.prior import Kind, Leads
+from kiqr_core.rundir.directory import Draft, RunDirectory
+from kiqr_core.stages.prior.archive import load_prior, save_prior
+from kiqr_core.stages.prior.leads import find_leads, write_leads
 from kiqr_core.stages.prior.options import PriorOptions
 from kiqr_core.stages.prior.panel import open_panel
 from kiqr_core.stages.prior.sources import align_sources
@@ -30,7 +32,8 @@ from kiqr_core.stages.screen.analysis import cohort_stage, load_analysis
 
 logger = logging.getLogger(__name__)
 
-ARRAYS = "prior.npz"  # the tables round their numbers, and IDs need not be unique
+__all__ = ["load_prior", "run"]
+
 KINDS: dict[str, Kind] = {
     "sumstats": "set",
     "snps": "set",
@@ -49,39 +52,41 @@ def run(options: PriorOptions) -> None:
             stage.add_input(options.form, path)
         cohort = load_cohort(qc)
         stage.details["kind"] = KINDS[options.form]
+        genotypes, sources = cohort.genotypes, {}
         if options.predictions:
-            sources = {}
-            arrays = {"predictions": _predictions(stage, options.predictions, options, cohort)}
+            predictions = _predictions(stage, options.predictions, options, cohort)
+            studies = [Study(options.predictions.name, "predictions", predictions=predictions)]
         else:
-            sources, arrays = _aligned(stage, directory, options, cohort), {}
-        prior, origin = merge(list(sources.values()), KINDS[options.form])
-        variants = cohort.everything.variants
+            sources = _aligned(stage, directory, options, cohort)
+            found = find_leads(sources.values(), genotypes, options)
+            studies = [
+                _study(name, source, leads, genotypes, options)
+                for (name, source), leads in zip(sources.items(), found, strict=True)
+            ]
+        hits, origin = pooled_hits(studies)
         _write_prior(
-            stage.path / "prior.tsv", prior, Coded(origin, list(sources)), variants, options.threads
+            stage.path / "prior.tsv",
+            hits,
+            Coded(origin, list(sources)),
+            genotypes.variants,
+            options.threads,
         )
-        _write_alignment(stage.path / "alignment.tsv", sources, variants, options)
-        leads = find_leads(sources.values(), cohort.genotypes, options)
-        write_leads(stage.path / "leads.tsv", leads, cohort.everything)
-        save_arrays(
-            stage.path / ARRAYS,
-            index=prior.members,
-            beta=prior.effects,
-            log10p=prior.log10p,
-            **as_arrays(leads),
-            **arrays,
-        )
-        stage.counts.update(prior=len(prior.members), leads=len(leads.members))
+        _write_alignment(stage.path / "alignment.tsv", sources, cohort.everything.variants, options)
+        leads = merged_leads(genotypes, [study.leads for study in studies])
+        write_leads(stage.path / "leads.tsv", leads, genotypes)
+        save_prior(stage, studies)
+        stage.counts.update(prior=len(hits.variants), leads=len(leads.members))
         stage.details["sources"] = [_summary(name, source) for name, source in sources.items()]
         if sources:
             logger.info(
-                f"The prior has {len(prior.members):,} SNPs. The published signals, weaker ones "
+                f"The prior has {len(hits.variants):,} SNPs. The published signals, weaker ones "
                 f"included, have {len(leads.members):,} independent leads."
             )
 
 
 def _aligned(
     stage: Draft, directory: RunDirectory, options: PriorOptions, cohort: Cohort
-) -> dict[str, Source]:
+) -> dict[str, Aligned]:
     if not options.includes_cohort:
         panel = open_panel(stage, options, cohort) if options.ld_ref else None
         return align_sources(options, cohort, WEAKEST_P, panel=panel)
@@ -94,13 +99,13 @@ def _aligned(
     stage.use(analysis.screen)
     least = -np.log10(options.p_threshold or 1)
 
-    def restate(path: Path, source: Source) -> tuple[Source, Bools]:
+    def restate(path: Path, source: Aligned) -> tuple[Aligned, Bools]:
         rest = overlap.without_cohort(
             path, source, analysis.genotypes, analysis.design, options.threads
         )
         return rest, ~(rest.log10p < least)
 
-    return align_sources(options, cohort, overlap.WEAKEST_P, restate)
+    return align_sources(options, cohort, overlap.NULL_LIKE_P, restate)
 
 
 def _refuse_own_results(directory: RunDirectory, options: PriorOptions) -> None:
@@ -113,17 +118,16 @@ def _refuse_own_results(directory: RunDirectory, options: PriorOptions) -> None:
             )
 
 
-def load_prior(prior: Finished) -> Prior:
-    """Members are rows of qc/variants.tsv, and ready predictions follow qc/samples.tsv."""
-    with np.load(prior.path / ARRAYS) as arrays:
-        return Prior(
-            prior.details["kind"],
-            arrays["index"],
-            arrays["beta"],
-            arrays["log10p"],
-            arrays.get("predictions"),
-            leads=from_arrays(arrays),
-        )
+def _study(
+    name: str, source: Aligned, leads: Leads, genotypes: Genotypes, options: PriorOptions
+) -> Study:
+    used = np.flatnonzero(source.used)
+    rows = source.take(used[np.argsort(source.index[used])])
+    hits = Hits(np.searchsorted(genotypes.variant_index, rows.index), rows.beta, rows.log10p)
+    if options.effects:
+        return Study(name, "score", hits, leads, {"effects": Score(hits.variants, hits.beta)})
+    scores = lead_scores(genotypes, leads, options.threads)
+    return Study(name, "set" if options.snps else "hits", hits, leads, scores)
 
 
 def _predictions(stage: Draft, path: Path, options: PriorOptions, cohort: Cohort) -> Floats:
@@ -146,17 +150,17 @@ def _predictions(stage: Draft, path: Path, options: PriorOptions, cohort: Cohort
     return values
 
 
-def _write_prior(path: Path, prior: Prior, source: Coded, cohort: Variants, threads: int) -> None:
+def _write_prior(path: Path, hits: Hits, source: Coded, cohort: Variants, threads: int) -> None:
     evidence = {
-        "BETA": prior.effects,
-        "P": PValues(prior.log10p),
+        "BETA": hits.beta,
+        "P": PValues(hits.log10p),
         "SOURCE": source,
     }
-    write_tsv(path, cohort.take(prior.members).columns() | evidence, threads)
+    write_tsv(path, cohort.take(hits.variants).columns() | evidence, threads)
 
 
 def _write_alignment(
-    path: Path, sources: Mapping[str, Source], cohort: Variants, options: PriorOptions
+    path: Path, sources: Mapping[str, Aligned], cohort: Variants, options: PriorOptions
 ) -> None:
     def joined(field: str) -> Ints:
         return np.concatenate([np.empty(0, int), *(getattr(s, field) for s in sources.values())])
@@ -177,7 +181,7 @@ def _write_alignment(
     write_tsv(path, table | ({"PROXY_R2": r2} if options.ld_ref else {}), options.threads)
 
 
-def _summary(name: str, source: Source) -> dict[str, object]:
+def _summary(name: str, source: Aligned) -> dict[str, object]:
     return {
         "name": name,
         "layout": source.layout,

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from kiqr_core.genetics.priors.replication import replication
+from kiqr_core.model.priors import merged
 from kiqr_core.report import summary
 from kiqr_core.report.figures.effects import LOCI_PER_SHEET
 from kiqr_core.report.findings import Locus, Signal, Site
@@ -63,7 +64,7 @@ def _gather(
     genotypes, threads = analysis.genotypes, options.threads
     prior = summarised = replicated = None
     if prior_stage:
-        prior = load_prior(prior_stage).renumbered(genotypes.variant_index)
+        prior = merged(genotypes, load_prior(prior_stage, genotypes))
         summarised = records.prior(prior_stage, prior)
         if prior.leads:
             replicated = replication(prior.leads, records.associations(analysis))

@@ -12,6 +12,7 @@ from kiqr_core import run_prior, run_qc, run_screen
 from kiqr_core.errors import InputError
 from kiqr_core.rundir.directory import RunDirectory
 from kiqr_core.stages.prior.stage import load_prior
+from kiqr_core.stages.qc.stage import load_cohort
 
 COHORT = [  # chrom, pos, id, A1, A2, A1's frequency
     (1, 1500, "rs11", "A", "G", 0.2),
@@ -59,6 +60,11 @@ def finished(out):
     return RunDirectory(out).require("prior")
 
 
+def loaded(out):
+    (study,) = load_prior(finished(out), load_cohort(RunDirectory(out).require("qc")).genotypes)
+    return study
+
+
 @pytest.mark.parametrize("layout", sorted(LAYOUTS.keys() - {"pgs"}))
 def test_every_layout_gives_the_same_prior(out, file, layout):
     run_prior(out=out, sumstats=file(study_text(layout)))
@@ -85,26 +91,26 @@ def test_every_significant_row_gets_a_status(out, file):
         ["rs11", "SWAPPED", "1", "rs11", "ID"],
     ]
     assert table(out, "prior.tsv")["P"].iloc[-1] == "1e-400"
-    record, (source,) = load_prior(finished(out)), finished(out).details["sources"]
-    assert (record.kind, list(record.members)) == ("set", [0, 2, 3, 6])
-    np.testing.assert_allclose(record.effects, [-0.8, -0.2, np.nan, -0.1])
-    np.testing.assert_allclose(record.log10p, [10, 9, 9, 400])
+    record, (source,) = loaded(out), finished(out).details["sources"]
+    assert (record.kind, list(record.hits.variants)) == ("hits", [0, 2, 3, 5])
+    np.testing.assert_allclose(record.hits.beta, [-0.8, -0.2, np.nan, -0.1])
+    np.testing.assert_allclose(record.hits.log10p, [10, 9, 9, 400])
     assert (source["rows"], source["significant"], source["used"]) == (9, 8, 4)
     assert source["statuses"] == alignment["STATUS"].value_counts().to_dict()
 
 
 def test_effects_take_every_row_whose_sign_is_known(out, file):
     run_prior(out=out, effects=file(MIXED))
-    record, status = load_prior(finished(out)), table(out, "alignment.tsv")["STATUS"]
-    assert (record.kind, list(record.members)) == ("effects", [0, 2, 6])
+    record, status = loaded(out), table(out, "alignment.tsv")["STATUS"]
+    assert (record.kind, list(record.hits.variants)) == ("score", [0, 2, 5])
     assert (status[2], status[8]) == ("STRAND_UNKNOWN", "NO_EFFECT")
     run_prior(out=out, effects=file(MIXED), p_threshold=1e-100)
-    assert list(load_prior(finished(out)).members) == [6]
+    assert list(loaded(out).hits.variants) == [5]
 
 
 def test_a_score_file_gives_effects(out, file):
     run_prior(out=out, effects=file(study_text("pgs")))
-    assert list(load_prior(finished(out)).effects) == [0.5, 0.01, 0.25]
+    assert list(loaded(out).scores["effects"].weights) == [0.5, 0.01, 0.25]
 
 
 def test_a_score_says_which_terms_are_not_additive_and_that_its_weights_are_ratios(out, file):
@@ -114,7 +120,7 @@ def test_a_score_says_which_terms_are_not_additive_and_that_its_weights_are_rati
     assert "--columns odds_ratio=effect_weight" in finished(out).warnings[0]
     run_prior(out=out, effects=score, columns="odds_ratio=effect_weight")
     assert list(table(out, "alignment.tsv")["STATUS"]) == ["SAME", "NOT_ADDITIVE"]
-    assert load_prior(finished(out)).effects == pytest.approx([math.log(2)])
+    assert loaded(out).scores["effects"].weights == pytest.approx([math.log(2)])
 
 
 def test_low_confidence_rows_are_left_out(out, file):
@@ -226,9 +232,9 @@ def test_options_that_cannot_apply_are_refused(tmp_path, options, message):
 def test_predictions_are_matched_by_person(out, file):
     scores = file("IID,count,score\nI3,9,0.5\nI1,9,-1.25\nnobody,9,7\nI2,9,NA\n")
     run_prior(out=out, predictions=scores, columns="score")
-    record = load_prior(finished(out))
-    assert (record.kind, len(record.members)) == ("predictions", 0)
-    np.testing.assert_array_equal(record.score, [-1.25, np.nan, 0.5] + [np.nan] * 397)
+    record = loaded(out)
+    assert (record.kind, len(record.hits.variants)) == ("predictions", 0)
+    np.testing.assert_array_equal(record.predictions, [-1.25, np.nan, 0.5] + [np.nan] * 397)
     assert any("398 of 400" in warning for warning in finished(out).warnings)
     assert table(out, "prior.tsv").empty
 
