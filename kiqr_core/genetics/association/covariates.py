@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 # For each column in use: {"column", "keep_minus_nine"}, and for a categorical one "levels" (all
 # that were seen) and "indicators" (those that have a column of their own). The fileset's sex
-# has "share_male", which stands in for an unknown sex.
+# has "share_male", which stands in for an unknown sex. A SNP of --condition has "snp".
 Coding = list[dict[str, Any]]
 
 UNNAMED = "COVAR"
@@ -90,7 +90,7 @@ def encode_sex(sex: Ints, entry: dict[str, Any]) -> Floats:
 
 def from_file(coding: Coding) -> Coding:
     """The entries that are columns of the covariate file."""
-    return [entry for entry in coding if "share_male" not in entry]
+    return [entry for entry in coding if "share_male" not in entry and "snp" not in entry]
 
 
 def column_names(coding: Coding) -> list[str]:

@@ -9,9 +9,10 @@ import numpy as np
 from kiqr_core.arrays import Floats
 from kiqr_core.errors import InputError
 from kiqr_core.formats.text.tsv import write_tsv
-from kiqr_core.genetics.association.covariates import encode_covariates, from_file
+from kiqr_core.genetics.association.covariates import from_file
 from kiqr_core.genotypes.storage.locating import locate
 from kiqr_core.genotypes.view import Genotypes, open_genotypes
+from kiqr_core.model.conditioning import covariates_of
 from kiqr_core.model.fitted import MODEL, Model, read_model
 from kiqr_core.model.prediction import Prediction, predict, share_called, uncrossed
 from kiqr_core.rundir.directory import Draft, RunDirectory, fit_name
@@ -85,7 +86,7 @@ def _read_models(paths: Sequence[Path]) -> list[Model]:
 def _predict(
     stage: Draft, model: Model, genotypes: Genotypes, options: PredictOptions
 ) -> Prediction:
-    covariates = encode_covariates(options.covar, genotypes.samples, model.coding)
+    covariates = covariates_of(genotypes, options.covar, model.coding)
     prediction = predict(model, genotypes, covariates, options.threads)
     stage.counts[f"Q{model.tau!r}"] = prediction.counts
     return prediction

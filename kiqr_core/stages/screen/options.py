@@ -38,6 +38,10 @@ class ScreenOptions(StageOptions):
     categorical: tuple[str, ...] = option(
         (), "Covariates whose numbers are codes for groups.", metavar="A,B", comma=True
     )
+    keep: Path | None = option(None, "Analyse only the people listed here.", metavar="FILE")
+    condition: tuple[str, ...] = option(
+        (), "Adjust for this SNP, in every later stage too.", metavar="ID", comma=True
+    )
     keep_minus_nine: bool = option(False, "Read -9 as a value, not as missing.")
     pcs: int = option(
         5, "Principal components to adjust for; 0 for none.", metavar="N", low=0, high=MAX_PCS

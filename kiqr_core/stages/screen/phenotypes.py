@@ -8,12 +8,13 @@ import numpy as np
 from kiqr_core.arrays import Bools, Floats
 from kiqr_core.errors import InputError
 from kiqr_core.formats.people.columns import Column
-from kiqr_core.formats.people.table import find_name, read_column, read_sample_table
+from kiqr_core.formats.people.table import find_name, listed_samples, read_column, read_sample_table
 from kiqr_core.formats.plink.fam import sample_lines
 from kiqr_core.formats.samples import UNKNOWN_SEX
 from kiqr_core.genetics.association.covariates import UNNAMED, Covariate
 from kiqr_core.genetics.association.design import complete_cases
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.model.conditioning import snp_covariates
 from kiqr_core.stages.qc.stage import Cohort
 from kiqr_core.stages.screen.options import ScreenOptions
 
@@ -21,21 +22,32 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
+class Adjustment:
+    """What every trait of a screen shares. One entry for each person who passed QC."""
+
+    covariates: list[Covariate]  # those of the file, then the SNPs of --condition
+    kept: Bools | None  # by --keep
+
+
+@dataclass(frozen=True, eq=False)
 class Phenotypes:
     """One entry for each person who passed QC."""
 
     trait: Column
-    y: Floats
+    y: Floats  # NaN also for those whom --keep leaves out
     covariates: list[Covariate]
+    kept: Bools | None
     complete: Bools
 
     def counts(self) -> dict[str, int]:
         """Each person who is left out counts once, under the first reason that applies."""
-        listed, measured = self.trait.lines > 0, ~np.isnan(self.y)
+        kept = np.ones(len(self.y), bool) if self.kept is None else self.kept
+        listed, measured = kept & (self.trait.lines > 0), ~np.isnan(self.y)
         with_row = measured & (self.covariates[0].column.lines > 0 if self.covariates else True)
         return {
             "people_after_qc": len(self.y),
-            "not_in_pheno": np.count_nonzero(~listed),
+            **({} if self.kept is None else {"not_kept": np.count_nonzero(~kept)}),
+            "not_in_pheno": np.count_nonzero(kept & ~listed),
             "missing_trait": np.count_nonzero(listed & ~measured),
             "not_in_covar": np.count_nonzero(measured & ~with_row),
             "missing_covariate": np.count_nonzero(with_row & ~self.complete),
@@ -43,32 +55,59 @@ class Phenotypes:
         }
 
 
-def read_phenotypes(options: ScreenOptions, cohort: Cohort) -> Phenotypes:
+def read_trait(options: ScreenOptions, cohort: Cohort) -> Column:
     """IDs are matched in the whole fileset, so nobody whom QC removed is taken for another."""
-    passed = cohort.genotypes.sample_index
-    trait = _trait_column(options, cohort.everything).take(passed)
-    y = trait.numbers(options.keep_minus_nine)
-    columns = _covariate_columns(options, cohort.everything, trait.name)
+    samples = cohort.everything.samples
+    if options.pheno:
+        advice = "Choose one with --trait."
+        column = read_column(options.pheno, samples, options.trait, advice)
+    else:
+        _, _, path, *_ = cohort.everything.files  # the first fileset's .fam or .psam
+        column = Column(path, "PHENO1", samples.phenotype, np.array(sample_lines(path)))
+    return column.take(cohort.genotypes.sample_index)
+
+
+def read_adjustment(options: ScreenOptions, cohort: Cohort, trait: str | None) -> Adjustment:
+    passed, everything = cohort.genotypes.sample_index, cohort.everything
+    columns = _covariate_columns(options, everything, trait)
     coded = _coded_columns(options, columns)
     covariates = [
         Covariate.parse(column.take(passed), column.name in coded, options.keep_minus_nine)
         for column in columns
     ]
-    phenotypes = Phenotypes(trait, y, covariates, complete_cases(trait, y, covariates))
+    covariates += snp_covariates(everything.select(samples=passed), options.condition)
+    kept = listed_samples(options.keep, everything.samples)[passed] if options.keep else None
+    if kept is not None:
+        if not kept.any():
+            raise InputError(
+                f"--keep {options.keep} lists none of the {len(kept):,} people who passed QC. "
+                "Check the list."
+            )
+        logger.info("--keep leaves %d of the %d people who passed QC.", kept.sum(), len(kept))
+    return Adjustment(covariates, kept)
+
+
+def phenotypes_of(
+    trait: Column, adjustment: Adjustment, options: ScreenOptions, cohort: Cohort
+) -> Phenotypes:
+    y = trait.numbers(options.keep_minus_nine)
+    covariates, kept = adjustment.covariates, adjustment.kept
+    if kept is not None:
+        if np.isnan(y[kept]).all():
+            raise InputError(
+                f"{trait.path}: {trait.name} is missing for all {kept.sum():,} people of --keep "
+                f"{options.keep}. Check the list."
+            )
+        y[~kept] = np.nan
+    phenotypes = Phenotypes(trait, y, covariates, kept, complete_cases(trait, y, covariates))
     _log_people(phenotypes)
     _warn_of_unknown_sex(cohort.genotypes, phenotypes.complete)
     return phenotypes
 
 
-def _trait_column(options: ScreenOptions, everything: Genotypes) -> Column:
-    samples = everything.samples
-    if options.pheno:
-        return read_column(options.pheno, samples, options.trait, "Choose one with --trait.")
-    _, _, path, *_ = everything.files  # the first fileset's .fam or .psam
-    return Column(path, "PHENO1", samples.phenotype, np.array(sample_lines(path)))
-
-
-def _covariate_columns(options: ScreenOptions, everything: Genotypes, trait: str) -> list[Column]:
+def _covariate_columns(
+    options: ScreenOptions, everything: Genotypes, trait: str | None
+) -> list[Column]:
     path = options.covar
     if path is None:
         return []

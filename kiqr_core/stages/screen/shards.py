@@ -21,7 +21,8 @@ from kiqr_core.stages.screen.options import ScreenOptions, parse_shard
 
 TABLE, EXPECTED = "association.npy", "expected.npy"
 _NOT_SETTINGS = (*NO_BEARING_ON_RESULTS, "shard", "gather")
-_BEFORE_THE_OPTION = {"relatedness": "ignore"}  # how shards were run that do not record it
+# How shards were run that do not record these options.
+_BEFORE_THE_OPTION = {"relatedness": "ignore", "keep": None, "condition": []}
 _MOST_NAMED = 10
 
 

@@ -27,7 +27,7 @@ from kiqr_core.stages.qc.stage import load_cohort
 from kiqr_core.stages.screen import shards
 from kiqr_core.stages.screen.analysis import save_analysis
 from kiqr_core.stages.screen.options import ScreenOptions
-from kiqr_core.stages.screen.phenotypes import read_phenotypes
+from kiqr_core.stages.screen.phenotypes import phenotypes_of, read_adjustment, read_trait
 from kiqr_core.stages.screen.relatedness import needs_mixed_model, save_model, shared_model
 
 logger = logging.getLogger(__name__)
@@ -44,10 +44,12 @@ def run(options: ScreenOptions) -> None:
     with directory.writing(name, options) as stage:
         stage.use(qc)
         cohort = load_cohort(qc)
-        for role, path in (("pheno", options.pheno), ("covar", options.covar)):
-            if path:
+        for role in ("pheno", "covar", "keep"):
+            if path := getattr(options, role):
                 stage.add_input(role, path)
-        phenotypes = read_phenotypes(options, cohort)
+        trait = read_trait(options, cohort)
+        adjustment = read_adjustment(options, cohort, trait.name)
+        phenotypes = phenotypes_of(trait, adjustment, options, cohort)
         pcs = _pcs(source, options, stage) if options.pcs else np.empty((len(phenotypes.y), 0))
         design = build_design(
             phenotypes.trait, phenotypes.y, phenotypes.covariates, pcs, phenotypes.complete
