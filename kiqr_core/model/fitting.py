@@ -43,7 +43,7 @@ def fit_quantile(
     top = cohort.candidates
     if method == "gwas-qr" and cohort.tau != settings.tau:
         top = rescreen(cohort, settings.tau, settings.threads)
-    held = signals if settings.holds_signals and method != "gwas-qr" else signals[:0]
+    held = signals if settings.procedure == "predictive" and method != "gwas-qr" else signals[:0]
     parts = [Fold(np.arange(len(cohort.design.y)), top), *folds]
     read = partial(gather, cohort, prior=prior, signals=held, settings=settings)
     if genome_wide:

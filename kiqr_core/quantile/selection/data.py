@@ -14,6 +14,7 @@ from kiqr_core.quantile.solver.columns import Columns
 
 Criterion = Literal["cv", "cv-1se", "qbic", "hbic"]
 Penalty = Literal["auto", "scad"]
+Procedure = Literal["paper", "predictive"]
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,14 @@ class Settings:
         return self.criterion.startswith("cv")
 
     @property
-    def holds_signals(self) -> bool:
-        """If not, the selection is the paper's: SCAD draws every coefficient towards zero.
+    def procedure(self) -> Procedure:
+        """Any of the paper's own choices asks for its procedure: a criterion, or SCAD alone.
 
-        A fixed λ beyond any column's reach selects nothing, signals included.
+        So does a fixed λ that no gradient can reach, which must select nothing.
         """
         beyond_reach = self.lam is not None and self.lam**2 > self.tau * (1 - self.tau)
-        return self.cross_validates and self.penalty == "auto" and not beyond_reach
+        predicts = self.cross_validates and self.penalty == "auto" and not beyond_reach
+        return "predictive" if predicts else "paper"
 
 
 def split_rows(n_rows: int, n_folds: int, seed: int, groups: Ints | None = None) -> list[Ints]:

@@ -10,7 +10,9 @@ from kiqr_core.arrays import Floats
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.loss import quantile_of
 from kiqr_core.quantile.selection.data import Data, Fold, Settings
-from kiqr_core.quantile.selection.plan import Plan, make_plan
+from kiqr_core.quantile.selection.paper import plan_paper
+from kiqr_core.quantile.selection.plan import Plan
+from kiqr_core.quantile.selection.predictive import plan_predictive
 from kiqr_core.quantile.selection.tuning import GridPoint, Scorer, warn_of_failures
 from kiqr_core.quantile.selection.walk import walk
 from kiqr_core.quantile.selection.working import Scale, with_floors, working_problems
@@ -20,6 +22,7 @@ from kiqr_core.quantile.solver.solvers import Loss
 logger = logging.getLogger(__name__)
 
 GRID_COLUMNS = ("ZETA", "LAMBDA", "N_SELECTED", "LOSS", "SCORE", "CONVERGED", "CHOSEN", "PENALTY")
+_PROCEDURES = {"paper": plan_paper, "predictive": plan_predictive}
 
 
 @dataclass(frozen=True)
@@ -58,13 +61,13 @@ def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Select
     n_candidates = data.n_tested if data.in_batches else data.n_candidates
     scorer = Scorer(settings.criterion, n_rows, data.n_covariates, n_candidates, fold_sizes)
     _warn_of_unusable(data, problems[0])
+    make_plan = _PROCEDURES[settings.procedure]
     plan = make_plan(replace(data, signals=signals), problems, scorer, scale, settings)
     at_once = min(settings.threads, len(plan.problems))
 
     def along(zeta: float) -> list[GridPoint]:
         parts = [with_floors(part, data.prior, settings.lam) for part in plan.problems[zeta]]
-        borrowed = data.prior.members if data.prior and zeta and settings.holds_signals else None
-        return walk(parts, scorer, settings, borrowed, at_once)
+        return walk(parts, scorer, settings, plan.gait, plan.borrowed if zeta else None, at_once)
 
     label = f"Fitting at τ = {settings.tau:g}"
     paths = ordered_map(along, list(plan.problems), settings.threads, label)

@@ -11,7 +11,7 @@ from kiqr_core.quantile.inference.unpenalised import fit_all
 from kiqr_core.quantile.selection.data import Data, Settings
 from kiqr_core.quantile.selection.pruning import free_limit, prune
 from kiqr_core.quantile.selection.tuning import GridPoint, Scorer, warn_of_failures
-from kiqr_core.quantile.selection.walk import walk
+from kiqr_core.quantile.selection.walk import Gait, walk
 from kiqr_core.quantile.selection.working import Scale, with_floors
 from kiqr_core.quantile.solver.path import Fit, Problem, losses_of
 from kiqr_core.quantile.solver.solvers import Loss
@@ -35,7 +35,7 @@ def fit_line(X: Floats, loss: Loss, offset: Floats | float = 0.0) -> Line:
 
 
 def fit_prior_set(
-    data: Data, problems: Sequence[Problem], scorer: Scorer, settings: Settings
+    data: Data, problems: Sequence[Problem], scorer: Scorer, settings: Settings, gait: Gait
 ) -> tuple[list[Floats], GridPoint]:
     """The prior columns are unpenalised. Each fold makes its own prediction."""
     assert data.prior is not None
@@ -54,7 +54,7 @@ def fit_prior_set(
         penalty = problem.penalty.copy()
         penalty[pruned[: max(limit, 0)]] = 0
         freed.append(with_floors(replace(problem, penalty=penalty), None, lam))
-    points = walk(freed, scorer, replace(settings, lam=lam))
+    points = walk(freed, scorer, replace(settings, lam=lam), gait)
     warn_of_failures(points, "prior step")
     best = scorer.choose(points)
     targets = [

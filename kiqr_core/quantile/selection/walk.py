@@ -15,14 +15,21 @@ from kiqr_core.quantile.selection.memory import require_room_to_grow
 from kiqr_core.quantile.selection.tuning import TIE, GridPoint, Scorer
 from kiqr_core.quantile.solver.path import Fit, Path, Problem, Shape, entry_lambda
 
-# SCAD alone jumps from model to model, and needs finer steps than the lasso beside it does.
-SCAD_RATIO, LASSO_RATIO = 0.93, 0.85
-MAX_LAMBDAS = 120
+MAX_LAMBDAS = 120  # by then λ is under a five-thousandth of its start
 PATIENCE = 25  # columns that a path may add beyond its best fit, or half that fit's size if more
-_LEAST_GAIN = 0.02  # for each column added, to count as better; one of noise costs about 1
-_SAME_LAMBDA = 1.001
-_SURELY_FITS = 20  # active columns
+_SAME_LAMBDA = 1.001  # a λ copied from tuning.tsv is rounded
+_SURELY_FITS = 20  # with so few active columns, memory needs no check
 _NEGLIGIBLE = 0.02  # a λ of this many standard errors of a gradient shrinks nothing
+
+
+@dataclass(frozen=True)
+class Gait:
+    """How a procedure walks down a path."""
+
+    shapes: tuple[Shape, ...]
+    ratio: float  # of each λ to the one before
+    least_gain: float = 0.0  # that a column must bring, in units of what one of noise costs
+    from_prior: bool = False  # start where the data first add a column to the prior's prediction
 
 
 def size_limit(n_rows: int, shape: Shape = "scad") -> int:
@@ -34,6 +41,7 @@ def walk(
     problems: Sequence[Problem],
     scorer: Scorer,
     settings: Settings,
+    gait: Gait,
     borrowed: Ints | None = None,
     at_once: int = 1,
 ) -> list[GridPoint]:
@@ -45,13 +53,12 @@ def walk(
     exempt = whole.anchor != 0
     if borrowed is not None:
         exempt[borrowed] = True
-    shapes: tuple[Shape, ...] = ("lasso", "scad") if settings.holds_signals else ("scad",)
-    least_gain = _LEAST_GAIN / scorer.n_rows if settings.holds_signals else 0.0
+    shapes, least_gain = gait.shapes, gait.least_gain / scorer.n_rows
     trails = {
         shape: _Trail(whole.penalty == 1, exempt, size_limit(scorer.n_rows, shape), least_gain)
         for shape in shapes
     }
-    lambdas: Iterable[float] = _lambdas(paths[0], settings)
+    lambdas: Iterable[float] = _lambdas(paths[0], gait)
     if settings.lam is not None:
         if whole.loss.is_wide:  # descent stops within a tolerance, so it takes the tuned fit's way
             for lam in takewhile((settings.lam * _SAME_LAMBDA).__lt__, lambdas):
@@ -79,22 +86,21 @@ def _fits(path: Path, lam: float, shapes: Sequence[Shape]) -> list[Fit]:
     return path.fits(lam * sqrt(len(loss.y) / len(loss.rows)), shapes)
 
 
-def _lambdas(path: Path, settings: Settings) -> Iterator[float]:
+def _lambdas(path: Path, gait: Gait) -> Iterator[float]:
     problem, loss = path.problem, path.problem.loss
-    if settings.holds_signals and loss.y_prior is not None:
+    if gait.from_prior and loss.y_prior is not None:
         # Above the λ at which the data add a column of their own, a fit only loses the prior.
         lam = entry_lambda(problem.with_prior(None, 0.0), loss.y_prior - loss.best_residual)
     else:
         lam = path.largest_lambda()
     floor = float(problem.floors[problem.penalty == 1].min(initial=np.inf))
-    ratio = LASSO_RATIO if settings.holds_signals else SCAD_RATIO
     if loss.is_wide:
         floor = max(floor, _NEGLIGIBLE * loss.noise)
     for _ in range(MAX_LAMBDAS):
         yield lam
         if lam <= floor:
             return
-        lam = max(lam * ratio, floor)
+        lam = max(lam * gait.ratio, floor)
 
 
 @dataclass
