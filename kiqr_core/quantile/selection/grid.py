@@ -9,7 +9,7 @@ import numpy as np
 from kiqr_core.arrays import Floats
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.loss import quantile_of
-from kiqr_core.quantile.selection.data import Data, Fold, Settings
+from kiqr_core.quantile.selection.data import Data, Fold, Procedure, Settings
 from kiqr_core.quantile.selection.paper import plan_paper
 from kiqr_core.quantile.selection.plan import Plan
 from kiqr_core.quantile.selection.predictive import plan_predictive
@@ -51,6 +51,7 @@ class Selection:
     penalty: str | None = None
     skill: Skill = Skill()
     pulls: Floats | None = None
+    procedure: Procedure = "paper"
 
 
 def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Selection:
@@ -75,6 +76,7 @@ def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Select
     warn_of_failures(points, "grid")
     best = scorer.choose(points)
     selection = _selection(data, scale, points, best, problems[0].loss.gamma)
+    selection = replace(selection, procedure=settings.procedure)
     if folds:
         selection = replace(selection, skill=_skill(plan, problems, scorer.honest_loss(points)))
     if best.fit.zeta == 1:

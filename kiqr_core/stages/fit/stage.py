@@ -134,6 +134,7 @@ def _fit(
     stage.details.update(
         {"tau": tau, "zeta": model.zeta, "lambda": model.lam, "folds": len(shared.folds) or None},
         **{name: getattr(options, name) for name in ("criterion", "method", "fdr", "genome_wide")},
+        procedure=selection.procedure,
         gamma=selection.gamma,
         penalty=selection.penalty,
         prior_as=shared.step_one and shared.step_one.kind,
