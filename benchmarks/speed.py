@@ -19,7 +19,7 @@ from benchmarks.harness import (
 )
 from kiqr_core.resources import default_threads
 
-SECTIONS = ("genotypes", "solver", "cv", "estimator", "startup")
+SECTIONS = ("genotypes", "solver", "solve", "cv", "estimator", "startup")
 
 
 def main() -> None:
@@ -47,6 +47,8 @@ def main() -> None:
             speed_solver.compare(cohort, checks, depths=args.depths, **runs)
         if "cv" in sections:
             speed_solver.time_cross_validation(work, args.threads, args.repeats)
+    if "solve" in sections:
+        speed_solver.time_solve(checks)
     if "estimator" in sections:
         speed_solver.time_estimator(args.repeats)
     if "startup" in sections:

@@ -22,6 +22,10 @@ from benchmarks.harness import (
 )
 from benchmarks.paths import LAMBDAS, TAU, PathProblem
 from benchmarks.replicates import FIRST_REPORTED_SEED
+from kiqr_core.quantile.loss import WORKING_SD, automatic_gamma, robust_sd
+from kiqr_core.quantile.solver.columns import Columns
+from kiqr_core.quantile.solver.convex import solve
+from kiqr_core.quantile.solver.solvers import Loss, NewtonSolver
 from kiqr_core.rundir.directory import RunDirectory
 
 THIS_MODULE = (sys.executable, "-m", "benchmarks.speed_solver")
@@ -94,6 +98,40 @@ def time_estimator(repeats: int) -> None:
         ["Median (s)", "Slowest (s)", "Peak (MB)"],
         [[f"{np.median(seconds):.3f}", f"{seconds.max():.3f}", f"{usage.peak_mb:,.0f}"]],
     )
+
+
+def time_solve(checks: Checks, people: int = 20_000, snps: int = 4000) -> None:
+    """One lasso at the default γ, beside Newton's method from a cold start, which is as exact."""
+    from threadpoolctl import threadpool_limits
+
+    rng = np.random.default_rng(FIRST_REPORTED_SEED)
+    X = rng.integers(0, 3, (people, snps), np.int8).astype(np.float64)
+    y = X[:, : snps // 4] @ rng.normal(0, 2.4 / snps**0.5, snps // 4) + rng.normal(size=people)
+    y = (y - np.median(y)) * WORKING_SD / robust_sd(y)
+    gamma, penalty = automatic_gamma(people, snps, TAU), 0.25 / people**0.5
+    with threadpool_limits(1):
+        note("solve")
+        started = time.perf_counter()
+        ours = solve(X, y, TAU, penalty, gamma=gamma)
+        middle, columns = time.perf_counter(), Columns(X)
+        note("Newton's method alone")
+        newton = NewtonSolver(Loss(columns, y, TAU, gamma, np.arange(people)))
+        _, exact = columns.unscale(*newton.lasso(penalty / columns.scale)[:3])
+        quick, slow = middle - started, time.perf_counter() - middle
+    print_table(
+        f"`solve` for one lasso at {people:,} × {snps:,}, at the default γ, on one thread",
+        ["SNPs selected", "`solve` (s)", "Newton's method alone (s)", "Times as fast"],
+        [
+            [
+                f"{np.count_nonzero(ours.coef):,}",
+                f"{quick:.1f}",
+                f"{slow:.1f}",
+                f"{slow / quick:.0f}",
+            ]
+        ],
+    )
+    error = np.abs(ours.coef - exact).max()
+    checks.add("Their coefficients are within 1e-6", f"{error:.1e}", error < 1e-6)
 
 
 def _check_path(problem: PathProblem, depth: float, checks: Checks) -> None:

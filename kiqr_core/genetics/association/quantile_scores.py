@@ -20,7 +20,7 @@ def quantile_scores(covariates: Floats, y: Floats, tau: float) -> tuple[Floats, 
     """
     check_estimable(y, tau, covariates.shape[1])
     null = fit_all(covariates, y, tau)
-    return null.solver.current_scores(), sparsity(null.residuals(), tau)
+    return null.current_scores(), sparsity(null.residuals(), tau)
 
 
 def with_skewed_tails(

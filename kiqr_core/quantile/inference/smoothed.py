@@ -8,7 +8,7 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.inference.unpenalised import DesignEffects
 from kiqr_core.quantile.solver.columns import Columns
-from kiqr_core.quantile.solver.solvers import DescentSolver, Loss
+from kiqr_core.quantile.solver.solvers import Loss, solver_for
 
 MOST_REFITTED = 2000  # the standard errors take time in proportion to its square
 _ROWS_IN_BLOCK, _COLUMNS_IN_BATCH = 2048, 128
@@ -29,7 +29,7 @@ def refit_smoothed(
     loss = replace(loss, y=loss.y - columns.combine(fixed, coef[fixed]))
     weights, estimates = np.full(len(columns), np.inf), np.zeros(len(columns))
     weights[free] = 0
-    fit = DescentSolver(loss).lasso(weights)
+    fit = solver_for(loss).lasso(weights)
     estimates[fit.active] = fit.values
 
     used, in_band = len(free) + 1, np.count_nonzero(np.abs(loss.y - fit.fitted) < loss.gamma)

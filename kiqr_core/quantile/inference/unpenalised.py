@@ -10,9 +10,8 @@ import numpy as np
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.quantile.loss import WORKING_SD, robust_sd
-from kiqr_core.quantile.solver._newton import Solver
 from kiqr_core.quantile.solver.columns import Columns
-from kiqr_core.quantile.solver.convex import MAX_STEPS
+from kiqr_core.quantile.solver.solvers import Loss, solver_for
 
 Z_95 = NormalDist().inv_cdf(0.975)
 REDUNDANT = 1e-6  # a column with less than this share of its variance left adds nothing
@@ -45,15 +44,17 @@ class Submodels:
         self.redundant = redundant(self.values[:n_covariates])
         self.centre, self.gain = float(np.median(y)), WORKING_SD / (robust_sd(y) or 1.0)
         self.y = (y - self.centre) * self.gain
-        self.solver = self._cold_solver()
+        self._loss = Loss(self.columns, self.y, tau, _SHARP_GAMMA, np.arange(len(y)))
+        self._solver = solver_for(self._loss, _TOLERANCE)
 
     def fit(self, members: Ints) -> None:
         weights = np.full(len(self.columns), _LEFT_OUT)
         weights[np.setdiff1d(members, self.redundant)] = 0
-        if self.solver.minimise(weights, _TOLERANCE, MAX_STEPS):
-            return
-        self.solver = self._cold_solver()
-        if not self.solver.minimise(weights, _TOLERANCE, MAX_STEPS):
+        self._last = self._solver.lasso(weights)
+        if not self._last.converged:  # a warm start can carry rounding over
+            self._solver = solver_for(self._loss, _TOLERANCE)
+            self._last = self._solver.lasso(weights)
+        if not self._last.converged:
             raise InputError(
                 f"The unpenalised quantile regression on {len(members)} columns did not converge. "
                 "Look for extreme values in the covariates, and for nearly identical ones."
@@ -62,15 +63,21 @@ class Submodels:
     def scores(self, members: Ints) -> Floats:
         """The rank scores of the regression on `members`; they are orthogonal to those columns."""
         self.fit(members)
-        return self.solver.current_scores()
+        return self.current_scores()
+
+    def current_scores(self) -> Floats:
+        """Those of the last fit."""
+        return len(self.y) * self._loss.scores(self._last.fitted)
+
+    def line(self) -> tuple[float, Floats]:
+        """The last fit's intercept and coefficients, in the units of X and y."""
+        intercept, coef = self.columns.unscale(*self._last[:3])
+        return intercept / self.gain + self.centre, coef / self.gain
 
     def residuals(self) -> Floats:
         """Those of the last fit, in the units of y; exactly zero where it interpolates."""
-        residuals = self.y - self.solver.fitted()
+        residuals = self.y - self._last.fitted
         return np.where(np.abs(residuals) > 2 * _SHARP_GAMMA, residuals, 0.0) / self.gain
-
-    def _cold_solver(self) -> Solver:
-        return Solver(self.columns.store, self.y, self.tau, _SHARP_GAMMA)
 
     def residualise(self, members: Ints) -> Floats:
         """Each of the `members`, with the others projected out."""
@@ -94,7 +101,7 @@ def median_residuals(covariates: Floats, y: Floats) -> Floats:
 
 def rank_scores(covariates: Floats, y: Floats, tau: float) -> Floats:
     """τ above the fitted quantile, τ − 1 below it, and the dual solution on it."""
-    return fit_all(covariates, y, tau).solver.current_scores()
+    return fit_all(covariates, y, tau).current_scores()
 
 
 def rank_statistics(residualised: Floats, scores: Floats, tau: float) -> Floats:
@@ -135,20 +142,16 @@ def refit(X: Floats, y: Floats, tau: float, design_effects: DesignEffects | None
     """
     models = fit_all(X, y, tau)
     members = np.delete(np.arange(X.shape[1]), models.redundant)
-    intercept, coef = models.columns.unscale(*models.solver.solution())
+    intercept, coef = models.line()
     density = _local_density(models.residuals() * models.gain, tau)
     design: Floats = np.vstack([np.ones(len(y)), models.values[members]])
     influence: Floats = np.linalg.pinv((design * density) @ design.T, hermitian=True) @ design
     se = np.full(len(coef), np.nan)
     se[members] = np.sqrt(tau * (1 - tau) * (influence[1:] ** 2).sum(axis=1))
     if design_effects:
-        se[members] *= np.sqrt(design_effects(influence[1:], models.solver.current_scores()))
+        se[members] *= np.sqrt(design_effects(influence[1:], models.current_scores()))
     coef[np.isnan(se)] = np.nan
-    return Refit(
-        intercept / models.gain + models.centre,
-        coef / models.gain,
-        se / models.columns.scale / models.gain,
-    )
+    return Refit(intercept, coef, se / models.columns.scale / models.gain)
 
 
 def redundant(values: Floats) -> Ints:

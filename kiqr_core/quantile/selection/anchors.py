@@ -22,7 +22,7 @@ from kiqr_core.quantile.loss import WORKING_SD, automatic_gamma, quantile_of
 from kiqr_core.quantile.selection.data import Data
 from kiqr_core.quantile.selection.pruning import distinct
 from kiqr_core.quantile.solver.path import Problem, losses_of
-from kiqr_core.quantile.solver.solvers import DescentSolver, Loss
+from kiqr_core.quantile.solver.solvers import Loss, solver_for
 
 # The values of c. The first wins ties, as when no fold has a signal.
 _SHRINKAGES = (10.0, 5.0, 2.0, 20.0, 50.0, 200.0)
@@ -81,7 +81,7 @@ def fold_signals(data: Data, problem: Problem, base: Floats) -> Ints:
     if 2 * len(known) >= data.n_tested:
         known = known[:0]
     scores = responses(loss, base)[:, 1]
-    solver = DescentSolver(replace(loss, y=scores, tau=0.5, gamma=_LEAST_SQUARES))
+    solver = solver_for(replace(loss, y=scores, tau=0.5, gamma=_LEAST_SQUARES))
     found, share, spread = known[:0], 0.5 if len(known) else 1.0, 1.0
     for _ in range(_MOST_ROUNDS):
         level = share * _FOLD_FDR * (len(found) + 1)
@@ -110,7 +110,7 @@ def _shrunk(problem: Problem, signals: Ints, base: Floats, free: Floats | None) 
     gamma = max(whole.gamma, automatic_gamma(n_rows, len(whole.columns), whole.tau))
     at_tau = Loss(columns, whole.y - base, whole.tau, gamma, whole.rows)
     central = replace(at_tau, tau=0.5, gamma=max(_CENTRAL_GAMMA, gamma))
-    solver, weights = DescentSolver(central), np.where(columns.constant, np.inf, 0.0)
+    solver, weights = solver_for(central), np.where(columns.constant, np.inf, 0.0)
     n_free = len(columns) - len(signals)
     own, ridge = np.arange(n_free, len(columns)), np.zeros(len(columns))
     z2 = np.maximum(columns.compact.products(own, responses(whole, base)[:, 1]) ** 2 / n_rows, 1)
@@ -126,7 +126,7 @@ def _shrunk(problem: Problem, signals: Ints, base: Floats, free: Floats | None) 
         rest = replace(at_tau, y=at_tau.y - explained)
         added, fitted = np.zeros(n_free), np.zeros(len(base))
         if free is not None:
-            refit = DescentSolver(rest).lasso(np.r_[weights[:n_free], np.full(len(own), np.inf)])
+            refit = solver_for(rest).lasso(np.r_[weights[:n_free], np.full(len(own), np.inf)])
             added, fitted = (
                 (refit.coefficients(len(columns)) / columns.scale)[:n_free],
                 refit.fitted,

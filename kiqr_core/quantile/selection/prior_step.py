@@ -28,10 +28,8 @@ class Line:
 
 
 def fit_line(X: Floats, loss: Loss, offset: Floats | float = 0.0) -> Line:
-    model = fit_all(X[loss.rows], (loss.y - offset)[loss.rows], loss.tau)
-    intercept, coef = model.columns.unscale(*model.solver.solution())
-    coef /= model.gain
-    return Line(offset + intercept / model.gain + model.centre + X @ coef, coef)
+    intercept, coef = fit_all(X[loss.rows], (loss.y - offset)[loss.rows], loss.tau).line()
+    return Line(offset + intercept + X @ coef, coef)
 
 
 def fit_prior_set(

@@ -9,6 +9,8 @@ cdef class Factor:
     cdef double[::1] pivots, scratch
 
     cdef int _grow(self) except -1
+    cdef int assign(self, hessian) except -1
+    cdef int widen(self) except -1
     cdef void reset(self) noexcept nogil
     cdef bint add_row(self, double *row, double weight) noexcept nogil
     cdef int append(self, double *products) except -1 nogil

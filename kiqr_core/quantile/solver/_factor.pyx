@@ -28,6 +28,20 @@ cdef class Factor:
         self.upper, self.pivots, self.scratch = upper, pivots, np.zeros(self.capacity)
         return 0
 
+    cdef int assign(self, hessian) except -1:
+        """Factor a whole Hessian at once. Raises LinAlgError if rounding outweighs the ridge."""
+        root = np.linalg.cholesky(hessian + RIDGE * np.eye(self.size)).T
+        np.asarray(self.upper)[: self.size, : self.size] = root / root.diagonal()[:, None]
+        np.asarray(self.pivots)[: self.size] = root.diagonal() ** 2
+        return 0
+
+    cdef int widen(self) except -1:
+        """Room for one more column, whose entries `assign` or `reset` must then give."""
+        if self.size == self.capacity:
+            self._grow()
+        self.size += 1
+        return 0
+
     cdef void reset(self) noexcept nogil:
         """Forget every row."""
         cdef Py_ssize_t a

@@ -32,6 +32,7 @@ cdef class Solver:
     cdef double _slope(self, Py_ssize_t a) noexcept nogil
     cdef double _worst(self) noexcept nogil
     cdef int _admit_violators(self, double tolerance, bint may_join) except -1 nogil
+    cdef int _enlist(self, Py_ssize_t j, double weight, double gradient) except -1 nogil
     cdef int _join(self, Py_ssize_t j, double weight, double gradient) except -1 nogil
     cdef void _leave(self, Py_ssize_t position) noexcept nogil
     cdef double *_gather(self, Py_ssize_t row) noexcept nogil

@@ -20,6 +20,7 @@ import numpy as np
 cdef enum:
     INTERCEPT = -1
     ENTRANTS = 8  # penalised columns that may join in one round
+    ROWS_AT_ONCE = 2048  # of the Hessian's rows, when it is formed whole
 
 
 @cython.final
@@ -52,6 +53,40 @@ cdef class Solver:
             a += 1
         free(self.buffers)
         free(self.vectors)
+
+    def start_at(self, double intercept, const Py_ssize_t[::1] active, const double[::1] values):
+        """Move a new solver to a point near the solution, with one factorisation for all of it."""
+        cdef Py_ssize_t a
+        if self.size > 1:
+            raise ValueError("only a new solver can be given a start")
+        self.coef[0] = intercept
+        for a in range(active.shape[0]):
+            self._enlist(active[a], 0.0, 0.0)
+            self.coef[a + 1] = values[a]
+            self.factor.widen()
+        combine(self.wide, self.vectors, &self.coef[0], self.size, &self.scratch[0], self.n)
+        self.residuals.assign(&self.scratch[0])
+        try:
+            self.factor.assign(self._hessian())
+        except np.linalg.LinAlgError:
+            self._refactor()
+
+    def _hessian(self):
+        cdef Py_ssize_t a, i
+        cdef const Py_ssize_t[::1] rows
+        cdef double[:, ::1] part
+        self.residuals.mask(&self.ones[0], &self.masked[0])
+        shares, hessian = np.asarray(self.masked), np.zeros((self.size, self.size))
+        in_band = np.flatnonzero(shares)
+        for first in range(0, len(in_band), ROWS_AT_ONCE):
+            rows = in_band[first : first + ROWS_AT_ONCE]
+            part = np.empty((self.size, rows.shape[0]))
+            for a in range(self.size):
+                for i in range(rows.shape[0]):
+                    part[a, i] = self.vectors[a][rows[i]]
+            scaled = np.asarray(part) * np.sqrt(shares[rows])
+            hessian += scaled @ scaled.T
+        return hessian
 
     def minimise(self, const double[::1] weights, double tolerance, long long max_steps):
         """Solve for these weights. True if every column meets the optimality conditions."""
@@ -158,7 +193,16 @@ cdef class Solver:
         return 0
 
     cdef int _join(self, Py_ssize_t j, double weight, double gradient) except -1 nogil:
-        cdef Py_ssize_t a, last = self.size
+        cdef Py_ssize_t a
+        self._enlist(j, weight, gradient)
+        self.residuals.mask(self.vectors[self.size - 1], &self.masked[0])
+        for a in range(self.size):
+            self.row[a] = dot(self.wide, self.vectors[a], &self.masked[0], self.n)
+        return self.factor.append(&self.row[0])
+
+    cdef int _enlist(self, Py_ssize_t j, double weight, double gradient) except -1 nogil:
+        """Put a column in the active set, at zero, but not yet in the factor."""
+        cdef Py_ssize_t last = self.size
         if j == INTERCEPT:
             self.vectors[last] = &self.ones[0]
         else:
@@ -172,10 +216,7 @@ cdef class Solver:
         self.member[last], self.coef[last], self.weight[last] = j, 0, weight
         self.gradient[last], self.sign[last] = gradient, -copysign(1.0, gradient)
         self.size += 1
-        self.residuals.mask(self.vectors[last], &self.masked[0])
-        for a in range(self.size):
-            self.row[a] = dot(self.wide, self.vectors[a], &self.masked[0], self.n)
-        return self.factor.append(&self.row[0])
+        return 0
 
     cdef void _leave(self, Py_ssize_t position) noexcept nogil:
         cdef Py_ssize_t a

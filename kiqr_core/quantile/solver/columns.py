@@ -12,6 +12,7 @@ from kiqr_core.quantile.solver._compact import Compact
 
 _CONSTANT = 1e-12  # a spread this small, relative to the mean, is rounding
 _SAME = 1e-9
+_CELLS = 1 << 16
 
 
 class Columns:
@@ -33,11 +34,7 @@ class Columns:
         coded_centre = np.einsum("jl,jl->j", self._levels, shares)
         self._dense -= dense_centre[:, None]
         self._levels -= coded_centre[:, None]
-        largest = np.abs(self._dense).max(axis=1, keepdims=True, initial=1e-300)
-        relative = self._dense / largest  # squares that neither overflow nor vanish
-        dense_spread = largest[:, 0] * np.sqrt(
-            np.einsum("ji,ji->j", relative, relative) / self.n_rows
-        )
+        dense_spread = _root_mean_squares(self._dense)
         coded_variance = np.einsum("jl,jl->j", self._levels**2, shares)
 
         self.centre: Floats = np.concatenate([dense_centre, coded_centre])
@@ -102,3 +99,15 @@ class Columns:
             values = self.take(group)
             original[group[np.abs(values @ values[0]) >= (1 - _SAME) * self.n_rows]] = group[0]
         return original
+
+
+def _root_mean_squares(rows: Floats) -> Floats:
+    """A few rows at a time, so that no copy of the whole is made."""
+    spreads, step = np.empty(len(rows)), max(_CELLS // max(rows.shape[1], 1), 1)
+    for first in range(0, len(rows), step):
+        part = rows[first : first + step]
+        largest = np.abs(part).max(axis=1, initial=1e-300)
+        relative = part / largest[:, None]  # squares that neither overflow nor vanish
+        squares = np.einsum("ji,ji->j", relative, relative)
+        spreads[first : first + step] = largest * np.sqrt(squares / rows.shape[1])
+    return spreads

@@ -1,6 +1,7 @@
 """One convex problem, exactly as given."""
 
 from dataclasses import dataclass
+from math import log2
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,10 @@ import numpy as np
 from kiqr_core.arrays import Floats
 from kiqr_core.errors import InputError
 from kiqr_core.quantile import validation
-from kiqr_core.quantile.loss import GAMMA, robust_sd
-from kiqr_core.quantile.solver._newton import Solver
+from kiqr_core.quantile.loss import GAMMA, WORKING_SD, robust_sd
 from kiqr_core.quantile.solver.columns import Columns
+from kiqr_core.quantile.solver.solvers import TOLERANCE, Loss, solver_for
 
-TOLERANCE = 1e-9  # on the gradient, for columns of unit variance
-MAX_STEPS = 200_000
 _ROUNDING = 1e-14
 
 
@@ -50,21 +49,24 @@ def solve(
         y_prior = validation.vector(y_prior, "y_prior", len(X))
     elif zeta > 0:
         raise InputError(f"zeta is {zeta:g}, so y_prior is needed.")
-    gamma = _gamma(gamma, y if zeta < 1 else y_prior)
+    main = y if zeta < 1 else y_prior
+    spread = robust_sd(main) or 1.0
+    gamma = _gamma(gamma, spread)
     weights = _weights(penalty, X.shape[1], zeta)
 
-    columns = Columns(X)
-    shift = float(np.median(y if zeta < 1 else y_prior))  # keeps a large mean out of the rounding
-    target = None if y_prior is None else y_prior - shift
-    solver = Solver(columns.store, y - shift, tau, gamma, target, zeta)
-    converged = solver.minimise(weights / columns.scale, TOLERANCE, MAX_STEPS)
-    intercept, coef = columns.unscale(*solver.solution())
-    return Solution(intercept + shift, coef, converged)
+    # The solvers judge γ on the working scale. A power of two gets near it without rounding.
+    shift, gain = float(np.median(main)), 2.0 ** round(log2(WORKING_SD / spread))
+    target = None if y_prior is None else gain * (y_prior - shift)
+    columns, rows = Columns(X), np.arange(len(X))
+    loss = Loss(columns, gain * (y - shift), tau, gain * gamma, rows, target, zeta)
+    fit = solver_for(loss, TOLERANCE).lasso(weights / columns.scale)
+    intercept, coef = columns.unscale(fit.intercept, fit.active, fit.values)
+    return Solution(intercept / gain + shift, coef / gain, fit.converged)
 
 
-def _gamma(value: Any, y: Floats) -> float:
+def _gamma(value: Any, spread: float) -> float:
     """The band must be wider than the rounding of a residual, and narrow enough to notice y."""
-    gamma, spread = validation.positive(value, "gamma"), robust_sd(y) or 1.0
+    gamma = validation.positive(value, "gamma")
     if not _ROUNDING * spread <= gamma <= spread / _ROUNDING:
         raise InputError(
             f"gamma must be from {_ROUNDING * spread:.1g} to {spread / _ROUNDING:.1g} for a y "

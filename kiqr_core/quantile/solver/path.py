@@ -8,8 +8,7 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.quantile.loss import quantile_of, tuning_losses
-from kiqr_core.quantile.solver.convex import TOLERANCE
-from kiqr_core.quantile.solver.solvers import Estimate, Loss, solver_for
+from kiqr_core.quantile.solver.solvers import TOLERANCE, Estimate, Loss, solver_for
 
 Shape = Literal["lasso", "scad"]
 

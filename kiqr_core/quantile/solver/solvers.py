@@ -1,6 +1,7 @@
 """The two solvers behind one interface, and the choice between them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import sqrt
 from typing import NamedTuple, Protocol
 
@@ -12,9 +13,10 @@ from kiqr_core.quantile.solver._descent import Descent
 from kiqr_core.quantile.solver._newton import Solver as Newton
 from kiqr_core.quantile.solver._scad import fit_scad
 from kiqr_core.quantile.solver.columns import Columns
-from kiqr_core.quantile.solver.convex import MAX_STEPS, TOLERANCE
 
-MAX_SWEEPS = 20_000
+TOLERANCE = 1e-9  # of Newton's method: on the gradient, for columns of unit variance
+MAX_STEPS, MAX_SWEEPS = 200_000, 20_000
+_STARTING_SWEEPS = 500  # a start for Newton's method is worth no more than these
 _WIDE = 8.0  # γ√n, on the working scale, from which enough rows lie in the band for descent
 # Descent ends when no gradient is further from its condition than both of these shares: of λ, and
 # of the sampling error of a gradient.
@@ -87,20 +89,26 @@ class Estimate(NamedTuple):
 class Solver(Protocol):
     """Each call starts from the last. `weights` are (1 − ζ)·λ: 0 if free, `inf` if left out."""
 
-    def lasso(self, weights: Floats) -> Estimate: ...
+    def lasso(self, weights: Floats, ridge: Floats | None = None) -> Estimate:
+        """`ridge`, which needs a wide loss and no tolerance, adds ridge · β² / 2."""
 
     def scad(self, weights: Floats) -> Estimate:
         """The local minimum that is reached from the lasso with the same weights."""
 
 
-def solver_for(loss: Loss) -> Solver:
-    """With γ small the problem is nearly a linear program, on which descent would crawl."""
-    return DescentSolver(loss) if loss.is_wide else NewtonSolver(loss)
+def solver_for(loss: Loss, tolerance: float | None = None) -> Solver:
+    """Without a `tolerance` on the gradient, the fit is as exact as sampling error makes useful.
+
+    With γ small the problem is nearly a linear program, on which descent would crawl.
+    """
+    if not loss.is_wide:
+        return NewtonSolver(loss, tolerance or TOLERANCE)
+    return DescentSolver(loss) if tolerance is None else PolishedSolver(loss, tolerance)
 
 
 class DescentSolver:
-    def __init__(self, loss: Loss) -> None:
-        self._loss, self._x = loss, loss.columns.compact
+    def __init__(self, loss: Loss, sweeps: int = MAX_SWEEPS) -> None:
+        self._loss, self._x, self._sweeps = loss, loss.columns.compact, sweeps
         self._lasso, self._scad = (
             Descent(self._x, loss.y, loss.tau, loss.gamma, loss.rows, loss.y_prior, loss.zeta)
             for _ in range(2)
@@ -110,7 +118,7 @@ class DescentSolver:
         self._least_tolerance = max(_ROUNDING * size, _LEAST_TOLERANCE)
 
     def lasso(self, weights: Floats, ridge: Floats | None = None) -> Estimate:
-        converged = self._lasso.minimise(weights, self._tolerance(weights), MAX_SWEEPS, 0, ridge)
+        converged = self._lasso.minimise(weights, self._tolerance(weights), self._sweeps, 0, ridge)
         self._solved = weights if converged and ridge is None else None
         return self._estimate(self._lasso, converged)
 
@@ -118,7 +126,7 @@ class DescentSolver:
         converged = weights is self._solved or self.lasso(weights).converged
         self._scad.start_from(self._lasso)
         share = 1 - self._loss.zeta
-        converged &= self._scad.minimise(weights, self._tolerance(weights), MAX_SWEEPS, share)
+        converged &= self._scad.minimise(weights, self._tolerance(weights), self._sweeps, share)
         return self._estimate(self._scad, converged)
 
     def _tolerance(self, weights: Floats) -> float:
@@ -133,22 +141,31 @@ class DescentSolver:
 
 
 class NewtonSolver:
-    def __init__(self, loss: Loss) -> None:
-        self._loss, store = loss, loss.columns.store_of(loss.rows)
-        y_prior = None if loss.y_prior is None else loss.y_prior[loss.rows]
-        self._lasso, self._scad = (
-            Newton(store, loss.y[loss.rows], loss.tau, loss.gamma, y_prior, loss.zeta)
-            for _ in range(2)
-        )
+    def __init__(self, loss: Loss, tolerance: float = TOLERANCE) -> None:
+        self._loss, self._tolerance = loss, tolerance
+        self._store = loss.columns.store_of(loss.rows)
+        self._lasso = self._cold()
 
-    def lasso(self, weights: Floats) -> Estimate:
-        return self._estimate(self._lasso, self._lasso.minimise(weights, TOLERANCE, MAX_STEPS))
+    def lasso(self, weights: Floats, ridge: Floats | None = None) -> Estimate:
+        if ridge is not None:
+            raise ValueError("Newton's method takes no ridge")
+        converged = self._lasso.minimise(weights, self._tolerance, MAX_STEPS)
+        return self._estimate(self._lasso, converged)
 
     def scad(self, weights: Floats) -> Estimate:
         share = 1 - self._loss.zeta
         return self._estimate(
-            *fit_scad(self._lasso, self._scad, weights, share, TOLERANCE, MAX_STEPS)
+            *fit_scad(self._lasso, self._scad, weights, share, self._tolerance, MAX_STEPS)
         )
+
+    @cached_property
+    def _scad(self) -> Newton:
+        return self._cold()
+
+    def _cold(self) -> Newton:
+        loss = self._loss
+        y_prior = None if loss.y_prior is None else loss.y_prior[loss.rows]
+        return Newton(self._store, loss.y[loss.rows], loss.tau, loss.gamma, y_prior, loss.zeta)
 
     def _estimate(self, newton: Newton, converged: bool) -> Estimate:
         intercept, active, values = newton.solution()
@@ -156,3 +173,16 @@ class NewtonSolver:
         if len(fitted) < columns.n_rows:
             fitted = intercept + values @ columns.take(active)
         return Estimate(intercept, active, values, fitted, converged)
+
+
+class PolishedSolver(NewtonSolver):
+    """Descent finds the columns, and a few of Newton's steps in double precision finish."""
+
+    _started = False
+
+    def lasso(self, weights: Floats, ridge: Floats | None = None) -> Estimate:
+        if not self._started:
+            start = DescentSolver(self._loss, _STARTING_SWEEPS).lasso(weights)
+            self._lasso.start_at(start.intercept, start.active, start.values)
+            self._started = True
+        return super().lasso(weights, ridge)

@@ -97,6 +97,15 @@ def test_solution_is_optimal(case, seed):
     assert -1e-7 <= check_objective(**setup, **fit) - optimum(**setup) <= GAMMA / 4
 
 
+@pytest.mark.parametrize("gamma", [3.0, 1e4])
+@pytest.mark.parametrize("case", CASES)
+def test_a_start_from_descent_ends_as_exactly(case, gamma):
+    setup = problem(case, 0)
+    result = solve(**setup, gamma=gamma)
+    assert result.converged
+    assert violation(**setup, intercept=result.intercept, coef=result.coef, gamma=gamma) < 2e-8
+
+
 @given(
     seed=st.integers(0, 10_000),
     n=st.integers(1, 60),
