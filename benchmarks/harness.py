@@ -95,6 +95,14 @@ def workspace(kept: Path | None = None) -> Iterator[Path]:
             yield Path(folder)
 
 
+def cache() -> Path:
+    """Where simulated genotypes and a slow peer's results wait for the next run."""
+    default = Path(tempfile.gettempdir()) / "kiqr-benchmarks"
+    folder = Path(os.environ.get("KIQR_BENCH_CACHE", default))
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
 def simulated(
     work: Path, samples: int, variants: int, family_size: int = 1, dosages: bool = False
 ) -> Path:

@@ -80,14 +80,16 @@ def bed_rows(copies: np.ndarray) -> bytes:
     return sum(codes[:, slot::4] << 2 * slot for slot in range(4)).tobytes()
 
 
-def common_variants(number: int, home: int, away: int) -> Iterator[tuple[int, np.ndarray]]:
+def common_variants(
+    number: int, home: int, away: int, split: int = SPLIT, least_maf: float = COMMON
+) -> Iterator[tuple[int, np.ndarray]]:
     """The position and haplotypes of each common variant of a segment, in so many people."""
     import msprime
 
     demography = msprime.Demography()
     demography.add_population(name="home", initial_size=POPULATION, initially_active=True)
     demography.add_population(name="away", initial_size=POPULATION)
-    demography.add_population_split(SPLIT, derived=["away"], ancestral="home")
+    demography.add_population_split(split, derived=["away"], ancestral="home")
     trees = msprime.sim_ancestry(
         {"home": home, "away": away},
         demography=demography,
@@ -97,7 +99,7 @@ def common_variants(number: int, home: int, away: int) -> Iterator[tuple[int, np
     )
     trees = msprime.sim_mutations(trees, MUTATION, model="binary", random_seed=number + 1)
     for variant in trees.variants(copy=False):
-        if COMMON <= variant.genotypes[: 2 * home].mean() <= 1 - COMMON:
+        if least_maf <= variant.genotypes[: 2 * home].mean() <= 1 - least_maf:
             yield int(variant.site.position), variant.genotypes.astype(np.uint8)
 
 
