@@ -16,8 +16,7 @@ from benchmarks.cases.study import Study, case_parser, replicate_cases
 from benchmarks.cases.traits import HARDER, TRUE_R2
 from benchmarks.harness import print_table, require
 from kiqr_core.genotypes.scores import centred
-from kiqr_core.model.priors import prior_for
-from kiqr_core.model.regions import map_regions
+from kiqr_core.model.blocks import blocks_of
 from kiqr_core.model.signals import find_signals
 from kiqr_core.numerics.residuals import orthonormal, without
 from kiqr_core.numerics.tails import normal_scores
@@ -43,9 +42,9 @@ class Outcome(NamedTuple):
 def evaluate(n_compared: int, study: Study, folder: Path, seed: int) -> list[Outcome]:
     run = RunDirectory(study.out)
     cohort, stage = load_analysis(run), run.find("prior")
-    prior = prior_for(cohort, load_prior(stage, cohort.genotypes), 1) if stage else None
-    genotypes, signals = cohort.genotypes, find_signals(cohort, prior, FDR, 1)
-    regions = map_regions(genotypes, signals, prior, 1)
+    genotypes = cohort.genotypes
+    signals = find_signals(cohort, load_prior(stage, genotypes) if stage else (), FDR, 1)
+    regions = signals.regions
 
     found, causal = signals.found.columns, study.case.causal.variants
     r = standardised(genotypes, found) @ standardised(study.genotypes, causal).T
@@ -68,9 +67,10 @@ def evaluate(n_compared: int, study: Study, folder: Path, seed: int) -> list[Out
 
 
 def _write_region(path: Path, cohort, signals, variant: int, rows: np.ndarray) -> None:
-    (number,) = (at for at, block in enumerate(signals.blocks) if variant in block.members)
-    given = np.column_stack([signals.blocks[number].basis, signals.found.offsets[number]])
-    snps, trait = centred(cohort.genotypes.select(rows)).T, normal_scores(signals.residuals)
+    blocks = blocks_of(cohort)
+    (number,) = (at for at, block in enumerate(blocks) if variant in block.members)
+    given = np.column_stack([blocks[number].basis, signals.found.offsets[number]])
+    snps, trait = centred(cohort.genotypes.select(rows)).T, normal_scores(cohort.design.residuals)
     columns = without(np.column_stack([snps, trait]), orthonormal(given))
     (columns.T @ columns).tofile(path)
 

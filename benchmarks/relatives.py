@@ -53,7 +53,7 @@ def one_trait(folder: Path, name: str, seed: int) -> list[list[float]]:
             kiqr_core.run_screen(pheno=out / "y.tsv", relatedness=relatedness, **common)
             cohort = load_analysis(RunDirectory(out))
             passing = cohort.genotypes.variant_index
-            found = passing[find_signals(cohort, None, FDR, 1).found.columns]
+            found = passing[find_signals(cohort, (), FDR, 1).found.columns]
             at_tau = screen(cohort.genotypes, cohort.design, TAU, cohort.mixed, 1).association
             # As many are taken to be false on the odd chromosomes as on the even ones.
             false = min(2 * np.count_nonzero(even[found]), len(found))

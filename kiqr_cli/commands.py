@@ -28,6 +28,7 @@ SUMMARIES = {
     "pca": "Compute principal components of ancestry.",
     "screen": "Test every SNP, and keep the top ones as candidates.",
     "prior": "Align what earlier studies found to the cohort.",
+    "signals": "Find the independent signals, at a false discovery rate.",
     "fit": "Select SNPs at each quantile of the trait.",
     "report": "Write the HTML report, its figures and the loci.",
     "predict": "Predict quantiles of the trait for new people.",

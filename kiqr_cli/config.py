@@ -49,7 +49,8 @@ class Config:
 
     def plan(self, flags: dict[str, Any]) -> dict[str, StageOptions]:
         """The options of each stage that `kiqr run` should do."""
-        stages = ["screen", "fit", "report", *filter(self.configures, ("prior", "predict"))]
+        stages = ["screen", "signals", "fit", "report"]
+        stages += filter(self.configures, ("prior", "predict"))
         if "from_" not in self.sections.get("screen", {}):
             stages = ["qc", "pca", *stages]
         plan = {}

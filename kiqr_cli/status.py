@@ -15,7 +15,8 @@ def status_text(out: Path, config: Config, flags: dict[str, Any]) -> str:
     fits = sorted({*run.fits(), *(name for name in wanted if name.startswith("fit/"))})
     shards = [] if run.is_current("screen") else run.names("shards/*")
     shards.sort(key=lambda name: (len(name), name))
-    names = ["qc", "pca", *shards, "screen", "prior", *(fits or ["fit"]), "report", "predict"]
+    names = ["qc", "pca", *shards, "screen", "prior", "signals"]
+    names += [*(fits or ["fit"]), "report", "predict"]
     width = max(map(len, names))
     lines = [f"Run directory: {out}" + ("" if out.is_dir() else " (there is no such folder)")]
     commands: dict[str, None] = {}

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         run_qc,
         run_report,
         run_screen,
+        run_signals,
         run_simulate,
     )
 
@@ -34,6 +35,7 @@ __all__ = [
     "run_qc",
     "run_report",
     "run_screen",
+    "run_signals",
     "run_simulate",
     "solve",
 ]

@@ -16,15 +16,16 @@ from kiqr_core.genetics.loci.linkage import LOCUS_R2
 from kiqr_core.genotypes.ld import WINDOW_BP, nearby
 from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.view import Genotypes
-from kiqr_core.model.signals import GenomeSignals, tagged_leads
+from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.numerics.forward import LEAST_LEFT
 from kiqr_core.numerics.residuals import each_given_the_rest, norms, orthonormal, without
 from kiqr_core.numerics.tails import normal_scores
 from kiqr_core.parallel import ordered_map
-from kiqr_core.quantile.prior import Leads, Prior
+from kiqr_core.quantile.prior import Leads
 from kiqr_core.quantile.signals.blocks import Block, Tests
 from kiqr_core.quantile.signals.hypotheses import JOINT, log_p_values
 from kiqr_core.quantile.signals.responses import location_and_scale
+from kiqr_core.quantile.signals.search import Signals
 from kiqr_core.quantile.signals.stepwise import z_given_the_first
 
 
@@ -45,17 +46,20 @@ class Region:
 
 
 def map_regions(
-    genotypes: Genotypes, signals: GenomeSignals, prior: Prior | None, threads: int
+    cohort: ScreenedCohort,
+    blocks: list[Block],
+    found: Signals,
+    leads: Ints,
+    known: Leads,
+    threads: int,
 ) -> list[Region]:
-    """One for each signal, in their order."""
-    found, scores = signals.found, normal_scores(signals.residuals)
-    leads = tagged_leads(genotypes, signals)
-    known = (prior and prior.leads) or Leads.none()  # the search's have guesses for a missing z
+    """One for each signal, in their order. `leads` has the one that each tags, or -1."""
+    genotypes, scores = cohort.genotypes, normal_scores(cohort.design.residuals)
     known = known.take(~np.isnan(known.z))
     published_z = dict(zip(known.members.tolist(), known.z.tolist(), strict=True))
 
     def on_block(number: int) -> dict[int, Region]:
-        block, offset = signals.blocks[number], signals.found.offsets[number][:, None]
+        block, offset = blocks[number], found.offsets[number][:, None]
         inside = np.flatnonzero(np.isin(found.columns, block.members))
         if not inside.size:
             return {}
@@ -77,7 +81,7 @@ def map_regions(
             regions[signal] = Region(rows, _log10p(z, found.test[signal]), r2[:, 0], pip, lead)
         return regions
 
-    parts = ordered_map(on_block, range(len(signals.blocks)), threads, "Credible sets")
+    parts = ordered_map(on_block, range(len(blocks)), threads, "Credible sets")
     regions = {signal: region for part in parts for signal, region in part.items()}
     return [regions[signal] for signal in range(len(found.columns))]
 

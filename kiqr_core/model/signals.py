@@ -1,110 +1,81 @@
 """The independent signals of the whole genome, which do not depend on the quantile."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
-from kiqr_core.genetics.loci.linkage import LOCUS_R2
-from kiqr_core.genetics.mixed.markers import chromosomes
-from kiqr_core.genetics.mixed.relatives import Relatives
-from kiqr_core.genetics.priors.leads import completed_leads
-from kiqr_core.genotypes.ld import WINDOW_BP
-from kiqr_core.genotypes.products.centred import Centred
-from kiqr_core.genotypes.scores import centred
+from kiqr_core.genetics.loci.linkage import LOCUS_R2, number_loci
+from kiqr_core.genetics.priors.leads import completed_leads, merged_leads
+from kiqr_core.genetics.priors.study import Study
+from kiqr_core.genotypes.ld import WINDOW_BP, enough_people, nearby
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.model.blocks import SnpColumns, blocks_of
 from kiqr_core.model.cohort import ScreenedCohort
-from kiqr_core.quantile.prior import Leads, Prior
-from kiqr_core.quantile.signals.blocks import Block
+from kiqr_core.model.regions import Region, map_regions
+from kiqr_core.quantile.prior import Leads
 from kiqr_core.quantile.signals.effects import across_quantiles, at_quantile
 from kiqr_core.quantile.signals.search import Signals, search_signals
 from kiqr_core.quantile.support import Support, closest, find_support
 
-_ENOUGH_FOR_LD = 5000  # people
-
 
 @dataclass(frozen=True)
 class GenomeSignals:
-    """Columns are positions in the cohort's genotypes."""
+    """Variants are positions in the cohort's genotypes. Lists and arrays follow `found`."""
 
     found: Signals
-    blocks: list[Block]
-    residuals: Floats  # the trait less its covariates
-    leads: Leads
-
-
-@dataclass(frozen=True)
-class SignalEffects:
-    """One entry for each signal. `beta` is per copy of A1 at one quantile, in the trait's units."""
-
-    beta: Floats
-    se: Floats
-    log10p_tau: Floats
+    regions: list[Region]
+    locus: Ints  # counted from 1
     log10p_het: Floats
     label: Ints  # position in LABELS
-    lead: Ints  # the variant of the published lead that it tags, or -1
+    unaided: Ints  # the variants of the signals that the same search finds with no prior
+    n_leads: int
+    fdr: float
 
-
-class _Snps:
-    def __init__(self, genotypes: Genotypes) -> None:
-        self.genotypes, self._matrix = genotypes, Centred(genotypes, threads=1)
-
-    def products(self, vectors: Floats) -> tuple[Floats, Floats]:
-        return self._matrix.by_variant(vectors), self._matrix.moments.squares
-
-    def take(self, index: Ints) -> Floats:
-        return centred(self.genotypes.select(index))
+    @property
+    def lead(self) -> Ints:
+        """The variant of the published lead that each signal tags, or -1."""
+        return np.array([region.lead for region in self.regions], np.intp)
 
 
 def find_signals(
-    cohort: ScreenedCohort, prior: Prior | None, fdr: float, threads: int
+    cohort: ScreenedCohort, studies: Sequence[Study], fdr: float, threads: int
 ) -> GenomeSignals:
-    """`prior` is numbered by the cohort. The screen's results play no part."""
-    genotypes, design, mixed = cohort.genotypes, cohort.design, cohort.mixed
-    blocks = [
-        Block(
-            members,
-            _Snps(genotypes.select(members)),
-            design.covariates,
-            Relatives(mixed, number) if mixed else None,
-        )
-        for number, members in enumerate(chromosomes(genotypes))
-    ]
-    residuals = design.residuals
-    leads = _leads(genotypes, prior, threads)
-    found = search_signals(blocks, residuals, leads, fdr, genotypes.n_variants, threads)
-    return GenomeSignals(found, blocks, residuals, leads)
+    """The screen's results play no part."""
+    genotypes, residuals, blocks = cohort.genotypes, cohort.design.residuals, blocks_of(cohort)
+    published = merged_leads(genotypes, [Leads.none(), *(study.leads for study in studies)])
+    leads = completed_leads(genotypes, published, threads)
+    found = unaided = search_signals(blocks, residuals, None, fdr, genotypes.n_variants, threads)
+    if len(leads.members):
+        found = search_signals(blocks, residuals, leads, fdr, genotypes.n_variants, threads)
+    tagged = _tagged_leads(genotypes, found.columns, leads.members)
+    return GenomeSignals(
+        found,
+        map_regions(cohort, blocks, found, tagged, published, threads),
+        number_loci(genotypes.variants.take(found.columns), WINDOW_BP),
+        *across_quantiles(blocks, found, residuals, threads),
+        unaided.columns,
+        len(leads.members),
+        fdr,
+    )
 
 
-def signal_effects(
-    cohort: ScreenedCohort, signals: GenomeSignals, tau: float, threads: int
-) -> SignalEffects:
-    beta, se, log10p = at_quantile(signals.blocks, signals.found, cohort.design.y, tau, threads)
-    het, label = across_quantiles(signals.blocks, signals.found, signals.residuals, threads)
-    return SignalEffects(beta, se, log10p, het, label, tagged_leads(cohort.genotypes, signals))
+def effects_at(cohort: ScreenedCohort, signals: GenomeSignals, tau: float, threads: int) -> Floats:
+    """Rows of each signal's effect per copy of A1, its standard error, and -log10 P."""
+    return at_quantile(blocks_of(cohort), signals.found, cohort.design.y, tau, threads)
 
 
-def support_of(
-    genotypes: Genotypes, selected: Ints, signals: GenomeSignals, prior: Prior | None
-) -> Support:
-    members = prior.members if prior else np.zeros(0, np.intp)
-    some = genotypes.select(samples=slice(None, None, -(-genotypes.n_samples // _ENOUGH_FOR_LD)))
-    chromosome = genotypes.variants.chrom_code
-    return find_support(_Snps(some).take, selected, signals.found, members, chromosome)
+def support_of(genotypes: Genotypes, selected: Ints, signals: GenomeSignals, hits: Ints) -> Support:
+    """`hits` are the prior's SNPs, for which a selected SNP may stand."""
+    take, chromosome = SnpColumns(enough_people(genotypes)).take, genotypes.variants.chrom_code
+    return find_support(take, selected, signals.found, hits, chromosome)
 
 
-def tagged_leads(genotypes: Genotypes, signals: GenomeSignals) -> Ints:
-    """For each signal, the variant of the lead that is nearest in LD at its locus; else -1."""
-    chrom, pos = genotypes.variants.chrom_code, genotypes.variants.pos
-    leads, take, tagged = signals.leads.members, _Snps(genotypes).take, []
-    for variant in signals.found.columns:
-        near = leads[
-            (chrom[leads] == chrom[variant]) & (abs(pos[leads] - pos[variant]) <= WINDOW_BP)
-        ]
-        best = closest(take, variant[None], near, LOCUS_R2)
-        tagged.append(np.append(near, -1)[best[0]])
+def _tagged_leads(genotypes: Genotypes, signals: Ints, leads: Ints) -> Ints:
+    """For each signal, the lead that is nearest in LD at its locus; else -1."""
+    take, tagged = SnpColumns(genotypes).take, []
+    for variant in signals:
+        near = nearby(genotypes.variants, variant, WINDOW_BP, among=leads)
+        tagged.append(np.append(near, -1)[closest(take, variant[None], near, LOCUS_R2)[0]])
     return np.array(tagged, np.intp)
-
-
-def _leads(genotypes: Genotypes, prior: Prior | None, threads: int) -> Leads:
-    return completed_leads(genotypes, (prior and prior.leads) or Leads.none(), threads)

@@ -5,7 +5,7 @@ from typing import Any
 
 from kiqr_core.options import StageOptions
 
-STAGES = ("qc", "pca", "screen", "prior", "fit", "report", "predict", "simulate")
+STAGES = ("qc", "pca", "screen", "prior", "signals", "fit", "report", "predict", "simulate")
 
 
 def options_class(stage: str) -> type[StageOptions]:
@@ -38,6 +38,11 @@ def run_screen(**options: Any) -> None:
 def run_prior(**options: Any) -> None:
     """Align earlier studies to the cohort: `run_prior(sumstats=["giant.txt.gz"], out="run")`."""
     _run("prior", options)
+
+
+def run_signals(**options: Any) -> None:
+    """Find the independent signals: `run_signals(fdr=0.05, out="run")`."""
+    _run("signals", options)
 
 
 def run_fit(**options: Any) -> None:

@@ -102,7 +102,7 @@ def test_run_does_only_what_changed_and_needs_no_home(study, monkeypatch):
         homeless.setenv("HOME", os.devnull)
         for name in ("XDG_CONFIG_HOME", "XDG_CACHE_HOME", "MPLCONFIGDIR", "DISPLAY"):
             homeless.delenv(name, raising=False)
-        assert stages_run() == ["fit/tau0.8", "report"]
+        assert stages_run() == ["signals", "fit/tau0.8", "report"]
     assert stages_run("--threads", 2) == []
     edit_config("tau: 0.8", "tau: [0.8, 0.5]")
     assert stages_run("--until", "fit") == ["fit/tau0.5"]
@@ -110,16 +110,16 @@ def test_run_does_only_what_changed_and_needs_no_home(study, monkeypatch):
     edit_config("[0.8, 0.5]", "0.5")
     edit_config("top: 50", "top: 40")
     assert "kiqr.yaml now asks for other options" in kiqr("status").stdout
-    assert stages_run() == ["screen", "fit/tau0.5", "report"]
+    assert stages_run() == ["screen", "signals", "fit/tau0.5", "report"]
 
 
 def test_run_uses_a_prior_only_while_it_is_configured(study):
     prior = "prior: {sumstats: data/giant.txt}\n"
     edit_config("fit:", prior + "fit:")
-    assert stages_run("--until", "fit") == ["prior", "fit/tau0.8"]
+    assert stages_run("--until", "fit") == ["prior", "signals", "fit/tau0.8"]
     assert manifest("fit/tau0.8")["counts"]["prior"] > 0
     edit_config(prior, "")
-    assert stages_run("--until", "fit") == ["fit/tau0.8"]
+    assert stages_run("--until", "fit") == ["signals", "fit/tau0.8"]
     assert manifest("fit/tau0.8")["counts"]["prior"] == 0
 
 

@@ -4,12 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from kiqr_core.errors import InputError
-from kiqr_core.options import StageOptions, check_tau, option
-
-
-def _check_fdr(fdr: float) -> None:
-    if not 0 < fdr < 1:
-        raise InputError(f"--fdr is {fdr:g}, but must lie between 0 and 1, such as 0.1 for 10%.")
+from kiqr_core.options import check_tau, declared, option
+from kiqr_core.stages.signals.options import SignalsOptions
 
 
 def _check_lambda(lam: float) -> None:
@@ -18,7 +14,7 @@ def _check_lambda(lam: float) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitOptions(StageOptions):
+class FitOptions(SignalsOptions):
     """Select SNPs jointly at a quantile of the trait, and mark those that the evidence supports."""
 
     tau: tuple[float, ...] = option(
@@ -32,11 +28,9 @@ class FitOptions(StageOptions):
     lambda_: float | None = option(
         None, "Fix the penalty, on the scale of tuning.tsv.", check=_check_lambda
     )
-    no_prior: bool = option(False, "Leave out the prior stage.")
     no_calibration: bool = option(
         False, "Take prior effects or predictions as already in the trait's units."
     )
-    fdr: float = option(0.1, "False discovery rate of the signals.", check=_check_fdr)
     method: Literal["kiqr", "trad-qr", "prior-qr", "gwas-qr"] = option(
         "kiqr", "KIQR, or one of the paper's baselines."
     )
@@ -62,6 +56,11 @@ class FitOptions(StageOptions):
     @property
     def cross_validates(self) -> bool:
         return self.criterion.startswith("cv") and self.method != "gwas-qr"
+
+    @property
+    def of_signals(self) -> SignalsOptions:
+        given = {name: getattr(self, name) for name in declared(SignalsOptions) if self.given(name)}
+        return SignalsOptions(**given).replace(no_prior=None if self.uses_prior else True)
 
     def validate(self) -> None:
         if not self.tau:

@@ -6,23 +6,24 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from kiqr_core.errors import InputError
-from kiqr_core.formats.text.tsv import write_tsv
+from kiqr_core.formats.text.tsv import PValues, write_tsv
+from kiqr_core.genetics.priors.leads import completed_leads
 from kiqr_core.model.candidates import screened_folds
 from kiqr_core.model.fitted import MODEL, write_model
 from kiqr_core.model.fitting import fit_quantile, portable_model
 from kiqr_core.model.priors import for_step_one, prior_for
-from kiqr_core.model.regions import Region, map_regions
-from kiqr_core.model.signals import GenomeSignals, find_signals, signal_effects, support_of
-from kiqr_core.quantile.prior import Prior
+from kiqr_core.model.signals import GenomeSignals, effects_at, support_of
+from kiqr_core.quantile.prior import Leads, Prior
 from kiqr_core.quantile.procedure import check_estimable
 from kiqr_core.quantile.selection.data import Fold, Settings
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory, fit_name
 from kiqr_core.stages.fit.options import FitOptions
-from kiqr_core.stages.fit.regions import write_regions
-from kiqr_core.stages.fit.tables import write_score, write_signals, write_snps
+from kiqr_core.stages.fit.tables import write_score, write_snps
 from kiqr_core.stages.pca.stage import load_loadings
 from kiqr_core.stages.prior.stage import load_prior
 from kiqr_core.stages.screen.analysis import Analysis, load_analysis
+from kiqr_core.stages.signals.files import write_signals
+from kiqr_core.stages.signals.stage import find_prior, record_signals, signals_for_fit
 
 logger = logging.getLogger(__name__)
 
@@ -34,15 +35,15 @@ class _Shared:
     prior: Prior | None
     step_one: Prior | None
     signals: GenomeSignals
-    regions: list[Region]
     folds: list[Fold]
 
 
 def run(options: FitOptions) -> None:
     directory = RunDirectory(options.out)
     analysis = load_analysis(directory)
-    prior = directory.find("prior") if options.uses_prior else None
-    _check_prior(directory, prior, analysis, options)
+    prior = find_prior(directory, analysis) if options.uses_prior else None
+    _check_prior(directory, prior, options)
+    signals = signals_for_fit(directory, analysis, options.of_signals)
     shared = None
     for tau in dict.fromkeys(options.tau):
         with directory.writing(fit_name(tau), options.replace(tau=(tau,))) as stage:
@@ -54,14 +55,12 @@ def run(options: FitOptions) -> None:
                 logger.info("There is no prior stage, so this is the no-prior model.")
             stage.details["prior_kind"] = prior.details["kind"] if prior else None
             check_estimable(analysis.design.y, tau, analysis.design.covariates.shape[1])
-            shared = shared or _prepare(analysis, prior, options)
+            shared = shared or _prepare(analysis, prior, signals, options)
             _fit(stage, analysis, shared, tau, options)
-            _summarise(stage, options)
+            _summarise(stage)
 
 
-def _check_prior(
-    directory: RunDirectory, prior: Finished | None, analysis: Analysis, options: FitOptions
-) -> None:
+def _check_prior(directory: RunDirectory, prior: Finished | None, options: FitOptions) -> None:
     if prior is None:
         if need := options.needs_prior():
             raise InputError(
@@ -76,25 +75,21 @@ def _check_prior(
             "--no-calibration applies to prior effects or predictions, and this prior is a set of "
             "SNPs. Leave it out."
         )
-    qc = directory.used_by(prior, "qc")
-    if qc is None or qc.digest != analysis.qc.digest:
-        raise InputError(
-            f"{prior.path} was aligned to another qc than the screen used. Run `{prior.command()}`."
-        )
 
 
-def _prepare(analysis: Analysis, finished: Finished | None, options: FitOptions) -> _Shared:
+def _prepare(
+    analysis: Analysis, finished: Finished | None, signals: GenomeSignals, options: FitOptions
+) -> _Shared:
     threads = options.threads
     prior = (
         prior_for(analysis, load_prior(finished, analysis.genotypes), threads) if finished else None
     )
-    signals = find_signals(analysis, prior, options.fdr, threads)
-    step_one = prior and for_step_one(analysis, prior, signals.leads, options.prior_as, threads)
+    leads = completed_leads(analysis.genotypes, (prior and prior.leads) or Leads.none(), threads)
+    step_one = prior and for_step_one(analysis, prior, leads, options.prior_as, threads)
     folds = []
     if options.cross_validates:
         folds = screened_folds(analysis, options.folds, options.seed, threads)
-    regions = map_regions(analysis.genotypes, signals, prior, threads)
-    return _Shared(prior, step_one, signals, regions, folds)
+    return _Shared(prior, step_one, signals, folds)
 
 
 def _fit(
@@ -115,25 +110,25 @@ def _fit(
     write_model(stage.path / MODEL, model)
     write_score(stage.path / "score.tsv", model.snps)
     write_tsv(stage.path / "tuning.tsv", selection.grid)
-    support = support_of(genotypes, fit.variants, signals, prior)
+    support = support_of(
+        genotypes, fit.variants, signals, prior.members if prior else np.zeros(0, int)
+    )
     write_snps(stage.path / "snps.tsv", genotypes, fit, model.snps, support, prior)
-    effects = signal_effects(analysis, signals, tau, options.threads)
-    write_signals(stage.path, genotypes, signals.found, effects)
-    write_regions(stage.path, genotypes, signals.found.columns, shared.regions)
+    beta, se, log10p = effects_at(analysis, signals, tau, options.threads)
+    at_tau = {"BETA": beta, "SE": se, "P_TAU": PValues(log10p)}
+    write_signals(stage.path, genotypes, signals, at_tau)
+    record_signals(stage, signals)
     stage.counts.update(
         people=genotypes.n_samples,
         candidates=fit.n_candidates,
         prior=len(shared.step_one.members) if shared.step_one else 0,
         selected=len(fit.variants),
         supported=np.count_nonzero(support.supported),
-        signals=len(signals.found.columns),
-        signals_in_prior=np.count_nonzero(effects.lead >= 0),
-        leads=len(signals.leads.members),
         not_converged=np.count_nonzero(selection.grid["CONVERGED"] == 0),
     )
     stage.details.update(
         {"tau": tau, "zeta": model.zeta, "lambda": model.lam, "folds": len(shared.folds) or None},
-        **{name: getattr(options, name) for name in ("criterion", "method", "fdr", "genome_wide")},
+        **{name: getattr(options, name) for name in ("criterion", "method", "genome_wide")},
         procedure=selection.procedure,
         gamma=selection.gamma,
         penalty=selection.penalty,
@@ -155,12 +150,8 @@ def _settings(tau: float, options: FitOptions) -> Settings:
     )
 
 
-def _summarise(stage: Draft, options: FitOptions) -> None:
+def _summarise(stage: Draft) -> None:
     counts, details = stage.counts, stage.details
-    logger.info(
-        "%d independent signals at FDR %g, of which %d tag a published lead.",
-        *(counts["signals"], options.fdr, counts["signals_in_prior"]),
-    )
     logger.info(
         "The model at τ = %g holds %d of %d candidates; %d of those stand for a signal.",
         *(details["tau"], counts["selected"], counts["candidates"], counts["supported"]),

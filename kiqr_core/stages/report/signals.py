@@ -16,10 +16,9 @@ from kiqr_core.numerics.tails import log10p_of
 from kiqr_core.quantile.prior import Prior
 from kiqr_core.report.findings import Discovery, Marker, Member, Signal, Snp, Surroundings
 from kiqr_core.rundir.directory import Finished
-from kiqr_core.stages.fit.regions import load_regions
-from kiqr_core.stages.fit.tables import SIGNALS
 from kiqr_core.stages.report.loci import SNP_COLUMNS, table_rows
 from kiqr_core.stages.screen.analysis import Analysis
+from kiqr_core.stages.signals.files import SIGNALS, has_arrays, load_regions, load_signals
 
 logger = logging.getLogger(__name__)
 
@@ -41,8 +40,10 @@ def read_discovery(
         for fit in searches
     }
     rows = unaided = np.array(list(regions), int)
-    if first.counts["leads"]:
-        unaided = find_signals(analysis, None, fdr, threads).found.columns
+    if has_arrays(first.path):
+        unaided = load_signals(first.path).unaided
+    elif first.counts["leads"]:  # an earlier release left this search to the report
+        unaided = find_signals(analysis, (), fdr, threads).unaided
     profiles = effect_profiles(
         genotypes, rows, design.y, design.covariates, tables, threads, analysis.design_effects
     )

@@ -8,6 +8,8 @@ from kiqr_core.options import StageOptions, option
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions(StageOptions):
-    until: Literal["qc", "pca", "screen", "prior", "fit", "report"] | None = option(
-        None, "Stop after this stage: qc, pca, screen, prior, fit or report.", metavar="STAGE"
+    until: Literal["qc", "pca", "screen", "prior", "signals", "fit", "report"] | None = option(
+        None,
+        "Stop after this stage: qc, pca, screen, prior, signals, fit or report.",
+        metavar="STAGE",
     )

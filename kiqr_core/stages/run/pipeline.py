@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from kiqr_core.errors import InputError
-from kiqr_core.options import StageOptions
+from kiqr_core.options import StageOptions, key_of
 from kiqr_core.rundir.directory import RunDirectory, fit_name
 from kiqr_core.stages.api import STAGES, run_stage
 
@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 
 def run_pipeline(plan: Mapping[str, StageOptions], until: str | None = None) -> None:
-    """`plan` holds the options of screen, fit, report and whichever other stages are wanted."""
+    """`plan` holds the options of screen, signals, fit, report and any other wanted stages."""
     run = RunDirectory(plan["screen"].out)
     todo = steps(plan)
     if "prior" not in plan and run.names("prior"):
@@ -31,7 +31,7 @@ def run_pipeline(plan: Mapping[str, StageOptions], until: str | None = None) -> 
 
 def steps(plan: Mapping[str, Any]) -> list[tuple[str, StageOptions]]:
     """The folders that the plan makes, in order, each with the options that make it."""
-    screen, fit = plan["screen"], plan["fit"]
+    screen, fit = plan["screen"], _with_signals(plan["fit"], plan["signals"])
     if len({options.out.resolve() for options in plan.values()}) > 1:
         raise InputError("The stages name different run directories. Set `out` once, at the top.")
     if screen.shard or screen.gather:
@@ -47,10 +47,20 @@ def steps(plan: Mapping[str, Any]) -> list[tuple[str, StageOptions]]:
         ("pca", _pca_options(run, plan["pca"], screen.pcs) if "pca" in plan else None),
         ("screen", screen),
         ("prior", plan.get("prior")),
+        ("signals", fit.of_signals),
         *((fit_name(tau), fit.replace(tau=(tau,))) for tau in dict.fromkeys(fit.tau)),
         *((name, _at_quantiles(plan.get(name), fit.tau)) for name in ("report", "predict")),
     ]
     return [(name, options) for name, options in ordered if options is not None]
+
+
+def _with_signals(fit: Any, signals: Any) -> Any:
+    """fdr and no-prior hold for both stages, under whichever of them they are set."""
+    for name in filter(signals.given, ("fdr", "no_prior")):
+        if fit.given(name) and getattr(fit, name) != getattr(signals, name):
+            raise InputError(f"signals and fit are given different {key_of(name)}. Set it once.")
+        fit = fit.replace(**{name: getattr(signals, name)})
+    return fit
 
 
 def _pca_options(run: RunDirectory, pca: Any, needed: int) -> StageOptions | None:

@@ -38,7 +38,7 @@ def cohort(run):
 
 def test_only_the_mixed_model_keeps_to_the_true_signals(cohort):
     def found(cohort):
-        return set(cohort.genotypes.variant_index[find_signals(cohort, None, 0.1, 2).found.columns])
+        return set(cohort.genotypes.variant_index[find_signals(cohort, (), 0.1, 2).found.columns])
 
     signals = found(cohort)
     assert set(CAUSAL) <= signals

@@ -1,0 +1,36 @@
+"""A cohort's chromosomes, as the blocks of columns that the search for signals takes."""
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.genetics.mixed.markers import chromosomes
+from kiqr_core.genetics.mixed.relatives import Relatives
+from kiqr_core.genotypes.products.centred import Centred
+from kiqr_core.genotypes.scores import centred
+from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.model.cohort import ScreenedCohort
+from kiqr_core.quantile.signals.blocks import Block
+
+
+class SnpColumns:
+    """The search reads genotypes through these two methods alone."""
+
+    def __init__(self, genotypes: Genotypes) -> None:
+        self.genotypes, self._matrix = genotypes, Centred(genotypes, threads=1)
+
+    def products(self, vectors: Floats) -> tuple[Floats, Floats]:
+        return self._matrix.by_variant(vectors), self._matrix.moments.squares
+
+    def take(self, index: Ints) -> Floats:
+        return centred(self.genotypes.select(index))
+
+
+def blocks_of(cohort: ScreenedCohort) -> list[Block]:
+    genotypes, mixed = cohort.genotypes, cohort.mixed
+    return [
+        Block(
+            members,
+            SnpColumns(genotypes.select(members)),
+            cohort.design.covariates,
+            Relatives(mixed, number) if mixed else None,
+        )
+        for number, members in enumerate(chromosomes(genotypes))
+    ]

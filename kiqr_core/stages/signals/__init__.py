@@ -1,0 +1,1 @@
+"""`kiqr signals`: its options, and the stage that reads, calls and writes."""
