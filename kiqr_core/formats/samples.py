@@ -23,6 +23,11 @@ class Samples:
     def __len__(self) -> int:
         return len(self.iid)
 
+    def label(self, person: int) -> str:
+        """How a message names someone: by IID, with the FID if others have that IID too."""
+        iid = self.iid[person]
+        return iid if self.iid.count(iid) == 1 else f"FID {self.fid[person]}, IID {iid}"
+
     def take(self, index: Ints | Bools | Sequence[int]) -> "Samples":
         rows = np.arange(len(self))[index if len(index) else slice(0)]
         listed = rows.tolist()

@@ -3,19 +3,29 @@
 import logging
 import math
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
+from string import ascii_lowercase
 
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.people.codes import suspected_codes
+from kiqr_core.formats.people.levels import lookalikes, non_answers, one_spelling
 
 logger = logging.getLogger(__name__)
 
 PLINK_MISSING = -9
-_MISSING = frozenset(("", ".", "na", "nan", "-nan", "n/a", "#n/a", "<na>", "null"))
+_MISSING = frozenset(
+    (
+        *("", ".", "na", "nan", "-nan", "n/a", "n.a.", "<na>", "null", "(null)"),
+        *("#n/a", "#nv", "#n/d", "#n/b"),  # a spreadsheet's, in several languages
+        *("#null!", "\\n"),  # SPSS's and MySQL's
+        *(f".{letter}" for letter in ascii_lowercase),  # Stata's and SAS's reasons for a gap
+    )
+)
 _NUMBER = re.compile(r"[-+−]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _AS_PYTHON = str.maketrans(",−_", ".-?")  # `float` would take 1_0 for ten
 _ZERO_DECIMALS = re.compile(r"(?<=[0-9])[.,]0*$")
@@ -46,7 +56,9 @@ def _canonical(cell: str) -> str | None:
     """One spelling for each value, so that 1 and 1.0 are the same category. None if missing."""
     if is_missing(cell):
         return None
-    return _ZERO_DECIMALS.sub("", cell).replace("−", "-") if looks_numeric(cell) else cell
+    if looks_numeric(cell):
+        return _ZERO_DECIMALS.sub("", cell).replace("−", "-")
+    return one_spelling(cell) or None
 
 
 @dataclass(frozen=True)
@@ -95,6 +107,7 @@ class Column:
         if not keep_minus_nine:
             level.update({cell: None for cell in level if level[cell] == str(PLINK_MISSING)})
         levels = [level[cell] for cell in self.cells]
+        self._warn_of_levels(Counter(filter(None, levels)))
         self._log_missing(levels.count(None))
         return levels
 
@@ -143,6 +156,22 @@ class Column:
                 "was taken as it stands: if it is a code for missing, write NA.",
                 *(self.path, self.name, " or ".join(f"{code:.10g}" for code in codes)),
                 *(coded.sum(), self.lines[coded].min()),
+            )
+
+    def _warn_of_levels(self, sizes: Counter[str]) -> None:
+        def listed(levels: list[str]) -> str:
+            return " and ".join(f"{level[:60]!r} ({sizes[level]:,})" for level in levels[:3])
+
+        if groups := lookalikes(sizes):
+            logger.warning(
+                "%s: levels of %s that differ only in case, accents or punctuation are kept "
+                "apart: %s. If they are one level, spell it one way.",
+                *(self.path, self.name, "; ".join(map(listed, groups[:3]))),
+            )
+        if doubtful := non_answers(sizes):
+            logger.warning(
+                "%s: in %s, %s counted as a level. If that means missing, write NA.",
+                *(self.path, self.name, listed(doubtful)),
             )
 
     def _log_missing(self, count: int) -> None:

@@ -11,14 +11,14 @@ from pathlib import Path
 
 from kiqr_core.errors import InputError
 from kiqr_core.formats.people.columns import is_missing, looks_numeric
+from kiqr_core.formats.people.families import settle_in_families
 from kiqr_core.formats.people.headings import Hint, hint_of, names_families, names_relatives
-from kiqr_core.formats.people.ids import CHANCE_SHARE, Roster, as_number
+from kiqr_core.formats.people.ids import CHANCE_SHARE, NEARLY_ALL, Roster, as_number, tells_apart
 from kiqr_core.formats.people.layout import Layout
 
 logger = logging.getLogger(__name__)
 
 Body = list[list[str]]
-_NEARLY_ALL = 0.9
 _FIX = "Name the column that holds the genotypes' IDs IID, in a header."
 
 
@@ -51,6 +51,8 @@ def settle_ids(
     `whole` reads every row again, for when those of `head` leave doubt. The columns named in
     `values` were asked for as data.
     """
+    if roster.iids_repeat and (found := settle_in_families(path, layout, roster, whole(), values)):
+        return found
     if len(layout.names) == 1 or not head:
         return layout
     if layout.iid and not layout.named_ids and layout.names[layout.iid].casefold() in values:
@@ -91,18 +93,16 @@ def _candidates(
         hint = hint_of(name) if layout.header else Hint(suggested)
         if suggested and paired:
             hint = Hint.IID
-        distinct = set(cells)
-        blank = {cell for cell in distinct if cell == "0" or is_missing(cell)}
+        blank = {cell for cell in set(cells) if cell == "0" or is_missing(cell)}
         filled = [cell for cell in cells if cell not in blank]
-        unique = filled and len(distinct - blank) >= _NEARLY_ALL * len(filled)
+        unique = filled and tells_apart(filled)
         if not suggested:
             is_family = names_families(name) or (paired and at == layout.fid)
             if not unique or is_family or names_relatives(name) or name.casefold() in values:
                 continue
         numbers = [as_number(cell) for cell in filled[:20] if looks_numeric(cell)]
         if suggested or all(number.isdecimal() or roster.has_iid(number) for number in numbers):
-            label = f"column {at + 1}" + (f" ({name[:60]})" if name else "")
-            found.append(_Candidate(at, label, hint, not numbers, _counts_rows(cells)))
+            found.append(_Candidate(at, layout.label(at), hint, not numbers, _counts_rows(cells)))
     return found
 
 
@@ -165,7 +165,7 @@ def _weigh(path: Path, chosen: _Candidate, rival: _Candidate, usual: _Candidate)
         decided = chosen.hint > rival.hint or (chosen is usual and not chosen.counter)
     else:
         better_named = chosen.hint > max(rival.hint, Hint.NONE)
-        decided = better_named and not chosen.counter and chosen.known >= _NEARLY_ALL * rival.known
+        decided = better_named and not chosen.counter and chosen.known >= NEARLY_ALL * rival.known
     both = f"{path}: {chosen.label} and {rival.label} both hold IDs of genotyped people"
     if not decided:
         raise InputError(f"{both}, and give the rows to different ones. {_FIX}")

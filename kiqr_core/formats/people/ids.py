@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 
 NOBODY = -1
 CHANCE_SHARE = 0.1  # of the rows; no more than this may match by accident
+NEARLY_ALL = 0.9
 _SEVERAL = -2
 _WHOLE_NUMBER = re.compile(r"([0-9]+)(?:\.0)?")
 # As R and NumPy write them, in full. A spreadsheet's 1.23457E+11 has lost digits.
@@ -33,6 +34,11 @@ def as_number(text: str) -> str:
     return (number[1].lstrip("0") or "0") if number else text
 
 
+def tells_apart(cells: Sequence[Hashable]) -> bool:
+    """Whether hardly a cell repeats, as in a column of IDs."""
+    return len(set(cells)) >= NEARLY_ALL * len(cells)
+
+
 class Roster:
     """Tells whether a cell could be an ID in the fileset: evidence about a table's layout."""
 
@@ -40,6 +46,11 @@ class Roster:
         self._samples = samples
         self.size = len(samples)
         self._iids = set(map(as_number, samples.iid))
+        self.iids_repeat = len(self._iids) < NEARLY_ALL * self.size
+        # In families of one, who may all have the IID 1, the FID is what names a person.
+        self.fids_suffice = self.iids_repeat and len(self._fids) == self.size
+        if self.fids_suffice:
+            self._iids |= set(map(as_number, samples.fid))
 
     def has_iid(self, cell: str) -> bool:
         return as_number(cell) in self._iids
@@ -91,7 +102,7 @@ def match_rows(
             "IID in a header."
         )
     matched, possible = np.count_nonzero(people >= 0), min(len(iid), len(samples))
-    if 2 * matched < possible:
+    if 3 * matched <= 2 * possible:
         logger.warning(
             "%s: only %d of its %d rows are of the %d genotyped people. Check that the IDs agree.",
             *(path, matched, len(iid), len(samples)),

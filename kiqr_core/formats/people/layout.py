@@ -23,16 +23,21 @@ class Layout:
     fid: int | None
     named_ids: bool = False  # whether those two were found by their names
     other_ids: tuple[int, ...] = ()  # columns that label the rows too, and so hold no values
+    by_family: bool = False  # the column `iid` holds FIDs, each of which is one person's
 
     def fits(self, cells: list[str]) -> bool:
         """Whether a row has a cell for each column, and only empty ones after them."""
         width = len(self.names)
         return len(cells) == width or (len(cells) > width and not "".join(cells[width:]).strip())
 
+    def label(self, column: int) -> str:
+        name = self.names[column]
+        return f"column {column + 1}" + (f" ({name[:60]})" if name else "")
+
     def describe(self) -> str:
         header = f"header on line {self.header.number}" if self.header else "no header"
         fid = "" if self.fid is None else f"FID in column {self.fid + 1}, "
-        return f"{header}, {fid}IID in column {self.iid + 1}"
+        return f"{header}, {fid}{'FID alone' if self.by_family else 'IID'} in column {self.iid + 1}"
 
 
 def detect_layout(

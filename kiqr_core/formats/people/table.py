@@ -97,6 +97,8 @@ def read_sample_table(
 
     fid = None if layout.fid is None else kept.pop()
     iid, *values = kept
+    if layout.by_family:
+        samples = replace(samples, iid=samples.fid)
     people = match_rows(path, fid, iid, lines, samples)
     names = [layout.names[position] for position in chosen]
     row_of = _first_rows(people, len(samples))
@@ -157,7 +159,7 @@ def _take_head(rows: Iterator[Row]) -> list[Row]:
 
 
 def _numbered(path: Path, layout: Layout, prefix: str) -> Layout:
-    if layout.fid is None and len(layout.names) > 2:
+    if layout.fid is None and not layout.by_family and len(layout.names) > 2:
         logger.warning(
             "%s has no header, and its first column was taken as IID, not as FID. A header "
             "would settle it.",

@@ -11,6 +11,7 @@ import numpy as np
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.people.columns import Column
+from kiqr_core.formats.people.levels import one_spelling
 from kiqr_core.formats.people.table import read_sample_table
 from kiqr_core.formats.samples import MALE, UNKNOWN_SEX, Samples
 from kiqr_core.formats.text.limits import MAX_LEVELS
@@ -73,6 +74,8 @@ class Covariate:
         if self.numbers is not None:
             return self.numbers[:, None]
         code = {level: at for at, level in enumerate(entry["levels"])}
+        # An earlier release kept each level as it was written.
+        code = {one_spelling(level): at for level, at in code.items()} | code
         codes = np.array([code.get(level, -1) for level in self.levels or []], dtype=np.int64)
         indicators = (codes[:, None] == [code[x] for x in entry["indicators"]]).astype(float)
         indicators[codes < 0] = np.nan
@@ -140,7 +143,7 @@ def _encode_file(path: Path | None, samples: Samples, coding: Coding) -> Floats:
             continue
         levels = column.categories(keep)
         parts.append(Covariate(column, keep, levels=levels).encode(entry))
-        if unknown := sorted(set(filter(None, levels)) - set(entry["levels"])):
+        if unknown := sorted(set(filter(None, levels)) - set(map(one_spelling, entry["levels"]))):
             logger.warning(
                 "%s: %s has levels that the model has not seen (%s). It knows %s.",
                 *(path, column.name, ", ".join(unknown[:5]), ", ".join(entry["levels"][:10])),
@@ -175,10 +178,4 @@ def _check_levels(column: Column, sizes: Counter[str]) -> None:
             f"{column.path}, column {column.name}: {len(sizes):,} different values among "
             f"{people:,} people are too many for a categorical covariate (at most {MAX_LEVELS}, "
             "and one for every two people). Group them, or leave the column out with --covar-names."
-        )
-    spellings = Counter(level.casefold() for level in sizes)
-    if alike := sorted(level for level in sizes if spellings[level.casefold()] > 1):
-        logger.warning(
-            "%s: levels of %s that differ only in case (%s) are kept apart.",
-            *(column.path, column.name, ", ".join(alike[:6])),
         )

@@ -95,7 +95,7 @@ def _warn_of_outliers(design: Design, genotypes: Genotypes) -> None:
             "%d values of %s lie over %d robust SDs from its median; the furthest is %g, for %s. "
             "If that is a code for missing, write NA. If it is real, prefer --test quantile, since "
             "such values swamp a test of the mean.",
-            *(count, design.trait, OUTLYING_SDS, design.y[worst], genotypes.samples.iid[worst]),
+            *(count, design.trait, OUTLYING_SDS, design.y[worst], genotypes.samples.label(worst)),
         )
 
 
