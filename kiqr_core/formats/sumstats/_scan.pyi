@@ -10,7 +10,7 @@ class Scanner:
     line: int
     rows: int
     without_p: int
-    other_tests: int
+    left_out: int
     def __init__(
         self,
         *,
@@ -23,7 +23,7 @@ class Scanner:
         p_cell: int,
         log_factor: float,
         least_log10p: float,
-        test_column: int,
+        required: Sequence[tuple[int, bytes]],
         decimal_comma: bool,
     ) -> None: ...
     def scan(

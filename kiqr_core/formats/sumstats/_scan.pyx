@@ -66,13 +66,14 @@ cdef class Scanner:
     A cell is (column, keys_column, key). A key picks a part of a VCF field: the value paired with
     it in `keys_column`, or with -1 for that, the rest of the `;`-separated part that it starts.
     The p column holds probabilities if `log_factor` is 0, else -log10 p divided by that factor,
-    or z-scores if it is NaN.
+    or z-scores if it is NaN. A row is left out unless it has each (column, text) of `required`.
     """
 
-    cdef readonly int64_t line, rows, without_p, other_tests
+    cdef readonly int64_t line, rows, without_p, left_out
     cdef Cell[64] cells
+    cdef Cell[8] required
     cdef object keep_alive
-    cdef int n_cells, p_cell, test_column, width, least_width
+    cdef int n_cells, n_required, p_cell, width, least_width
     cdef int64_t header_line
     cdef Text header, current
     cdef char separator
@@ -82,17 +83,19 @@ cdef class Scanner:
     cdef Py_ssize_t n_fields
 
     def __init__(self, *, bytes header, header_line, bytes separator, width, least_width, cells,
-                 p_cell, log_factor, least_log10p, test_column, decimal_comma):
+                 p_cell, log_factor, least_log10p, required, decimal_comma):
         cdef bytes key
-        assert len(cells) <= 64
-        self.keep_alive = (header, tuple(cells))
+        assert len(cells) <= 64 and len(required) <= 8
+        self.keep_alive = (header, tuple(cells), tuple(required))
         self.header, self.header_line = span(header, len(header)), header_line
         self.separator = separator[0] if separator else 0
         self.width, self.least_width, self.n_cells = width, least_width, len(cells)
         for i, (column, keys_column, key) in enumerate(cells):
             self.cells[i] = Cell(column, keys_column, span(key, len(key)))
         self.p_cell, self.log_factor, self.least_log10p = p_cell, log_factor, least_log10p
-        self.test_column, self.decimal_comma = test_column, decimal_comma
+        for i, (column, key) in enumerate(required):
+            self.required[i] = Cell(column, -1, span(key, len(key)))
+        self.n_required, self.decimal_comma = len(required), decimal_comma
 
     cdef inline Text field(self, Py_ssize_t k) noexcept nogil:
         if k >= self.n_fields:
@@ -130,8 +133,12 @@ cdef class Scanner:
             return self.field(0).size == 1 or not is_missing(self.field(0))  # #NA is a value
         return self.empty_from(0)
 
-    cdef inline bint is_additive(self) noexcept nogil:
-        return self.test_column < 0 or equal(self.field(self.test_column), span(b"ADD", 3))
+    cdef inline bint has_required(self) noexcept nogil:
+        cdef int i
+        for i in range(self.n_required):
+            if not equal(self.field(self.required[i].column), self.required[i].key):
+                return False
+        return True
 
     def scan(self, const uint8_t[::1] chunk, int64_t stride):
         """Keep the rows that pass the threshold, and one run of the others in every `stride`.
@@ -166,8 +173,8 @@ cdef class Scanner:
                         or not self.empty_from(self.width)):
                     with gil:
                         raise BadLine(self.line, self.n_fields)
-                if not self.is_additive():
-                    self.other_tests += 1
+                if not self.has_required():
+                    self.left_out += 1
                     continue
                 self.rows += 1
                 if self.p_cell >= 0:

@@ -6,9 +6,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from shlex import quote
 
 from kiqr_core.errors import InputError
+from kiqr_core.formats.sumstats.affixes import analyses_in
 from kiqr_core.formats.sumstats.columns import EXAMPLE, Columns, choose_columns, spelling
+from kiqr_core.formats.sumstats.vocabulary import kind_of, usual
 from kiqr_core.formats.text.limits import MAX_COLUMNS
 from kiqr_core.formats.text.opening import read_lines
 from kiqr_core.formats.text.rows import is_workbook, read_rows
@@ -33,10 +36,38 @@ class Header:
     names: list[str]
     columns: Columns
     metadata: dict[str, str]  # from `#key=value` lines
+    chosen: tuple[tuple[str, str], ...] = ()  # the columns and values that pick one trait's rows
+
+    @property
+    def required(self) -> list[tuple[str, str]]:
+        """The text that a row must have in each of some columns, or it is left out."""
+        return [*((name, "ADD") for name in self.columns.roles.get("test", [])), *self.chosen]
 
     @property
     def listing(self) -> str:
         return _listed(self.names)
+
+    def option_with(self, entry: str) -> str:
+        """The --columns that was given, with one more entry, ready for a shell."""
+        roles = self.columns.roles
+        given = [f"{role}={roles[role][0]}" for role in roles if role in self.columns.named]
+        given += [f"trait={column}:{value}" for column, value in self.chosen]
+        return f"--columns {quote(','.join([*given, entry]))}"
+
+    def how_to_name(self, role: str) -> str:
+        """Advice for a header in which no p or no beta was recognised."""
+        options = {
+            name: kind_of(analysis.stems[name])
+            for analysis in analyses_in(self.names)
+            if (name := analysis.p if role == "p" else analysis.effect)
+        }
+        if not options:
+            return f"Name the column with --columns {role}=NAME."
+        name, kind = next(iter(options.items()))
+        return (
+            f"Choose one of its analyses ({_listed(list(options))}), as with "
+            f"{self.option_with(f'{kind}={name}')}: that one's other columns come with it."
+        )
 
     def cell(self, name: str) -> tuple[int, int, bytes]:
         """Where the scanner finds a column: its place, that of its keys, and its key."""
@@ -65,6 +96,30 @@ class Header:
 
 def read_header(path: Path, mapping: Mapping[str, str]) -> Header:
     """The top line that names the most columns of use: a title may happen to name one or two."""
+    header = _find_header(path, {role: name for role, name in mapping.items() if role != "trait"})
+    if "trait" not in mapping:
+        return header
+    if "FORMAT" in header.names:  # a VCF's traits are its last columns
+        trait = spelling(mapping["trait"], header.names) or mapping["trait"]
+        roles = header.columns.roles | {"trait": [trait]}
+        return replace(header, columns=replace(header.columns, roles=roles))
+    choices = mapping["trait"].split("\n")
+    return replace(header, chosen=tuple(_trait_choice(header, choice) for choice in choices))
+
+
+def _trait_choice(header: Header, choice: str) -> tuple[str, str]:
+    name, colon, value = choice.partition(":")
+    if colon and (column := spelling(name, header.names)):
+        return column, value
+    if columns := usual("trait", header.names):
+        return columns[0], choice
+    raise NoHeader(
+        f"{header.path}: --columns trait={choice} chooses among a file's traits, but none of "
+        f"{header.listing} is known to name them. Say which does, as trait=COLUMN:{choice}."
+    )
+
+
+def _find_header(path: Path, mapping: Mapping[str, str]) -> Header:
     metadata: dict[str, str] = {}
     top = [
         _Line.parse(path, number, text)
@@ -82,8 +137,8 @@ def read_header(path: Path, mapping: Mapping[str, str]) -> Header:
     headers = []
     for line, below in _possible_headers(top):
         if all(spelling(name, line.cells) for name in mapping.values()):
-            columns = choose_columns(line.cells, mapping)
             row = _split(path, below.number, below.text, line.separator)
+            columns = choose_columns(line.cells, mapping, row)
             if columns.locates_variants and (len(columns.roles) > 1 or len(row) == len(line.cells)):
                 names = [""] * _has_row_names(line.cells, row, below.text) + line.cells
                 headers.append(
@@ -91,10 +146,7 @@ def read_header(path: Path, mapping: Mapping[str, str]) -> Header:
                 )
     if not headers:
         raise _no_header(path, max(top, key=lambda line: len(line.cells)), mapping)
-    header = max(headers, key=lambda header: len(header.columns.roles))
-    if "trait" in mapping and "FORMAT" not in header.names:
-        raise header.error("--columns trait= is for a GWAS-VCF file. Leave it out.")
-    return header
+    return max(headers, key=lambda header: len(header.columns.roles))
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,7 @@ class Layout:
     alleles_in_id: bool = False  # the ID ends in the other allele, then the effect allele
     closed: bool = False  # the file holds other analyses too, whose columns must not fill gaps
     ancestry: str = ""
+    joint_beta: str = ""  # the column of effects given the file's other SNPs, if it has one
     chromosomes: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -99,6 +100,8 @@ LAYOUTS = (
         closed=True,
         chromosomes=_CATALOG_CHROMOSOMES,
     ),
+    # Its `OR or BETA` has no sign, and CHR_POS can hold several positions.
+    Layout("GWAS Catalog associations", "SNPS CHR_POS", "id=SNPS p=P-VALUE", closed=True),
     Layout(
         "GWAS-SSF",
         "chromosome base_pair_location effect_allele other_allele",
@@ -135,7 +138,12 @@ LAYOUTS = (
         "id=rsids chrom=chrom pos=pos effect_allele=alt other_allele=ref beta=beta se=sebeta "
         "freq=af_alt neg_log10_p=mlogp p=pval",
     ),
-    Layout("GIANT 2018", "Tested_Allele Other_Allele P", f"{_GIANT_2018} beta=BETA se=SE p=P"),
+    Layout(
+        "GIANT 2018",
+        "Tested_Allele Other_Allele P",
+        f"{_GIANT_2018} beta=BETA se=SE p=P",
+        joint_beta="BETA_COJO",
+    ),
     Layout(
         "GIANT 2018, COJO",
         "Tested_Allele Other_Allele P_COJO",
@@ -166,6 +174,21 @@ LAYOUTS = (
             f"freq={freq} p=p",
         )
         for name, freq in (("GIANT 2015", "Freq1.Hapmap"), ("GCTA", "freq"))
+    ),
+    *(
+        Layout(
+            f"GCTA COJO, {analysis}",
+            f"SNP refA b{mark} p{mark}",
+            "id=SNP chrom=Chr pos=bp effect_allele=refA freq=freq n=n "
+            f"beta=b{mark} se={se} p=p{mark}",
+            closed=True,
+            joint_beta="bJ",
+        )
+        for analysis, mark, se in (
+            ("marginal", "", "se"),
+            ("joint", "J", "bJ_se"),
+            ("conditional", "C", "bC_se"),
+        )
     ),
     Layout(
         "SAIGE",

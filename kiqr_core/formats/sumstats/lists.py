@@ -28,7 +28,7 @@ def read_snp_list(
 ) -> Sumstats:
     """Every row of a table in a known layout, or else every word of a plain list of IDs."""
     try:
-        return read_study(read_header(path, mapping), None, autosomes=autosomes)
+        return read_study(read_header(path, mapping), None, autosomes=autosomes, as_set=True)
     except NoHeader:
         if mapping:
             raise

@@ -9,14 +9,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.errors import InputError
 from kiqr_core.formats.chromosomes import HUMAN_AUTOSOMES
 from kiqr_core.formats.sumstats import statistics
 from kiqr_core.formats.sumstats.cells import Cells, filled, parse
 from kiqr_core.formats.sumstats.columns import Columns, spelling
 from kiqr_core.formats.sumstats.header import Header
-from kiqr_core.formats.sumstats.identifiers import alleles_in, blanks, places_in
+from kiqr_core.formats.sumstats.identifiers import alleles_in, blanks, is_place, places_in
 from kiqr_core.formats.sumstats.layouts import Exclusion
-from kiqr_core.formats.sumstats.scanning import allows_decimal_comma, least_log10p, scan
+from kiqr_core.formats.sumstats.scanning import (
+    NoSuchTrait,
+    allows_decimal_comma,
+    least_log10p,
+    scan,
+)
+from kiqr_core.formats.sumstats.traits import no_such_trait, several_traits, trait_column
 from kiqr_core.formats.sumstats.vocabulary import usual
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.variants import Variants
@@ -52,10 +59,12 @@ def read_study(
     threshold: float | None,
     weakest_p: float = 0,
     autosomes: int | None = HUMAN_AUTOSOMES,
+    as_set: bool = False,
 ) -> Sumstats:
     """Read the rows with p at most `threshold` or `weakest_p`, or every row for None.
 
     `autosomes` is the number that the cohort's species has, which decides whether 23 means X.
+    A file of several traits is refused, unless `as_set`: it then loses its effects.
     """
     layout, roles = header.columns.layout, header.columns.roles
     logger.info("%s: layout %s, with %s", header.path, layout.name, header.columns.describe())
@@ -65,11 +74,16 @@ def read_study(
         for name in filter(None, (spelling(name, header.names) for name in exclusion.columns))
     ]
     names = [name for role, found in roles.items() if role != "trait" for name in found]
-    names += usual("dosage weights", header.names)
+    names += usual("dosage weights", header.names) + trait_column(header)
     names = list(dict.fromkeys(names + [name for _, name in marks]))
-    scanned = scan(header, names, threshold and max(threshold, weakest_p))
-    if scanned.other_tests:
-        logger.info("%s: left out %d rows whose TEST is not ADD", header.path, scanned.other_tests)
+    loosest = threshold and max(threshold, weakest_p)
+    try:
+        scanned = scan(header, names, loosest)
+    except NoSuchTrait:
+        raise no_such_trait(header, loosest) from None
+    if scanned.left_out:
+        unmet = " or ".join(f"{name} is not {text}" for name, text in header.required)
+        logger.info("%s: left out %d rows whose %s", header.path, scanned.left_out, unmet)
     if scanned.without_p:
         logger.info("%s: %d rows have no p-value", header.path, scanned.without_p)
 
@@ -84,6 +98,10 @@ def read_study(
         doubt = ""
     elif doubt:
         beta = np.full(len(beta), np.nan)
+    if traits := several_traits(cells, variants, loosest):
+        if not as_set:
+            raise InputError(f"{header.path}: {traits}")
+        doubt, oriented = str(traits), np.full(len(beta), False)
     log10p = statistics.rank_underflows(cells, beta, threshold)
     return Sumstats(
         layout.name,
@@ -120,7 +138,7 @@ def _variants(cells: Cells, autosomes: int | None) -> tuple[Variants, Bools]:
     """The variants, and for which of them A1 is known to be the effect allele."""
     layout, ids = cells.header.columns.layout, cells.text("id")
     chrom, pos = cells.text("chrom"), _positions(cells)
-    for column in cells.columns("id"):
+    for column in cells.columns("pos") + cells.columns("id"):
         if np.isnan(pos).any() or _is_blank(chrom).any():
             id_chrom, id_pos = places_in(column)
             chrom = filled(chrom, id_chrom)
@@ -147,7 +165,10 @@ def _variants(cells: Cells, autosomes: int | None) -> tuple[Variants, Bools]:
 
 
 def _positions(cells: Cells) -> Floats:
+    """NaN too where the cell is a place such as 1:123, which is read as an ID's is."""
     pos = cells.counts("pos")
+    if np.isinf(pos).any():
+        pos = np.where(is_place(cells.text("pos")), np.nan, pos)
     return cells.checked("pos", pos, (pos == np.floor(pos)) & (abs(pos) < 2**40), "a position")
 
 

@@ -28,6 +28,10 @@ BYTES_PER_ROW = 300  # peak memory of aligning one row
 _ROUNDING = 1e-12  # so that a p equal to the threshold passes however it is written
 
 
+class NoSuchTrait(Exception):
+    """No row is of the trait that was chosen."""
+
+
 @dataclass(frozen=True)
 class Block:
     """Rows of a file, with the text of the columns that were asked for."""
@@ -49,7 +53,7 @@ class Scan:
     kept: Block
     rows: int
     without_p: int
-    other_tests: int
+    left_out: int
 
 
 def scan(header: Header, names: list[str], threshold: float | None) -> Scan:
@@ -77,10 +81,12 @@ def scan(header: Header, names: list[str], threshold: float | None) -> Scan:
                 f"aligning the first {n_wanted:,} rows taken from {header.path}",
                 "take fewer with a smaller --p-threshold, or ask for more memory",
             )
+    if not scanner.rows and header.chosen and scanner.left_out:
+        raise NoSuchTrait
     if not scanner.rows:
-        cause = "no row has ADD in its TEST column" if scanner.other_tests else "no rows follow"
+        cause = "no row has ADD in its TEST column" if scanner.left_out else "no rows follow"
         raise header.error(f"{cause}. Check that the file is complete and the right one.")
-    return Scan(_joined(blocks), scanner.rows, scanner.without_p, scanner.other_tests)
+    return Scan(_joined(blocks), scanner.rows, scanner.without_p, scanner.left_out)
 
 
 def least_log10p(threshold: float) -> float:
@@ -108,7 +114,7 @@ def _scanner(header: Header, names: list[str], least: float) -> Scanner:
         p_cell=names.index(roles[p_role][0]) if p_role else -1,
         log_factor=P_SCALES.get(p_role or "p", math.nan),
         least_log10p=least,
-        test_column=header.cell(roles["test"][0])[0] if "test" in roles else -1,
+        required=[(header.cell(name)[0], text.encode()) for name, text in header.required],
         decimal_comma=allows_decimal_comma(header),
     )
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 from kiqr_core.formats.sumstats.layouts import EFFECT_ROLES, FALLBACK_ROLES, P_SCALES
 
@@ -14,19 +15,19 @@ _P = "p(val|value)?"
 
 # Patterns in order of preference, for a name in lower case and without its punctuation.
 _NAMES = {
-    "id": rf"rsids? rs(num|number|name)? dbsnp\d*(rs)?(id)? snp snp(id|name|rsid) markername "
+    "id": rf"rsids? rs(num|number|name)? dbsnp\d*(rs)?(id)? snps? snp(id|name|rsid) markername "
     rf"marker(id)? variantid variant(name)? id varid|cptid|chrpos(id)?|snp{_BUILD}",
     "chrom": rf"chr chrom chromosome {_BUILD}?(chrc?|chrom|chromosome)(name|id|num)?{_BUILD}?",
     "pos": rf"pos bp position basepairlocation "
     rf"{_BUILD}?(pos|bp|position|bppos|chrposition|basepair(position)?)(bp)?({_BUILD}|19|3\d)?",
-    "effect_allele": f"effectallele ea {_EFFECT_ALLELE}|alleleeffect",
+    "effect_allele": f"effectallele ea {_EFFECT_ALLELE}|alleleeffect refa",  # as GCTA's COJO has it
     "other_allele": "otherallele noneffectallele oa nea (other|non(eff|coded|tested|risk))allele "
     "a2 a0 ref(allele)? alt(allele)? a1 allele2 allele0 allele1",
     "beta": "beta b effect weight effectsize logor|logodds|betahat|effectestimate",
     "odds_ratio": "or oddsratio hazardratio",
     "se": "se stderr standarderror sebeta|betase|stderror|logorse|stderrlogor",
     "z": "z zscore zstat(istic)?|zval(ue)? tstat",
-    "n": "n obsct|nmiss|ncompletesamples ntot(al)?|totaln|(total)?samplesize|n(um)?samples? "
+    "n": "n obsct|nmiss|nobs|ncompletesamples ntot(al)?|totaln|(total)?samplesize|n(um)?samples? "
     "nanaly[sz]ed neff(ective)?",
     "p": f"p pval pvalue {_P}(gc|meta|nominal|wald|assoc|association)|(gc|meta|gwas){_P}",
     "neg_log10_p": f"(neg|minus|m|n)?log10{_P}|mlogp|{_P}neglog10",
@@ -37,15 +38,28 @@ _NAMES = {
     "ALT": "alt(allele)?",
     "Allele1": "allele1",
     "any frequency": f"freq frq (allele)?{_FREQUENCY} eaf.+",
+    "trait": "(molecular)?trait(id|name)? pheno(type|code)?(id|name)? diseasetrait exposure",
     "dosage weights": "dosage0weight dosage1weight dosage2weight",
 }
+_ANY_KIND = re.compile(
+    "|".join(f"({each.replace('(', '(?:').replace(' ', '|')})" for each in _NAMES.values())
+)
 # The frequencies of one column's allele, besides such names as ALT_FREQ and AF_Allele2.
 _FREQUENCIES_OF = {"a1": r"af1|freq1|a1f|frqu\d+", "allele1": "af1|freq1", "alt": "aaf|altfreqs"}
 
 
 def usual(kind: str, names: Sequence[str]) -> list[str]:
     """Those of `names` that are usual for this kind of column, the likeliest first."""
-    return _matching(_NAMES[kind], names)
+    found = _matching(_NAMES[kind], names)
+    # PLINK 1's NMISS counts the calls that are not missing, and GEMMA's n_miss those that are.
+    return [name for name in found if not re.fullmatch(r"(?i)n[\W_]+miss", name)]
+
+
+@lru_cache(4096)
+def kind_of(name: str) -> str | None:
+    """The first kind of column for which this name is usual."""
+    match = _ANY_KIND.fullmatch(_key(name))
+    return list(_NAMES)[match.lastindex - 1] if match and match.lastindex else None
 
 
 def completed(

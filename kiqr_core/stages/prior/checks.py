@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from kiqr_core.errors import InputError
+from kiqr_core.formats.sumstats.columns import spelling
 from kiqr_core.formats.sumstats.header import Header
 from kiqr_core.formats.sumstats.identifiers import blanks
 from kiqr_core.formats.sumstats.reader import Sumstats
@@ -24,13 +25,13 @@ logger = logging.getLogger(__name__)
 def require_p(header: Header, form: str) -> None:
     if not header.columns.p_role:
         other_way = (
-            "Leave out --p-threshold"
+            "leave out --p-threshold"
             if form == "effects"
-            else "Give a score file as --effects or a list of hits as --snps"
+            else "give a score file as --effects or a list of hits as --snps"
         )
         raise header.error(
-            f"no column of p-values is recognised among {header.listing}. {other_way}, or name "
-            "the column with --columns p=NAME."
+            f"no column of p-values is recognised among {header.listing}. "
+            f"{header.how_to_name('p')} Or {other_way}."
         )
 
 
@@ -42,16 +43,22 @@ def require_effects(header: Header) -> None:
             "a prior needs one effect for each copy of an allele. Give an additive score, give "
             "the file as --snps, or score the cohort with another tool and use --predictions."
         )
+    if not columns.has_effects:
+        aside = " (a z-score is not one)" if "z" in columns.roles else ""
+        raise header.error(
+            f"no effect size{aside} is recognised among {header.listing}. "
+            f"{header.how_to_name('beta')} Or give the file as --sumstats or --snps."
+        )
     if not columns.knows_effect_allele:
         raise header.error(
             f"it is not clear which of {header.listing} is the allele that the effects count. "
             "Name it with --columns effect_allele=NAME."
         )
-    if not columns.has_effects:
-        aside = " (a z-score is not one)" if "z" in columns.roles else ""
-        raise header.error(
-            f"no effect size{aside} is recognised among {header.listing}. Name it with "
-            "--columns beta=NAME or odds_ratio=NAME, or give the file as --sumstats or --snps."
+    joint = columns.layout.joint_beta and spelling(columns.layout.joint_beta, header.names)
+    if joint and "beta" not in columns.named and columns.roles.get("beta") != [joint]:
+        logger.warning(
+            f"{header.path}: these are each SNP's effects on its own, so a score counts SNPs in LD "
+            f"twice. For the joint effects, give {header.option_with(f'beta={joint}')}."
         )
     if header.metadata.get("weight_type") in ("OR", "HR") and "odds_ratio" not in columns.roles:
         logger.warning(
@@ -69,9 +76,15 @@ def checked_study(path: Path, study: Sumstats, cohort: Variants, need_effects: b
     elif study.doubt:
         _doubt(f"{path}: {study.doubt}", need_effects)
     elif study.columns.has_effects and not study.columns.knows_effect_allele:
-        logger.info(
-            f"{path} does not say which allele its effects count, so their directions go unused. "
-            "Name it with --columns effect_allele=NAME."
+        logger.warning(
+            f"{path} does not say which allele its effects count, so they go unused. Name it with "
+            "--columns effect_allele=NAME."
+        )
+    elif study.columns.p_role and not study.columns.has_effects and "z" not in study.columns.roles:
+        logger.warning(
+            f"{path}: no column of signed effects is recognised, so its SNPs are taken without "
+            "effects, and predict far less. If it has one, name it with --columns beta=NAME or "
+            "odds_ratio=NAME."
         )
     sides = ("The cohort's", cohort, study.variants), (f"{path}: its", study.variants, cohort)
     for whose, variants, others in sides:

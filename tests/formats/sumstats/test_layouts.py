@@ -125,7 +125,7 @@ def test_a_vcf_of_several_traits_needs_one_chosen(file):
         ("snp=label", "'snp=label' is not ROLE=COLUMN"),
         ("p=prob,neg_log10_p=slope", "both p= and neg_log10_p="),
         ("p=LOG10P", "Use neg_log10_p=LOG10P"),
-        ("id=label,p=prob,trait=kept", "is for a GWAS-VCF"),
+        ("id=label,p=prob,trait=kept", "trait=COLUMN:kept"),
     ],
 )
 def test_unusable_columns_are_refused(file, columns, message):

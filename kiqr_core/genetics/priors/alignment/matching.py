@@ -4,13 +4,14 @@ Every step works on arrays of candidate pairs (a wanted row, a cohort row), and 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow.compute as pc
 
 from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.formats.sumstats.identifiers import is_place, names_in
+from kiqr_core.formats.sumstats.cells import parse
+from kiqr_core.formats.sumstats.identifiers import is_place, names_in, places_in
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors.alignment import strands
@@ -75,6 +76,17 @@ def match_variants(
     by_place_name, named = named[disguised[named.wanted]], named[~disguised[named.wanted]]
     sites = Sites(wanted_site, cohort_site, sampled)
     build = sites.check_by_id(named) or sites.check_by_alleles(placed, wanted_site != UNPLACED)
+    if not build.same and not len(named.wanted) and (moved := _placed_by_id(wanted, disguised)):
+        # The IDs hold positions on another build than the file's own, which may be the cohort's.
+        again = match_variants(
+            *(moved, cohort, wanted_freq, cohort_freq),
+            preferred=preferred,
+            counts_alt=counts_alt,
+            sampled=sampled,
+            least_for_strand=least_for_strand,
+        )
+        if again.build.same:
+            return again
     if build.same or sites.check_by_alleles(by_place_name, disguised).same:
         named += by_place_name
 
@@ -117,6 +129,15 @@ def match_variants(
     )
     status[rows[sign[rows] != 0]] = Status.PALINDROMIC_SETTLED
     return Match(index, sign, status, by_position, build, frequencies)
+
+
+def _placed_by_id(wanted: Variants, has_place: Bools) -> Variants | None:
+    """The variants at the positions that their IDs hold, if most of those are others."""
+    if not has_place.any():
+        return None
+    pos = np.nan_to_num(parse(places_in(wanted.id)[1], decimal_comma=False)).astype(np.int64)
+    differ = (pos != wanted.pos)[has_place].mean() > 0.5
+    return replace(wanted, pos=pos) if differ else None
 
 
 def _shared_strand(wanted: Variants, status: Ints, chosen: Pairs, least: int) -> int:
