@@ -9,8 +9,9 @@ from kiqr_core.formats.text import arrow
 from kiqr_core.genetics.priors.alignment.status import Status
 
 # Coded by place, so that all unknown alleles come first and a base's complement is a look-up.
-_FIXED = ("", "0", ".", "A", "C", "G", "T", "I", "D")
-_UNKNOWN, _A, _T, _INSERTION, _DELETION = 0, 3, 6, 7, 8
+# A gVCF writes <NON_REF> or <*> for the ALT of a site where it saw only REF.
+_FIXED = ("", "0", ".", "<NON_REF>", "<*>", "A", "C", "G", "T", "I", "D")
+_UNKNOWN, _A, _T, _INSERTION, _DELETION = 0, 5, 8, 9, 10
 
 
 def compare_alleles(
@@ -52,8 +53,8 @@ def _encode(columns: list[pa.StringArray]) -> tuple[Ints, Ints]:
     joined = pc.ascii_upper(pa.concat_arrays([arrow.strings(_FIXED), *columns]))
     codes = arrow.to_numpy(joined.dictionary_encode().indices)[len(_FIXED) :]
     sizes = np.diff(arrow.buffers(joined)[0])[len(_FIXED) :]
-    shape = len(columns), len(columns[0])
-    return np.where(codes < _A, _UNKNOWN, codes).reshape(shape), sizes.reshape(shape)
+    shape, known = (len(columns), len(columns[0])), codes >= _A
+    return np.where(known, codes, _UNKNOWN).reshape(shape), (sizes * known).reshape(shape)
 
 
 def _read_as_indel_codes(pair: Ints, sizes: Ints, other: Ints) -> None:

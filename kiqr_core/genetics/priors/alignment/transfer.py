@@ -7,7 +7,7 @@ from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors.alignment.matching import match_variants
 from kiqr_core.genetics.priors.alignment.status import Status
 from kiqr_core.genetics.priors.alignment.strands import sign_from_frequency
-from kiqr_core.genotypes.coded import read_coded
+from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.view import Genotypes
 
 _PEOPLE_FOR_FREQUENCY = 50
@@ -23,6 +23,6 @@ def orient(wanted: Variants, a1_freq: Floats, genotypes: Genotypes) -> tuple[Int
     sign = match.sign.copy()
     open_rows = np.flatnonzero(match.status == Status.PALINDROMIC_UNSETTLED)
     if len(open_rows) and genotypes.n_samples >= _PEOPLE_FOR_FREQUENCY:
-        found = read_coded(genotypes.select(match.index[open_rows]))
-        sign[open_rows] = sign_from_frequency(a1_freq[open_rows], found.a1_freq)
+        found = Centred(genotypes.select(match.index[open_rows]), threads=1).moments
+        sign[open_rows] = sign_from_frequency(a1_freq[open_rows], found.mean / 2)
     return match.index, sign

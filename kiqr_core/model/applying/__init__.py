@@ -1,0 +1,1 @@
+"""A fitted model meets new people: whether they are like the old, its forecasts, its skill."""
