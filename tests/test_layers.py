@@ -16,7 +16,7 @@ ROOMS = {
     "": "base numerics formats genotypes quantile genetics model simulation report rundir stages",
     "formats": "text plink people sumstats annotation",
     "quantile": "solver inference signals selection",
-    "genetics": "qc structure association mixed loci priors",
+    "genetics": "qc structure association mixed loci polygenic priors",
     "stages": "qc pca screen prior signals fit report predict simulate run",
 }
 MOST_IN_ROOM = 13

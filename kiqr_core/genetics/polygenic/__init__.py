@@ -1,0 +1,1 @@
+"""Scores from the whole of a study's summary statistics."""
