@@ -3,13 +3,14 @@
 import hashlib
 import logging
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from kiqr_core.arrays import Bools, Floats
+from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.chromosomes import HUMAN_AUTOSOMES, assembled_on
 from kiqr_core.formats.text import arrow
@@ -21,7 +22,13 @@ logger = logging.getLogger(__name__)
 MISSING = "#NA"
 _NUMBERS = {str(n): n for n in range(1, HUMAN_AUTOSOMES + 1)} | {"X": 23, "Y": 24, "MT": 25}
 _LARGEST_LOG10P = 300  # beyond it, a reader would take P for 0
-_UNKNOWN = "genome_assembly, genotyping_technology and sample_ancestry_category"
+_FEWEST_ROWS = 100_000  # that the Catalog's validator accepts
+_TO_FILL_IN = """\
+# Before you submit this, replace each null, in place. For example:
+#   genome_assembly           GRCh38
+#   genotyping_technology     Genome-wide genotyping array
+#   sample_ancestry_category  European
+"""
 
 
 def write_ssf(
@@ -60,6 +67,7 @@ def write_ssf(
         "n": results["OBS_CT"][rows],
     }
     write_tsv(path, columns, threads)
+    _warn_unless_genome_wide(chromosome[rows])
     _write_metadata(path, n_people, study)
 
 
@@ -83,6 +91,22 @@ def _account_for(n_tested: int, n_kept: int) -> None:
         )
 
 
+def _warn_unless_genome_wide(chromosome: Ints) -> None:
+    """The Catalog takes X alone, but otherwise wants every autosome."""
+    faults = []
+    if len(chromosome) < _FEWEST_ROWS:
+        faults.append(f"{len(chromosome):,} rows, not {_FEWEST_ROWS:,} or more")
+    absent = np.setdiff1d(np.arange(1, HUMAN_AUTOSOMES + 1), chromosome)
+    if len(absent) and (chromosome != _NUMBERS["X"]).any():
+        faults.append(f"nothing on chromosome {', '.join(map(str, absent))}")
+    if faults:
+        logger.warning(
+            "The GWAS Catalog will refuse the GWAS-SSF file, which has %s. Other programs can "
+            "still read it.",
+            "; and ".join(faults),
+        )
+
+
 def _write_metadata(table: Path, n_people: int, study: Mapping[str, Any]) -> None:
     import yaml
 
@@ -92,10 +116,11 @@ def _write_metadata(table: Path, n_people: int, study: Mapping[str, Any]) -> Non
             checksum.update(chunk)
     metadata = {
         **study,
+        "date_metadata_last_modified": date.today(),
         "genome_assembly": None,
         "coordinate_system": "1-based",
-        "genotyping_technology": None,
-        "samples": [{"sample_size": n_people, "sample_ancestry_category": None}],
+        "genotyping_technology": [None],
+        "samples": [{"sample_size": n_people, "sample_ancestry_category": [None]}],
         "data_file_name": table.name,
         "file_type": "GWAS-SSF v1.1",
         "data_file_md5sum": checksum.hexdigest(),
@@ -104,5 +129,5 @@ def _write_metadata(table: Path, n_people: int, study: Mapping[str, Any]) -> Non
     }
     text = yaml.safe_dump(metadata, sort_keys=False, allow_unicode=True)
     path = table.with_name(f"{table.name}-meta.yaml")
-    path.write_text(f"# Fill in {_UNKNOWN} before you submit this.\n{text}", "utf-8")
-    logger.info("To submit %s, fill in %s in a copy of %s.", table.name, _UNKNOWN, path.name)
+    path.write_text(_TO_FILL_IN + text, "utf-8")
+    logger.info("To submit %s, fill in the three nulls in a copy of %s.", table.name, path.name)

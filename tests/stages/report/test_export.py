@@ -1,5 +1,6 @@
 """The screen as GWAS-SSF: what the format asks for, and what kiqr's own reader makes of it."""
 
+import datetime
 import hashlib
 import shutil
 
@@ -38,6 +39,9 @@ def test_the_export_reads_back_as_the_screen(tmp_path, monkeypatch):
     metadata = yaml.safe_load((out / "report/gwas-ssf.tsv-meta.yaml").read_text())
     assert metadata["data_file_md5sum"] == hashlib.md5(table.read_bytes()).hexdigest()
     assert (metadata["trait_description"], metadata["samples"][0]["sample_size"]) == (["y"], 300)
+    assert isinstance(metadata["date_metadata_last_modified"], datetime.date)
+    lists = metadata["genotyping_technology"], metadata["samples"][0]["sample_ancestry_category"]
+    assert lists == ([None], [None])
 
     run_prior(out=out, sumstats=shutil.copy(table, tmp_path), p_threshold=0.2)
     screen = read_table(out / "screen/assoc.tsv").query("P < 0.2").reset_index()
@@ -67,6 +71,7 @@ def test_rows_are_sorted_and_numbered_and_those_that_it_cannot_hold_are_counted(
         [25, 5, "A", 1e-1, "rs1"],
     ]
     assert "3 of the 7 variants tested are left out" in caplog.text
+    assert "has 4 rows, not 100,000 or more; and nothing on chromosome 1, 3, 4," in caplog.text
     with pytest.raises(InputError, match="none of the 3 variants"):
         written(tmp_path / "x.tsv", rows[4:])
 
