@@ -75,15 +75,20 @@ def _trend(block: Block, values: Floats, trait: Floats, basis: Floats) -> Floats
     Effects are one step from the least-squares fit, by the rank scores at each level (Firpo, Fortin
     and Lemieux, 2009). The trend weighs them so that a shift cancels, whatever the distribution.
     """
-    residuals = without(trait, basis)
+    steps, trend = trend_scores(without(trait, basis))
+    own = each_given_the_rest(values)
+    effects = own @ (trait[:, None] + steps) / norms(own.T)[:, None] ** 2
+    z = _tested(block, values, trend)
+    return np.array([z, effects[:, :_TAIL].mean(axis=1), effects[:, -_TAIL:].mean(axis=1)])
+
+
+def trend_scores(residuals: Floats) -> tuple[Floats, Floats]:
+    """Each row's influence on the quantile at each level, and its score for a trend across them."""
     below, at, above = np.quantile(residuals, [_LEVELS - 0.025, _LEVELS, _LEVELS + 0.025])
     sparsity = np.maximum(above - below, 1e-6 * (residuals.std() or 1.0)) / 0.05
     scores = _LEVELS - (residuals[:, None] <= at)
     centred = _NORMAL_Z - np.average(_NORMAL_Z, weights=_NORMAL_SPARSITY / sparsity)
-    own = each_given_the_rest(values)
-    effects = own @ (trait[:, None] + scores * sparsity) / norms(own.T)[:, None] ** 2
-    z = _tested(block, values, scores @ (centred * _NORMAL_SPARSITY))
-    return np.array([z, effects[:, :_TAIL].mean(axis=1), effects[:, -_TAIL:].mean(axis=1)])
+    return scores * sparsity, scores @ (centred * _NORMAL_SPARSITY)
 
 
 def _adjusted(block: Block, index: Ints, offset: Floats) -> Floats:

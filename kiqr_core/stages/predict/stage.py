@@ -142,7 +142,7 @@ def _report_calls(called: Floats, genotypes: Genotypes) -> None:
         (few, f"calls at under {_FEW_CALLED:.0%} of the model's SNPs, so lie nearer the average"),
     ):
         if people.any():
-            first = genotypes.samples.iid[people.argmax()]
+            first = genotypes.samples.label(int(people.argmax()))
             logger.warning(
                 "%d people, such as %s, have %s: see CALLED.", people.sum(), first, finding
             )
