@@ -88,7 +88,8 @@ def _stage(name: str, config_path: Path | None, given: dict[str, Any]) -> None:
 
 
 def _run(config_path: Path | None, given: dict[str, Any]) -> None:
-    from kiqr_core.stages.run.pipeline import run_pipeline
+    from kiqr_core.rundir.manifest import command_of
+    from kiqr_core.stages.run.pipeline import run_pipeline, steps_of
 
     config = Config.load(config_path)
     if config.path is None:
@@ -96,10 +97,15 @@ def _run(config_path: Path | None, given: dict[str, Any]) -> None:
             f"There is no {DEFAULT_CONFIG} in this folder. Write one with `kiqr init`, or name a "
             "config with --config."
         )
-    until = given.pop("until", None)
-    plan = config.plan(given)
+    part = RunOptions(**given)
+    common = {name: value for name, value in given.items() if name in declared(StageOptions)}
+    plan = config.plan(common, part.from_)
+    if part.dry_run:
+        for name, options in steps_of(plan, part):
+            print(messages.printable(command_of(name, options)))
+        return
     with _reporting(config, plan["screen"]):
-        run_pipeline(plan, until)
+        run_pipeline(plan, part)
 
 
 def _status(config_path: Path | None, given: dict[str, Any]) -> None:

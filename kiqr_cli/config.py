@@ -47,16 +47,17 @@ class Config:
             self.notes.append(f"The flags take the place of {keys} under {stage} in {self.path}")
         return options_class(stage)(**(common | _without(section, displaced) | flags))
 
-    def plan(self, flags: dict[str, Any]) -> dict[str, StageOptions]:
-        """The options of each stage that `kiqr run` should do."""
+    def plan(self, flags: dict[str, Any], source: Path | None = None) -> dict[str, StageOptions]:
+        """The options of each stage that `kiqr run` should do. `source` is its --from."""
+        own = {"screen": {"from_": source}} if source else {}
         stages = ["screen", "signals", "fit", "report"]
         stages += filter(self.configures, ("prior", "predict"))
-        if "from_" not in self.sections.get("screen", {}):
+        if not source and "from_" not in self.sections.get("screen", {}):
             stages = ["qc", "pca", *stages]
         plan = {}
         for stage in stages:
             try:
-                plan[stage] = self.options(stage, flags)
+                plan[stage] = self.options(stage, flags | own.get(stage, {}))
             except InputError as error:
                 raise InputError(f"{self.path}, under {stage}: {error}") from None
         return plan

@@ -17,7 +17,7 @@ ROOMS = {
     "formats": "text plink people sumstats annotation",
     "quantile": "solver inference signals selection",
     "genetics": "qc structure association mixed loci polygenic priors",
-    "stages": "qc pca screen prior signals fit report predict simulate run",
+    "stages": "qc pca screen prior signals fit report predict simulate traits run",
 }
 MOST_IN_ROOM = 13
 FACADE = ROOT / "kiqr_core/__init__.py"

@@ -1,10 +1,11 @@
 """The test of every SNP: of the mean or of a quantile, with or without the mixed model."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from kiqr_core.arrays import Floats
+from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.association.design import Design
 from kiqr_core.genetics.association.linear import Association, linear_association
 from kiqr_core.genetics.mixed.association import mixed_association
@@ -42,3 +43,13 @@ def screen(
     result, expected = test(scores)
     result = with_skewed_tails(result, part, covariates, tau, threads)
     return Screen(result._replace(beta=unit * result.beta, se=unit * result.se), expected)
+
+
+def screen_together(
+    genotypes: Genotypes, traits: Sequence[tuple[Ints, Design]], tau: float | None, threads: int
+) -> list[Screen]:
+    """Traits of unrelated people, each with the positions of its own people in `genotypes`."""
+    return [
+        screen(genotypes.select(samples=people), design, tau, None, threads)
+        for people, design in traits
+    ]

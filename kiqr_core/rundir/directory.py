@@ -11,7 +11,7 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
-from kiqr_core.errors import InputError
+from kiqr_core.errors import InputError, RunError
 from kiqr_core.options import StageOptions
 from kiqr_core.rundir import locks, stage_log
 from kiqr_core.rundir.draft import Draft
@@ -28,11 +28,14 @@ from kiqr_core.rundir.manifest import (
 )
 from kiqr_core.version import __version__
 
-__all__ = ["Draft", "Finished", "RunDirectory", "Stale", "fit_name"]
+__all__ = ["TRAITS", "Draft", "Finished", "RunDirectory", "Stale", "fit_name"]
 
 log = logging.getLogger(__name__)
 
 LOG = "log.txt"
+TRAITS = "traits"  # the folder of the traits' own run directories
+_SHARED = ("qc", "pca", "prior")
+_SHARES = f"{PRIVATE}/shares-from-top"  # marks a trait's run directory
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -47,18 +50,45 @@ class Stale:
     reason: str
     commands: tuple[str, ...]
 
+    def refusal(self, folder: Path) -> InputError:
+        commands = ", then ".join(f"`{command}`" for command in self.commands)
+        return InputError(f"{folder} is stale: {self.reason}. Run {commands}.")
+
 
 class RunDirectory:
+    """A trait's run directory shows the top one's qc, pca and prior, unless it has its own."""
+
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
         self._fingerprints = Fingerprints(self.path / PRIVATE / "hashes")
         self._reserved: set[str] = set()
 
+    def share_from_top(self) -> None:
+        """Make this the run directory of a trait, two levels below the top one."""
+        try:
+            (self.path / PRIVATE).mkdir(parents=True, exist_ok=True)
+            (self.path / _SHARES).touch()
+        except OSError as error:
+            raise self._unwritable("screen", error) from None
+
+    def _home(self, name: str) -> "RunDirectory":
+        """The run directory that has the stage, or else the one that would be given it."""
+        if name not in _SHARED or not (self.path / _SHARES).exists():
+            return self
+        if StageFolder(self.path, name).readable().exists():
+            return self
+        named = self.path.parent.name == TRAITS and not self.path.is_symlink()
+        return RunDirectory((self.path if named else self.path.resolve()).parent.parent)
+
+    def folder(self, name: str) -> Path:
+        return self._home(name).path / name
+
     def require(self, name: str) -> Finished:
         finished = self.find(name)
         if finished is None:
+            home = self._home(name).path
             raise InputError(
-                f"{self.path} has no {name} results. Run `{bare_command(self.path, name)}` first, "
+                f"{home} has no {name} results. Run `{bare_command(home, name)}` first, "
                 "or name the run directory that has them with --out."
             )
         return finished
@@ -66,23 +96,29 @@ class RunDirectory:
     def find(self, name: str) -> Finished | None:
         """The stage, or None if it was never run. A stale one is refused."""
         if stale := self.staleness(name):
-            commands = ", then ".join(f"`{command}`" for command in stale.commands)
-            raise InputError(f"{self.path / name} is stale: {stale.reason}. Run {commands}.")
+            raise stale.refusal(self.folder(name))
         return self.peek(name)
 
     def peek(self, name: str) -> Finished | None:
         """The stage as it stands, stale or not."""
-        folder = StageFolder(self.path, name).readable()
+        home = self._home(name).path
+        folder = StageFolder(home, name).readable()
         manifest = read_manifest(folder)
-        return None if manifest is None else Finished(self.path, name, folder, manifest)
+        return None if manifest is None else Finished(home, name, folder, manifest)
 
     def is_current(self, name: str) -> bool:
         return self.staleness(name) is None and self.peek(name) is not None
 
+    def is_done(self, name: str, options: StageOptions) -> bool:
+        """Whether running the stage with these options would change nothing."""
+        finished = self.peek(name) if self.staleness(name) is None else None
+        return finished is not None and finished.made_with(options)
+
     def names(self, pattern: str) -> list[str]:
         """The finished stages, stale or not, that match a pattern such as "shards/*"."""
-        names = stage_names(self.path, pattern)
-        return [n for n in names if (StageFolder(self.path, n).readable() / MANIFEST).exists()]
+        home = self._home(pattern).path
+        names = stage_names(home, pattern)
+        return [n for n in names if (StageFolder(home, n).readable() / MANIFEST).exists()]
 
     def fits(self) -> list[str]:
         return self.names("fit/tau*")
@@ -103,7 +139,7 @@ class RunDirectory:
 
     def staleness(self, name: str) -> Stale | None:
         """None if the stage is up to date or was never run."""
-        return self._judge(name, {})
+        return self._home(name)._judge(name, {})
 
     def _judge(self, name: str, judged: dict[Path, Stale | None]) -> Stale | None:
         key = self.path.resolve() / name
@@ -130,6 +166,8 @@ class RunDirectory:
                 commands.append(bare_command(run.path, name))
             elif used.digest != entry["digest"]:
                 reasons.append(f"{run.path / name} has changed since {finished.name} ran")
+            elif name == "prior" and run is not self and self._home(name) is self:
+                reasons.append(f"{self.path / name} has been run since {finished.name} ran")
         reason = reasons[0] if reasons else next(self._own_changes(finished), None)
         if reason is None:
             return None
@@ -141,7 +179,7 @@ class RunDirectory:
             now = self.digests(pattern)
             for name in sorted({name for name, _ in now.items() ^ then.items()}):
                 event = "been run" if name in now else "gone"
-                yield f"{self.path / name} has {event} {since}"
+                yield f"{self.folder(name)} has {event} {since}"
         files = [(finished.locate(entry["path"]), entry) for entry in manifest["inputs"]]
         files += [(finished.path / name, entry) for name, entry in manifest["outputs"].items()]
         for path, fingerprint in files:
@@ -206,7 +244,7 @@ class RunDirectory:
             try:
                 stack.enter_context(StageFolder(self.path, name).locked(wait))
             except locks.Busy:
-                raise InputError(
+                raise RunError(
                     f"Another job is writing {self.path / name}. Wait for it to end, or give this "
                     "job its own --out."
                 ) from None
@@ -227,9 +265,9 @@ class RunDirectory:
                 f"{folder} exists, and kiqr did not write it. Move it away, or use another --out."
             )
 
-    def _unwritable(self, name: str, error: OSError) -> InputError:
+    def _unwritable(self, name: str, error: OSError) -> RunError:
         fix = "Free some space" if error.errno in _NO_ROOM else "Make it a writable folder"
-        return InputError(
+        return RunError(
             f"Cannot write {name} in {self.path}: {error.strerror}. Earlier results are as they "
             f"were. {fix}, or use another --out."
         )

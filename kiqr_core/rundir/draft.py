@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from kiqr_core.errors import InputError
+from kiqr_core.errors import InputError, RunError
 from kiqr_core.rundir.fingerprints import Fingerprints, stamp
 from kiqr_core.rundir.manifest import Finished, absolute
 
@@ -64,6 +64,15 @@ class Draft:
         digest = self._hasher.submit(self._fingerprints.of, path, self._cancelled)
         self._inputs.append(_Input(role, path, before, digest))
 
+    def check_inputs(self) -> None:
+        """Refuse if a file is no longer as it was when it was declared."""
+        for entry in self._inputs:
+            if stamp(entry.path.stat()) != entry.stamp:
+                raise RunError(
+                    f"{entry.path} changed while it was being read. Run the stage again once "
+                    "nothing is writing to it."
+                )
+
     def record(self) -> dict[str, Any]:
         """The manifest's fields, once the results are written."""
         files = sorted(path for path in self.path.rglob("*") if path.is_file())
@@ -72,7 +81,7 @@ class Draft:
             for path in files
         }
         return {
-            "inputs": [self._record_input(entry) for entry in self._inputs],
+            "inputs": self._record_inputs(),
             "stages": self._stages,
             "watched": self._watched,
             "outputs": outputs,
@@ -84,19 +93,17 @@ class Draft:
         self._cancelled.set()
         self._hasher.shutdown(cancel_futures=True)
 
-    def _record_input(self, entry: _Input) -> dict[str, Any]:
+    def _record_inputs(self) -> list[dict[str, Any]]:
         try:
-            digest = entry.digest.result()
-            unchanged = stamp(entry.path.stat()) == entry.stamp
+            digests = [entry.digest.result() for entry in self._inputs]
+            self.check_inputs()
         except OSError as error:
-            raise InputError(f"{entry.path}: {error.strerror}. Check the path.") from None
-        if not unchanged:
-            raise InputError(
-                f"{entry.path} changed while it was being read. Run the stage again once nothing "
-                "is writing to it."
-            )
-        fingerprint = self._fingerprint(entry.path, digest)
-        return {"role": entry.role, "path": str(absolute(entry.path)), **fingerprint}
+            raise InputError(f"{error.filename}: {error.strerror}. Check the path.") from None
+        return [
+            {"role": entry.role, "path": str(absolute(entry.path))}
+            | self._fingerprint(entry.path, digest)
+            for entry, digest in zip(self._inputs, digests, strict=True)
+        ]
 
     @staticmethod
     def _fingerprint(path: Path, digest: str) -> dict[str, Any]:

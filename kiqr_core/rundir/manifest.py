@@ -117,6 +117,13 @@ class Finished:
         return shlex.join(map(str, [*words, "--out", self.run]))
 
 
+def command_of(name: str, options: StageOptions) -> str:
+    """The command line that would write the stage `name` with these options."""
+    run = options.out
+    manifest = {"run_directory": str(run.resolve()), **record_options(options)}
+    return Finished(run, name, run / name, manifest).command()
+
+
 def bare_command(run: Path, name: str) -> str:
     return shlex.join([*_command_words(name), "--out", str(run)])
 

@@ -37,18 +37,53 @@ class StageLog(logging.Handler):
 
 @contextmanager
 def collecting() -> Iterator[StageLog]:
-    handler, level = StageLog(), _library.level
-    _library.setLevel(min(logging.INFO, _library.getEffectiveLevel() or logging.INFO))
+    handler = StageLog()
     _library.addHandler(handler)
     listeners = [*_library.handlers, *logging.root.handlers]
     for listener in listeners:
         listener.addFilter(handler.is_news)
     try:
-        yield handler
+        with _informative():
+            yield handler
     finally:
         for listener in listeners:
             listener.removeFilter(handler.is_news)
         _library.removeHandler(handler)
+
+
+class _Holder(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.records: list[logging.LogRecord] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.records.append(record)
+
+
+@contextmanager
+def held() -> Iterator[list[logging.LogRecord]]:
+    """Keep what is logged in a list, where only a stage that begins inside the block hears it."""
+    holder, handlers, propagate = _Holder(), _library.handlers, _library.propagate
+    _library.handlers, _library.propagate = [holder], False
+    try:
+        with _informative():
+            yield holder.records
+    finally:
+        _library.handlers, _library.propagate = handlers, propagate
+
+
+def replay(records: list[logging.LogRecord]) -> None:
+    for record in records:
+        _library.handle(record)
+
+
+@contextmanager
+def _informative() -> Iterator[None]:
+    level = _library.level
+    _library.setLevel(min(logging.INFO, _library.getEffectiveLevel() or logging.INFO))
+    try:
+        yield
+    finally:
         _library.setLevel(level)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from kiqr_core.options import StageOptions
 
 STAGES = ("qc", "pca", "screen", "prior", "signals", "fit", "report", "predict", "simulate")
+PER_TRAIT = ("screen", "signals", "fit", "report", "predict")
 
 
 def options_class(stage: str) -> type[StageOptions]:
@@ -13,7 +14,15 @@ def options_class(stage: str) -> type[StageOptions]:
 
 
 def run_stage(stage: str, options: StageOptions) -> None:
-    import_module(f"kiqr_core.stages.{stage}.stage").run(options)
+    def run_one(options: StageOptions) -> None:
+        import_module(f"kiqr_core.stages.{stage}.stage").run(options)
+
+    if stage in PER_TRAIT:
+        from kiqr_core.stages.traits.stages import run_for_traits
+
+        run_for_traits(stage, options, run_one)
+    else:
+        run_one(options)
 
 
 def _run(stage: str, keywords: dict[str, Any]) -> None:

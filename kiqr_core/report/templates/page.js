@@ -19,16 +19,15 @@ function sortBy(heading, rows) {
 }
 
 function filter(form, rows) {
-  const { text, support, prior, tau, effect } = Object.fromEntries(new FormData(form));
+  const { text, support, tau, ...others } = Object.fromEntries(new FormData(form));
   const terms = text.toLowerCase().split(/\s+/);
   const holds = (taus) => (tau ? taus.split(" ").includes(tau) : taus !== "");
   for (const row of rows) {
     const content = row.textContent.toLowerCase();
     row.hidden = !(
       (!tau || holds(row.dataset.selected)) &&
-      (!effect || row.dataset.effect === effect) &&
       (!support || holds(row.dataset.supported) === (support === "supported")) &&
-      (!prior || row.dataset.prior === prior) &&
+      Object.entries(others).every(([name, value]) => !value || row.dataset[name] === value) &&
       terms.every((term) => content.includes(term))
     );
   }

@@ -5,6 +5,7 @@ from typing import Literal
 
 from kiqr_core.errors import InputError
 from kiqr_core.options import check_tau, declared, option
+from kiqr_core.stages.screen.options import shard_of_traits
 from kiqr_core.stages.signals.options import SignalsOptions
 
 
@@ -48,6 +49,7 @@ class FitOptions(SignalsOptions):
         "auto", "With cv, auto holds the signals and tries the lasso too; scad is the paper's."
     )
     genome_wide: bool = option(False, "Every SNP that passed QC is a candidate.")
+    shard: str | None = shard_of_traits()
 
     @property
     def uses_prior(self) -> bool:

@@ -15,6 +15,7 @@ from kiqr_core.genotypes.storage.locating import locate
 from kiqr_core.genotypes.view import Genotypes, open_genotypes
 from kiqr_core.rundir.directory import RunDirectory
 from kiqr_core.rundir.manifest import Finished
+from kiqr_core.rundir.reuse import reused
 from kiqr_core.stages.qc.lists import choose_samples, choose_variants
 from kiqr_core.stages.qc.options import QcOptions
 
@@ -82,6 +83,7 @@ def run(options: QcOptions) -> None:
         log.info("{samples:,} samples and {variants:,} variants pass QC.".format(**stage.counts))
 
 
+@reused
 def load_cohort(qc: Finished) -> Cohort:
     paths = qc.input_paths("genotypes")
     bfiles, pfiles = (

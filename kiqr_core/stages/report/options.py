@@ -22,6 +22,12 @@ class ReportOptions(StageOptions):
         check=check_tau,
         comma=True,
     )
+    traits: tuple[str, ...] = option(
+        (),
+        "With many traits, also make the pages of these, though they have no signal.",
+        metavar="A,B|all",
+        comma=True,
+    )
     export_ssf: bool = option(
         False, "Also write the screen in the GWAS Catalog's format, GWAS-SSF."
     )

@@ -7,26 +7,38 @@ from typing import Any
 from kiqr_core.errors import InputError
 from kiqr_core.options import StageOptions, key_of
 from kiqr_core.rundir.directory import RunDirectory, fit_name
-from kiqr_core.stages.api import STAGES, run_stage
+from kiqr_core.stages.api import PER_TRAIT, STAGES, run_stage
+from kiqr_core.stages.run.options import RunOptions
 
 log = logging.getLogger(__name__)
 
 
-def run_pipeline(plan: Mapping[str, StageOptions], until: str | None = None) -> None:
+def run_pipeline(plan: Mapping[str, Any], part: RunOptions) -> None:
     """`plan` holds the options of screen, signals, fit, report and any other wanted stages."""
     run = RunDirectory(plan["screen"].out)
-    todo = steps(plan)
+    todo = steps_of(plan, part)
     if "prior" not in plan and run.names("prior"):
         log.warning("No prior is configured, so the fits leave out %s.", run.path / "prior")
     for name, options in todo:
         stage = name.partition("/")[0]
-        if until and STAGES.index(stage) > STAGES.index(until):
-            break
-        finished = run.peek(name) if run.is_current(name) else None
-        if finished and finished.made_with(options):
+        # With many traits, the stage itself passes over those that are up to date.
+        if not (stage in PER_TRAIT and plan["screen"].traits) and run.is_done(name, options):
             log.info("%s: up to date", name)
         else:
             run_stage(stage, options)
+
+
+def steps_of(plan: Mapping[str, Any], part: RunOptions) -> list[tuple[str, StageOptions]]:
+    """The steps that the flags of `kiqr run` ask for."""
+    stages = set(STAGES[: STAGES.index(part.until) + 1] if part.until else STAGES)
+    stages &= set(part.only or STAGES)
+    if part.tau:
+        plan = {**plan, "fit": plan["fit"].replace(tau=part.tau)}
+    return [
+        (name, options.replace(shard=part.shard) if part.shard else options)
+        for name, options in steps(plan)
+        if name.partition("/")[0] in stages
+    ]
 
 
 def steps(plan: Mapping[str, Any]) -> list[tuple[str, StageOptions]]:
@@ -34,10 +46,10 @@ def steps(plan: Mapping[str, Any]) -> list[tuple[str, StageOptions]]:
     screen, fit = plan["screen"], _with_signals(plan["fit"], plan["signals"])
     if len({options.out.resolve() for options in plan.values()}) > 1:
         raise InputError("The stages name different run directories. Set `out` once, at the top.")
-    if screen.shard or screen.gather:
+    if screen.shard or screen.gather or fit.shard or plan["signals"].shard:
         raise InputError(
-            "`kiqr run` does the whole screen in one job. Take shard and gather out of the config, "
-            "and give them as flags of `kiqr screen`."
+            "A config describes the whole analysis. Take shard and gather out of the config, and "
+            "give them as flags of each job."
         )
     run = RunDirectory(screen.out)
     if "prior" not in plan and run.names("prior"):

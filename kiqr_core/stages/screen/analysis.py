@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
+from kiqr_core.errors import InputError
 from kiqr_core.genetics.association.design import Design
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.rundir.archives import save_arrays
-from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
+from kiqr_core.rundir.directory import TRAITS, Draft, Finished, RunDirectory
 from kiqr_core.stages.qc.stage import load_cohort
 from kiqr_core.stages.screen.relatedness import load_model
 
@@ -46,6 +47,11 @@ def save_analysis(
 
 def load_analysis(run: RunDirectory) -> Analysis:
     screen = run.require("screen")
+    if screen.options.get("traits"):
+        raise InputError(
+            f"{run.path} holds many traits, and this needs one. Give --out the trait's own run "
+            f"directory, in {run.path / TRAITS}."
+        )
     qc = run.used_by(screen, "qc") or run.require("qc")
     details = screen.details
     with np.load(screen.path / ARRAYS, allow_pickle=False) as arrays:

@@ -10,6 +10,7 @@ from kiqr_core.options import StageOptions, check_tau, key_of, option
 from kiqr_core.stages.pca.options import MAX_PCS
 
 MAX_SHARDS = 10_000
+_COLUMNS_OF = {"trait": "pheno", "traits": "pheno", "covar_names": "covar", "categorical": "covar"}
 
 
 def parse_shard(text: str) -> tuple[int, int]:
@@ -23,6 +24,12 @@ def parse_shard(text: str) -> tuple[int, int]:
     return int(parts[1]), int(parts[2])
 
 
+def shard_of_traits() -> str | None:
+    """The option of the stages that follow a screen of many traits."""
+    help = "With many traits, do only the I-th of N shares of them."
+    return option(None, help, metavar="I/N", check=parse_shard)
+
+
 @dataclass(frozen=True, kw_only=True)
 class ScreenOptions(StageOptions):
     """Test every SNP against the trait, and keep the strongest as candidates for the fit."""
@@ -31,6 +38,12 @@ class ScreenOptions(StageOptions):
         None, "Table with the trait; without it, the fileset's own phenotype.", metavar="FILE"
     )
     trait: str | None = option(None, "Column of --pheno, if it has several.", metavar="NAME")
+    traits: tuple[str, ...] = option(
+        (),
+        "Several columns of --pheno; all is every numeric one that is not an ID or a covariate.",
+        metavar="A,B|all",
+        comma=True,
+    )
     covar: Path | None = option(None, "Table of covariates.", metavar="FILE")
     covar_names: tuple[str, ...] = option(
         (), "Columns of --covar to use; without it, all.", metavar="A,B", comma=True
@@ -52,7 +65,10 @@ class ScreenOptions(StageOptions):
     )
     tau: float | None = option(None, "The quantile of --test quantile.", check=check_tau)
     shard: str | None = option(
-        None, "Test only the I-th of N parts of the SNPs.", metavar="I/N", check=parse_shard
+        None,
+        "Test only the I-th of N parts of the SNPs, or of --traits.",
+        metavar="I/N",
+        check=parse_shard,
     )
     gather: bool = option(False, "Join the finished shards.")
     from_: Path | None = option(None, "Use the qc and pca of this run directory.", metavar="DIR")
@@ -72,7 +88,9 @@ class ScreenOptions(StageOptions):
                 "--tau has no bearing on the screen's test of the mean. Add --test quantile, or "
                 "give --tau to `kiqr fit` alone."
             )
-        for name, file in (("trait", "pheno"), ("covar_names", "covar"), ("categorical", "covar")):
+        if self.trait and self.traits:
+            raise InputError("--trait cannot go with --traits. Put every trait in --traits.")
+        for name, file in _COLUMNS_OF.items():
             if getattr(self, name) and getattr(self, file) is None:
                 raise InputError(
                     f"--{key_of(name)} names columns of --{file}, which is not given. "

@@ -59,7 +59,7 @@ def read_trait(options: ScreenOptions, cohort: Cohort) -> Column:
     """IDs are matched in the whole fileset, so nobody whom QC removed is taken for another."""
     samples = cohort.everything.samples
     if options.pheno:
-        advice = "Choose one with --trait."
+        advice = "Choose one with --trait, or several with --traits."
         column = read_column(options.pheno, samples, options.trait, advice)
     else:
         _, _, path, *_ = cohort.everything.files  # the first fileset's .fam or .psam
@@ -115,7 +115,12 @@ def _covariate_columns(
     def choose(offered: list[str]) -> list[str]:
         if options.covar_names:
             return list(options.covar_names)
-        if options.pheno and options.pheno.samefile(path) and trait in offered:
+        if options.pheno and options.pheno.samefile(path):
+            if options.traits:  # "all the others" would make each trait depend on the list
+                raise InputError(
+                    f"{path} holds both the traits and the covariates. Name the covariates with "
+                    "--covar-names."
+                )
             return [name for name in offered if name != trait] or offered
         return offered
 

@@ -20,13 +20,13 @@ ARRAYS = "relatedness.npz"
 SHARED = "relatedness"  # the folder in which the first shard leaves the model for the others
 
 
-def needs_mixed_model(stage: Draft, genotypes: Genotypes, options: ScreenOptions) -> bool:
+def choose_model(genotypes: Genotypes, options: ScreenOptions) -> dict[str, str]:
+    """The choice and its reason, as the manifest has them."""
     found = assess(genotypes, options.threads)
     mixed = found.matters if options.relatedness == "auto" else options.relatedness == "mixed"
     reason = str(found)
     if mixed != found.matters:
         reason = f"--relatedness is {options.relatedness}, though {found}"
-    stage.details.update(relatedness="mixed" if mixed else "ignore", relatedness_reason=reason)
     if found.matters and not mixed:
         logger.warning(
             "People are treated as unrelated, but %s. P values will be too small, and some signals "
@@ -35,7 +35,7 @@ def needs_mixed_model(stage: Draft, genotypes: Genotypes, options: ScreenOptions
         )
     else:
         logger.info("The mixed model is %s: %s.", "used" if mixed else "not needed", reason)
-    return mixed
+    return {"relatedness": "mixed" if mixed else "ignore", "relatedness_reason": reason}
 
 
 def shared_model(

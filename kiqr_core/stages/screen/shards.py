@@ -15,6 +15,7 @@ from kiqr_core.rundir.manifest import (
     MANIFEST,
     NO_BEARING_ON_RESULTS,
     DamagedManifest,
+    command_of,
     record_options,
 )
 from kiqr_core.stages.screen.options import ScreenOptions, parse_shard
@@ -22,12 +23,12 @@ from kiqr_core.stages.screen.options import ScreenOptions, parse_shard
 TABLE, EXPECTED = "association.npy", "expected.npy"
 _NOT_SETTINGS = (*NO_BEARING_ON_RESULTS, "shard", "gather")
 # How shards were run that do not record these options.
-_BEFORE_THE_OPTION = {"relatedness": "ignore", "keep": None, "condition": []}
+_BEFORE_THE_OPTION = {"relatedness": "ignore", "traits": [], "keep": None, "condition": []}
 _MOST_NAMED = 10
 
 
-def stage_name(shard: str) -> str:
-    return "shards/{}of{}".format(*parse_shard(shard))
+def stage_name(shard: str | None) -> str:
+    return "shards/{}of{}".format(*parse_shard(shard)) if shard else "screen"
 
 
 def variants_of(shard: str, n_variants: int) -> slice:
@@ -36,6 +37,7 @@ def variants_of(shard: str, n_variants: int) -> slice:
 
 
 def save_shard(stage: Draft, part: Screen) -> None:
+    stage.counts["variants"] = len(part.expected)
     np.save(stage.path / TABLE, np.array(part.association, dtype=np.float64))
     if (part.expected != 1).any():
         np.save(stage.path / EXPECTED, part.expected)
@@ -130,13 +132,7 @@ def _flag(name: str, value: Any) -> str:
 def _refusal(run: RunDirectory, faults: dict[str, str], wanted: ScreenOptions) -> InputError:
     lines = [f"Cannot gather the shards in {run.path}."]
     for shard, fault in list(faults.items())[:_MOST_NAMED]:
-        lines.append(f"Shard {shard} {fault}. Run `{_command(run, shard, wanted)}`.")
+        lines.append(f"Shard {shard} {fault}. Run `{command_of(stage_name(shard), wanted)}`.")
     if others := list(faults)[_MOST_NAMED:]:
         lines.append(f"So must these be run: {', '.join(others)}.")
     return InputError("\n".join(lines))
-
-
-def _command(run: RunDirectory, shard: str, wanted: ScreenOptions) -> str:
-    """The command of the shard as it should have been run."""
-    manifest = {"run_directory": str(run.path.resolve()), **record_options(wanted)}
-    return Finished(run.path, stage_name(shard), run.path, manifest).command()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from kiqr_core.errors import InputError
 from kiqr_core.options import StageOptions, option
+from kiqr_core.stages.screen.options import shard_of_traits
 
 
 def _check_fdr(fdr: float) -> None:
@@ -17,3 +18,4 @@ class SignalsOptions(StageOptions):
 
     fdr: float = option(0.1, "False discovery rate of the signals.", check=_check_fdr)
     no_prior: bool = option(False, "Leave out the prior stage.")
+    shard: str | None = shard_of_traits()

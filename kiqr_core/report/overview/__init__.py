@@ -1,0 +1,1 @@
+"""The page and the tables that cover every trait of a run."""
