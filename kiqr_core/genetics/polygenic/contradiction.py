@@ -12,7 +12,13 @@ _LEAST_LOG_RATIO = 15  # odds of 3 million to one, so that a whole genome has no
 
 
 def contradicts(
-    z: Floats, rows: Ints, neighbours: Ints, r: Floats, people: int, doubted: Bools | None = None
+    z: Floats,
+    rows: Ints,
+    neighbours: Ints,
+    r: Floats,
+    people: int,
+    doubted: Bools | None = None,
+    least_log_ratio: float = _LEAST_LOG_RATIO,
 ) -> Bools:
     """For each SNP, whether its z-score would fit its neighbours' far better with the other sign.
 
@@ -24,7 +30,7 @@ def contradicts(
     size = np.abs(r) - 2 * (1 - r**2) / np.sqrt(people)  # the least that the correlation may be
     here, there = np.abs(z[rows]), np.abs(z[neighbours])
     telling = (size > 0) & (size**2 >= LEAST_R2)
-    telling &= 2 * size * here * there > _LEAST_LOG_RATIO * (1 - size**2 + _SLACK)
+    telling &= 2 * size * here * there > least_log_ratio * (1 - size**2 + _SLACK)
     # If one is far weaker than the other implies, neither sign would mend it.
     telling &= 2 * np.minimum(here, there) > size * np.maximum(here, there)
     pairs = np.stack([rows[telling], neighbours[telling]])
