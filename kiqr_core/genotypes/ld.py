@@ -4,11 +4,15 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.formats.variants import Variants
-from kiqr_core.genotypes.scores import centred
+from kiqr_core.genotypes.scores import centre, centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.numerics.residuals import norms
 
-WINDOW_BP = 1_000_000
+LOCUS_R2 = 0.2  # SNPs in this much LD belong to one locus, as is usual in clumping
+LEAST_REACH = 1_000_000  # bp: the usual window in people
+_SAMPLED = 2048  # variants, which in a human genome lie about as far apart as that
+_FEW_PAIRS = 0.01  # LD has ended where no larger share of the pairs is linked
+_PROXIES, _NEIGHBOURS = 3, 256  # a missing call is sought in so many of so many variants
 _MOST_PEOPLE = 4000  # a correlation's standard error is then below 0.016
 
 
@@ -47,10 +51,77 @@ def r_squared(genotypes: Genotypes, lead: int, others: Ints) -> Floats:
     return r2
 
 
+def measure_reach(genotypes: Genotypes) -> int:
+    """How far LD reaches, in bp: LEAST_REACH, doubled while pairs that far apart are still linked.
+
+    Ancestry and chance link pairs on different chromosomes too, so twice their share is allowed.
+    """
+    sampled = np.unique(np.linspace(0, genotypes.n_variants - 1, _SAMPLED).astype(np.intp))
+    variants, unit = genotypes.variants, unit_rows(enough_people(genotypes), sampled)[0]
+    chrom, pos = variants.chrom_code[sampled], places(variants)[sampled].astype(np.int64)
+    half = len(unit) // 2
+    far = np.einsum("ij,ij->i", unit[:half], unit[half : 2 * half])
+    unlinked = far[chrom[:half] != chrom[half : 2 * half]] ** 2 >= LOCUS_R2
+    allowed = _FEW_PAIRS + 2 * unlinked.sum() / max(len(unlinked), 1)
+    distances, linked = [], []
+    for code in np.unique(chrom):
+        rows = np.flatnonzero(chrom == code)
+        distances.append(np.abs(pos[rows, None] - pos[rows]).ravel())
+        linked.append(((unit[rows] @ unit[rows].T) ** 2 >= LOCUS_R2).ravel())
+    distance, is_linked, reach = np.concatenate(distances), np.concatenate(linked), LEAST_REACH
+    while True:
+        pairs = is_linked[(distance > reach) & (distance <= 2 * reach)]
+        if pairs.sum() <= allowed * len(pairs):
+            return reach
+        reach *= 2
+
+
+def filled(genotypes: Genotypes) -> Floats:
+    """Centred genotypes, in which a missing call is predicted from the variant in closest LD.
+
+    Were it the mean, a SNP with a large effect would leave that effect unexplained in those
+    people, and any neighbour that is called in them would look like a second signal.
+    """
+    calls = genotypes.dosages()
+    missing = np.isnan(calls)
+    values = centre(calls, missing)
+    incomplete = np.flatnonzero(missing.any(axis=1))
+    if not incomplete.size:
+        return values
+    out, lengths = values.copy(), np.maximum(norms(values.T), 1e-30)
+    for rows in np.split(incomplete, np.flatnonzero(np.diff(incomplete // _NEIGHBOURS)) + 1):
+        near = slice(max(rows[0] - _NEIGHBOURS // 2, 0), rows[-1] + _NEIGHBOURS // 2)
+        r = values[rows] @ values[near].T / lengths[rows, None] / lengths[near]
+        r[np.arange(len(rows)), rows - near.start] = 0
+        at, person = np.nonzero(missing[rows])
+        for best in np.argsort(-np.abs(r), axis=1, kind="stable").T[:_PROXIES]:
+            proxy, correlation = near.start + best[at], r[at, best[at]]
+            known = ~missing[proxy, person] & (correlation**2 >= LOCUS_R2)
+            guess = correlation * lengths[rows[at]] / lengths[proxy] * values[proxy, person]
+            out[rows[at][known], person[known]] = guess[known]
+            at, person = at[~known], person[~known]
+    return out - out.mean(axis=1, keepdims=True)
+
+
 def nearby(variants: Variants, lead: int, window: int, among: Ints | None = None) -> Ints:
     """The variants within `window` bp of the lead, itself included. They need not be sorted."""
     if among is None:
         among = np.flatnonzero(variants.chrom_code == variants.chrom_code[lead])
     else:
         among = among[variants.chrom_code[among] == variants.chrom_code[lead]]
-    return among[np.abs(variants.pos[among] - variants.pos[lead]) <= window]
+    pos = places(variants)
+    return among[np.abs(pos[among] - pos[lead]) <= window]
+
+
+def places(variants: Variants) -> Ints:
+    """Each variant's position. One that has none is put with its neighbour in the file."""
+    pos, chrom = variants.pos, variants.chrom_code
+    if pos.min(initial=1) > 0:
+        return pos
+    pos, placed = pos.copy(), pos > 0
+    for code in np.unique(chrom[~placed]):
+        known = np.flatnonzero(placed & (chrom == code))
+        lost = np.flatnonzero(~placed & (chrom == code))
+        if known.size:
+            pos[lost] = pos[known[np.maximum(np.searchsorted(known, lost) - 1, 0)]]
+    return pos

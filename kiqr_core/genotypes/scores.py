@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kiqr_core.arrays import Floats
+from kiqr_core.arrays import Bools, Floats
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 
@@ -29,9 +29,13 @@ def weighted_sum(
 def centred(genotypes: Genotypes) -> Floats:
     """Copies of A1 less their mean, in single precision: one row a variant, 0 where missing."""
     values = genotypes.dosages()
-    missing = np.isnan(values)
+    return centre(values, np.isnan(values))
+
+
+def centre(values: Floats, missing: Bools) -> Floats:
+    """In place."""
     values[missing] = 0
-    present = np.maximum(genotypes.n_samples - np.count_nonzero(missing, axis=1), 1)
+    present = np.maximum(values.shape[1] - np.count_nonzero(missing, axis=1), 1)
     values -= (values.sum(axis=1, dtype=np.float64) / present).astype(np.float32)[:, None]
     values[missing] = 0
     return values

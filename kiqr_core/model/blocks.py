@@ -3,8 +3,8 @@
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.mixed.markers import chromosomes
 from kiqr_core.genetics.mixed.relatives import Relatives
+from kiqr_core.genotypes.ld import filled
 from kiqr_core.genotypes.products.centred import Centred
-from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.quantile.signals.blocks import Block
@@ -20,7 +20,7 @@ class SnpColumns:
         return self._matrix.by_variant(vectors), self._matrix.moments.squares
 
     def take(self, index: Ints) -> Floats:
-        return centred(self.genotypes.select(index))
+        return filled(self.genotypes.select(index))
 
 
 def blocks_of(cohort: ScreenedCohort) -> list[Block]:

@@ -18,6 +18,7 @@ class ScreenedCohort:
     n_tested: int
     tau: float | None  # of the screen's test; None for the mean
     top: int  # the number of candidates that was asked for
+    ld_window: int  # how far LD reaches, in bp
     mixed: MixedModel | None = field(default=None, kw_only=True)  # None for unrelated people
 
     @property

@@ -1,42 +1,58 @@
 """The independent signals of the whole genome, which do not depend on the quantile."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from kiqr_core.arrays import Floats, Ints
-from kiqr_core.genetics.loci.linkage import LOCUS_R2, number_loci
-from kiqr_core.genetics.priors.leads import completed_leads, merged_leads
+from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.genetics.loci.linkage import number_loci
+from kiqr_core.genetics.priors.leads import completed_leads
 from kiqr_core.genetics.priors.study import Study
-from kiqr_core.genotypes.ld import WINDOW_BP, enough_people, nearby
+from kiqr_core.genotypes.ld import enough_people, places
+from kiqr_core.genotypes.products.centred import Centred
+from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes
-from kiqr_core.model.blocks import SnpColumns, blocks_of
+from kiqr_core.model.blocks import blocks_of
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.model.regions import Region, map_regions
+from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.prior import Leads
+from kiqr_core.quantile.signals.blocks import Block
 from kiqr_core.quantile.signals.effects import across_quantiles, at_quantile
-from kiqr_core.quantile.signals.search import Signals, search_signals
-from kiqr_core.quantile.support import Support, closest, find_support
+from kiqr_core.quantile.signals.search import Knowledge, Signals, search_signals
+from kiqr_core.quantile.support import Support, find_support
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class GenomeSignals:
-    """Variants are positions in the cohort's genotypes. Lists and arrays follow `found`."""
+    """Variants are positions in the cohort's genotypes. The first six fields follow `found`."""
 
     found: Signals
     regions: list[Region]
     locus: Ints  # counted from 1
     log10p_het: Floats
     label: Ints  # position in LABELS
-    unaided: Ints  # the variants of the signals that the same search finds with no prior
+    in_study: Bools  # a column for each study: the signal tags one of its leads
+    without_prior: Bools  # the same search finds it with no prior, maybe by another SNP
+    unaided: Ints  # the variants of that search's signals
+    studies: Sequence[str]  # their names
     n_leads: int
     fdr: float
+    window: int  # how far LD reaches, in bp
 
     @property
     def lead(self) -> Ints:
         """The variant of the published lead that each signal tags, or -1."""
         return np.array([region.lead for region in self.regions], np.intp)
+
+    @property
+    def owed_to(self) -> Ints:
+        """The study by whose lead each signal was found; -1 if it needs none."""
+        return np.where(self.without_prior, -1, self.found.study)
 
 
 def find_signals(
@@ -44,38 +60,90 @@ def find_signals(
 ) -> GenomeSignals:
     """The screen's results play no part."""
     genotypes, residuals, blocks = cohort.genotypes, cohort.design.residuals, blocks_of(cohort)
-    published = merged_leads(genotypes, [Leads.none(), *(study.leads for study in studies)])
-    leads = completed_leads(genotypes, published, threads)
-    found = unaided = search_signals(blocks, residuals, None, fdr, genotypes.n_variants, threads)
-    if len(leads.members):
-        found = search_signals(blocks, residuals, leads, fdr, genotypes.n_variants, threads)
-    tagged = _tagged_leads(genotypes, found.columns, leads.members)
+    leads = [completed_leads(genotypes, study.leads, threads) for study in studies]
+    found = unaided = search_signals(
+        blocks, residuals, Knowledge(), fdr, genotypes.n_variants, threads
+    )
+    if any(len(study.leads.members) or study.scores for study in studies):
+        knowledge = Knowledge(leads, _published_scores(genotypes, blocks, studies, threads))
+        found = search_signals(blocks, residuals, knowledge, fdr, genotypes.n_variants, threads)
+    published = Leads.joined([Leads.none(), *(study.leads for study in studies)])
+    regions = map_regions(cohort, blocks, found, published, threads)
+    in_study = [[np.isin(each.linked, own.members).any() for own in leads] for each in regions]
+    chrom, pos = genotypes.variants.chrom_code, places(genotypes.variants)
     return GenomeSignals(
         found,
-        map_regions(cohort, blocks, found, tagged, published, threads),
-        number_loci(genotypes.variants.take(found.columns), WINDOW_BP),
+        regions,
+        number_loci(chrom[found.columns], pos[found.columns], cohort.ld_window),
         *across_quantiles(blocks, found, residuals, threads),
+        np.array(in_study, bool).reshape(len(regions), len(studies)),
+        _matched(regions, unaided.columns),
         unaided.columns,
-        len(leads.members),
+        [study.name for study in studies],
+        len(np.unique(np.concatenate([found.columns[:0], *(own.members for own in leads)]))),
         fdr,
+        cohort.ld_window,
     )
 
 
 def effects_at(cohort: ScreenedCohort, signals: GenomeSignals, tau: float, threads: int) -> Floats:
     """Rows of each signal's effect per copy of A1, its standard error, and -log10 P."""
-    return at_quantile(blocks_of(cohort), signals.found, cohort.design.y, tau, threads)
+    effects = at_quantile(blocks_of(cohort), signals.found, cohort.design.y, tau, threads)
+    if tied := np.isnan(effects[2]).sum():
+        logger.warning(
+            "BETA, SE and P_TAU are NA for %d of the %d signals: the %g quantile lies inside one "
+            "tie whatever the genotype, so no effect can show there. Choose a τ outside the tie.",
+            *(tied, effects.shape[1], tau),
+        )
+    return effects
 
 
 def support_of(genotypes: Genotypes, selected: Ints, signals: GenomeSignals, hits: Ints) -> Support:
     """`hits` are the prior's SNPs, for which a selected SNP may stand."""
-    take, chromosome = SnpColumns(enough_people(genotypes)).take, genotypes.variants.chrom_code
-    return find_support(take, selected, signals.found, hits, chromosome)
+    some, chromosome = enough_people(genotypes), genotypes.variants.chrom_code
+    return find_support(
+        lambda variants: centred(some.select(variants)), selected, signals.found, hits, chromosome
+    )
 
 
-def _tagged_leads(genotypes: Genotypes, signals: Ints, leads: Ints) -> Ints:
-    """For each signal, the lead that is nearest in LD at its locus; else -1."""
-    take, tagged = SnpColumns(genotypes).take, []
-    for variant in signals:
-        near = nearby(genotypes.variants, variant, WINDOW_BP, among=leads)
-        tagged.append(np.append(near, -1)[closest(take, variant[None], near, LOCUS_R2)[0]])
-    return np.array(tagged, np.intp)
+def _published_scores(
+    genotypes: Genotypes, blocks: Sequence[Block], studies: Sequence[Study], threads: int
+) -> list[Floats]:
+    """Each block's part of every score of every study, as people × scores."""
+    scores = [score for study in studies for score in study.scores.values()]
+    owner = np.empty(genotypes.n_variants, np.int16)
+    for number, block in enumerate(blocks):
+        owner[block.members] = number
+
+    def part(number: int) -> Floats:
+        inside = [owner[score.variants] == number for score in scores]
+        pairs = [
+            (s.variants[rows], s.weights[rows]) for s, rows in zip(scores, inside, strict=True)
+        ]
+        variants = np.unique(np.concatenate([np.zeros(0, np.intp), *(own for own, _ in pairs)]))
+        weights = np.zeros((len(variants), len(scores)))
+        for column, score, (own, values) in zip(weights.T, scores, pairs, strict=True):
+            column[np.searchsorted(variants, own)] = values / (np.abs(score.weights).max() or 1.0)
+        if not weights.size:
+            return np.zeros((genotypes.n_samples, len(scores)))
+        return Centred(genotypes.select(variants), threads=1).by_person(weights)
+
+    return list(ordered_map(part, range(len(blocks)), threads))
+
+
+def _matched(regions: Sequence[Region], others: Ints) -> Bools:
+    """Which signals another search has too. Each of its signals is matched once, closest LD first.
+
+    One in little LD still counts if it lies in the region: only the choice of SNP then differs.
+    """
+    pairs = [
+        (-region.r2[at], number, region.rows[at])
+        for number, region in enumerate(regions)
+        for at in np.flatnonzero(np.isin(region.rows, others))
+    ]
+    matched, taken = np.zeros(len(regions), bool), set()
+    for _, number, variant in sorted(pairs):
+        if not matched[number] and variant not in taken:
+            matched[number] = True
+            taken.add(variant)
+    return matched

@@ -36,6 +36,7 @@ def normal_deviates(x: Floats, scores: Floats, z: Floats) -> Floats:
     if far.any():
         sign, size = np.sign(z[far]), np.abs(z[far])
         values, counts = _binned(x[far], _BINS_OF_X)
+        values, counts = values[:, counts.any(axis=0)], counts[:, counts.any(axis=0)]
         levels, sizes = _binned(np.broadcast_to(scores, x.shape)[far], _BINS_OF_SCORES)
         exact = _deviates(sign[:, None] * values, counts, levels, sizes / x.shape[1], size)
         deviates[far] = sign * np.clip(exact, 0, size)
@@ -43,7 +44,7 @@ def normal_deviates(x: Floats, scores: Floats, z: Floats) -> Floats:
 
 
 def _binned(x: Floats, n_bins: int) -> tuple[Floats, Floats]:
-    """For each row, the centred mean and the size of each bin. Unused bins are dropped."""
+    """For each row, the centred mean and the size of each bin."""
     low = x.min(axis=1, keepdims=True)
     width = np.maximum(x.max(axis=1, keepdims=True) - low, 1e-30) / (n_bins - 0.5)
     bins = ((x - low) / width).astype(np.intp) + n_bins * np.arange(len(x))[:, None]
@@ -52,8 +53,7 @@ def _binned(x: Floats, n_bins: int) -> tuple[Floats, Floats]:
         for weights in (None, x.ravel())
     )
     means = sums / np.maximum(counts, 1) - sums.sum(axis=1, keepdims=True) / x.shape[1]
-    used = counts.any(axis=0)
-    return np.where(counts > 0, means, 0)[:, used], counts[:, used]
+    return np.where(counts > 0, means, 0), counts
 
 
 def _deviates(x: Floats, counts: Floats, scores: Floats, chances: Floats, z: Floats) -> Floats:

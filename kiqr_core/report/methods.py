@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from kiqr_core.genetics.loci.credible import COVERAGE, LINKED_R2
-from kiqr_core.genetics.loci.linkage import LOCUS_R2, PROXY_R2
+from kiqr_core.genetics.loci.linkage import PROXY_R2
 from kiqr_core.genetics.loci.profiles import snps_per_model
-from kiqr_core.genotypes.ld import WINDOW_BP
+from kiqr_core.genotypes.ld import LOCUS_R2
 from kiqr_core.quantile.signals.effects import LABEL_FDR
 from kiqr_core.report import selection, summary
 from kiqr_core.report.model_methods import fit_sentences
@@ -140,8 +140,8 @@ def _close_ups(results: Results) -> Iterator[str]:
     guided = any(signal.published for signal in results.signals)
     yield (
         f"For each signal, given the others, a {percent(COVERAGE)} credible set was formed from "
-        f"approximate Bayes factors for one causal SNP within {distance(WINDOW_BP)} and in LD "
-        f"with it (r² ≥ {LINKED_R2:g})"
+        f"approximate Bayes factors for one causal SNP within {distance(results.ld_window)} "
+        f"and in LD with it (r² ≥ {LINKED_R2:g})"
         f"{', favouring SNPs in LD with its published lead if it had one' if guided else ''}."
     )
     yield _curves(results, len(results.signals))
@@ -171,7 +171,7 @@ def _loci(results: Results) -> str:
     if not results.loci:
         return ""
     text = (
-        f"Selected SNPs within {distance(WINDOW_BP)} of a lead SNP and in LD with it (r² ≥ "
+        f"Selected SNPs within {distance(results.ld_window)} of a lead SNP and in LD with it (r² ≥ "
         f"{LOCUS_R2:g} in the people analysed) formed a locus, whose effect came from an "
         "unpenalised refit of the selected model."
     )

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from kiqr_core.genetics.loci.credible import COVERAGE
 from kiqr_core.genetics.loci.distributions import FEWEST_PEOPLE
-from kiqr_core.genetics.loci.linkage import LOCUS_R2, PROXY_R2
-from kiqr_core.genotypes.ld import WINDOW_BP
+from kiqr_core.genetics.loci.linkage import PROXY_R2
+from kiqr_core.genotypes.ld import LOCUS_R2
 from kiqr_core.report import methods, selection, summary, words
 from kiqr_core.report.closeups import axes, region, sparkline, trait
 from kiqr_core.report.closeups.panels import close_up
@@ -88,7 +88,7 @@ def _templates(results: Results, images: dict[str, bytes]) -> jinja2.Environment
         "images": {name: base64.b64encode(png).decode() for name, png in images.items()},
         "version": __version__,
         "limits": _LIMITS | {"group": FEWEST_PEOPLE},
-        "ld": {"window": WINDOW_BP, "locus": LOCUS_R2, "proxy": PROXY_R2},
+        "ld": {"window": results.ld_window, "locus": LOCUS_R2, "proxy": PROXY_R2},
         "methods": methods,
         "coverage": words.percent(COVERAGE),
         "axes": axes,

@@ -6,6 +6,7 @@ import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.genetics.priors.replication import Replication
+from kiqr_core.genotypes.ld import LEAST_REACH
 from kiqr_core.report.findings import Discovery, Locus, Signal
 
 
@@ -159,6 +160,7 @@ class Results:
     discovery: Discovery | None = None  # None if the fits are from before there were signals
     replication: Replication | None = None
     releases: tuple[str, ...] = ()  # of kiqr, that made the stages shown
+    ld_window: int = LEAST_REACH  # how far LD reaches, in bp
 
     @property
     def signals(self) -> tuple[Signal, ...]:

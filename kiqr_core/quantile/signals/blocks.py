@@ -1,7 +1,7 @@
 """The columns as the search reads them: in blocks that are independent of one another."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -10,8 +10,10 @@ import numpy as np
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.numerics.residuals import norms, orthonormal, without
 
+_REDUNDANT = 1e-4  # single precision resolves no smaller share of a column's variance
 
-class Source(Protocol):
+
+class ColumnSource(Protocol):
     """Columns that need not fit in memory. Each is centred."""
 
     def products(self, vectors: Floats) -> tuple[Floats, Floats]:
@@ -44,17 +46,18 @@ class Dependence(Protocol):
     def tests(self, responses: Floats, /) -> Tests: ...
 
     def design_effects(self, rows: Floats, response: Floats, /) -> Floats:
-        """As `refit` takes them."""
+        """The variance of each row's product with `response`, over that for independent rows."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Block:
     """Column j of `source` is column `members[j]` of the whole; `members` ascend."""
 
     members: Ints
-    source: Source
+    source: ColumnSource
     covariates: Floats
     dependence: Dependence | None = None
+    _lengths: Floats | None = field(default=None, init=False)
 
     @cached_property
     def basis(self) -> Floats:
@@ -70,6 +73,15 @@ class Block:
         values = self.source.take(index)
         basis = self.basis.astype(values.dtype)
         return values - (values @ basis) @ basis.T
+
+    def z_scores(self, vectors: Floats) -> Floats:
+        """x'v / |x| for each adjusted column x, and each of the vectors, which are adjusted."""
+        if self._lengths is not None:
+            return self.source.products(vectors)[0] / self._lengths
+        products, squares = self.source.products(np.hstack([vectors, self.basis]))
+        left = squares - norms(products[:, vectors.shape[1] :].T) ** 2
+        self._lengths = np.sqrt(np.where(left > _REDUNDANT * squares, left, np.inf))[:, None]
+        return products[:, : vectors.shape[1]] / self._lengths
 
     def tests(self, responses: Floats) -> Tests:
         responses = without(responses, self.basis)

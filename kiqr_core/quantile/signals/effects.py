@@ -9,11 +9,12 @@ import numpy as np
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.numerics.residuals import each_given_the_rest, norms, orthonormal, without
 from kiqr_core.numerics.saddlepoint import normal_deviates
-from kiqr_core.numerics.tails import log10p_of, normal_scores
+from kiqr_core.numerics.tails import log10p_of
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.inference.unpenalised import rank_scores, refit
 from kiqr_core.quantile.loss import robust_sd
 from kiqr_core.quantile.signals.blocks import Block
+from kiqr_core.quantile.signals.responses import trait_scores
 from kiqr_core.quantile.signals.search import Signals
 from kiqr_core.quantile.signals.stepwise import joint_fit, log_q_values
 
@@ -24,20 +25,32 @@ _NORMAL_Z = np.array([NormalDist().inv_cdf(level) for level in _LEVELS.tolist()]
 _NORMAL_SPARSITY = np.sqrt(2 * np.pi) * np.exp(_NORMAL_Z**2 / 2)
 _TAIL = 4  # levels at each end whose effects are averaged
 _BOTH_TAILS = 1 / 3  # the least ratio of the tails' opposite effects that counts as spread
-_CLIPPED_SDS = 6
+_CLIPPED_SDS = 6  # so that an outlier cannot decide the fit in the trait's units
+LARGE_TIE = 0.05  # of the rows
+_NOTHING = 1e-4  # of the trait's mean deviation; the solver's smoothing leaves less
 
 
 def at_quantile(
     blocks: Sequence[Block], signals: Signals, y: Floats, tau: float, threads: int
 ) -> Floats:
-    """Rows of each signal's effect, its standard error and -log10 P of the rank-score test."""
+    """Rows of each signal's effect, its standard error and -log10 P of the rank-score test.
+
+    All three are NaN where the quantile lies in one tie whatever the genotype. The effect is then 0
+    by construction, while the rank scores would share out the tie and test something else.
+    """
 
     def fit(block: Block, index: Ints, offset: Floats) -> Floats:
         given = np.column_stack([block.covariates, offset])
         effects = block.dependence.design_effects if block.dependence else None
-        joint = refit(np.column_stack([given, block.source.take(index).T]), y, tau, effects)
+        X = np.column_stack([given, block.source.take(index).T])
+        joint = refit(X, y, tau, effects)
         z = _tested(block, _adjusted(block, index, offset), rank_scores(given, y, tau))
-        return np.array([joint.coef[-len(index) :], joint.se[-len(index) :], log10p_of(z)])
+        table = np.array([joint.coef[-len(index) :], joint.se[-len(index) :], log10p_of(z)])
+        nothing = _NOTHING * np.abs(y - np.median(y)).mean()
+        on_the_fit = np.abs(y - joint.intercept - X @ np.nan_to_num(joint.coef)) < nothing
+        if on_the_fit.sum() - X.shape[1] > LARGE_TIE * len(y):  # any fit passes through a few
+            table[:, np.abs(table[0]) < nothing] = np.nan
+        return table
 
     return _by_block(fit, blocks, signals, 3, threads)
 
@@ -52,7 +65,8 @@ def across_quantiles(
     on both scales, and P is the larger of the two (Berger, 1982).
     """
     reach = _CLIPPED_SDS * robust_sd(residuals)
-    raw, scores = np.clip(residuals - np.median(residuals), -reach, reach), normal_scores(residuals)
+    raw = np.clip(residuals - np.median(residuals), -reach, reach)
+    scores = trait_scores(residuals, blocks[0].basis)
 
     def test(block: Block, index: Ints, offset: Floats) -> Floats:
         values = _adjusted(block, index, offset)

@@ -6,6 +6,7 @@ Dividing by weights that sum to 1 keeps the false discovery rate (Genovese, Roed
 
 from dataclasses import dataclass
 from math import log
+from statistics import NormalDist
 
 import numpy as np
 
@@ -15,30 +16,34 @@ from kiqr_core.numerics.tails import log_upper_tail
 
 TESTS = ("published", "location", "joint")
 PUBLISHED, LOCATION, JOINT = range(3)
-_LOCATION_SHARE = 0.8  # of an unpublished column's weight; the rest is for location and scale
+# An unpublished column's weight is split between the tests of location, and of location and scale.
+# Most known effects are shifts, and giving up a fifth raises the z that they need by only 0.05.
+_SHARES = np.array([0.8, 0.2])
 # However large its weight, a signal needs this two-sided P in the data at hand.
 NOMINAL = np.array([0.05, 0.05, 0.01])
 
 
 @dataclass(frozen=True)
 class Hypotheses:
-    """Every column has the weight `each`. A lead has its own too, in its published direction."""
+    """Every column has the weight `each`. A lead also has one for each direction of effect."""
 
     each: float
-    lead: Floats  # 0 for a column that is no lead
-    sign: Floats  # 0 if the direction is unknown
+    up: Floats  # 0 for a column that is no lead
+    down: Floats
 
     def __getitem__(self, index: Ints | list[int]) -> "Hypotheses":
-        return Hypotheses(self.each, self.lead[index], self.sign[index])
+        return Hypotheses(self.each, self.up[index], self.down[index])
 
     def weighted(self, log_p: Floats, location: Floats) -> Floats:
         """log(P / weight) for each column and test; infinite if the test cannot make a signal."""
-        sides = np.select([self.sign == 0, self.sign * location > 0], [1.0, 2.0], 0.0)
-        shares = self.each * np.array([_LOCATION_SHARE, 1 - _LOCATION_SHARE])
         with np.errstate(divide="ignore"):
-            published = log_p[:, :1] - np.log(sides * self.lead)[:, None]
-        weighted = np.hstack([published, log_p[:, 1:] - np.log(shares)])
+            one_sided = log_p[:, 0] - np.log(2 * np.where(location > 0, self.up, self.down))
+        weighted = np.column_stack([one_sided, log_p[:, 1:] - np.log(self.each * _SHARES)])
         return np.where(log_p <= np.log(NOMINAL), weighted, np.inf)
+
+    def least_z(self, bound: float) -> float:
+        """The length of z below which no column but a lead has a weighted P within `bound`."""
+        return -NormalDist().inv_cdf(min(bound * self.each * _SHARES[0], NOMINAL[0]) / 2)
 
 
 def log_p_values(z: Floats) -> Floats:
@@ -54,9 +59,3 @@ def exact_log_p(column: Floats, vectors: Floats, z: Floats) -> Floats:
     log_p = log_p_values(np.array([[location, 0.0]]))
     log_p[0, JOINT] = -(joint**2) / 2
     return log_p
-
-
-def lead_p(z: Floats, sign: Floats) -> Floats:
-    """One-sided in the published direction, where there is one."""
-    one_sided = np.exp(log_upper_tail(np.where(sign == 0, np.abs(z), sign * z)))
-    return np.where(sign == 0, 2 * one_sided, one_sided)

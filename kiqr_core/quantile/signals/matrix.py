@@ -5,7 +5,7 @@ import numpy as np
 from kiqr_core.arrays import Floats
 from kiqr_core.quantile.prior import Leads, Prior
 from kiqr_core.quantile.signals.blocks import Block, InMemory
-from kiqr_core.quantile.signals.search import Signals, search_signals
+from kiqr_core.quantile.signals.search import Knowledge, Signals, search_signals
 
 
 def signals_of_matrix(
@@ -17,9 +17,10 @@ def signals_of_matrix(
     n_tested: int,
 ) -> Signals:
     """`values` holds one standardised column a row. Each member of the prior is a lead."""
-    leads = None
+    knowledge = Knowledge()
     if prior:
         unknown, sign = np.full(len(prior.members), np.nan), np.nan_to_num(np.sign(prior.effects))
         leads = Leads(prior.members, prior.effects, unknown, sign).completed(np.ones(len(sign)))
+        knowledge = Knowledge([leads])
     block = Block(np.arange(len(values)), InMemory(values), covariates)
-    return search_signals([block], residuals, leads, fdr, n_tested)
+    return search_signals([block], residuals, knowledge, fdr, n_tested)

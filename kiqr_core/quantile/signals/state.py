@@ -1,85 +1,75 @@
 """One block's part in the search: its statistics, its shortlist and its signals so far."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from math import log
+from typing import NamedTuple
 
 import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.numerics.residuals import norms, orthonormal, without
+from kiqr_core.numerics.residuals import orthonormal, without
 from kiqr_core.quantile.prior import Leads
 from kiqr_core.quantile.signals.blocks import Block
 from kiqr_core.quantile.signals.hypotheses import JOINT, NOMINAL, Hypotheses, log_p_values
 from kiqr_core.quantile.signals.responses import location_and_scale
-from kiqr_core.quantile.signals.stepwise import Evidence, fitted, forward, joint_fit, weigh
+from kiqr_core.quantile.signals.stepwise import Evidence, forward, left_by, weigh
 
-_SHORTLIST_CELLS = 1 << 25
+_SHORTLIST_CELLS = 1 << 24  # bounds the memory of one block's shortlist
 _SHORTLIST_SLACK = 10  # a column may gain this much in weighted P once others are in the model
-_LEADS_AT_ONCE = 64
-_ROWS_PER_SIGNAL = 4
-_REDUNDANT = 1e-4  # single precision resolves no smaller share of a column's variance
-_PUBLISHED, _SHIFT, _SPREAD = range(3)
+_ROWS_PER_SIGNAL = 4  # with fewer, a block's signals would nearly interpolate the trait
+_SAME_SIGNAL_R2 = 0.5
+
+
+class Explained(NamedTuple):
+    """What one block, or several, predict of the responses."""
+
+    published: Floats  # a column for each published score
+    location: Floats  # by the signals
+    scale: Floats
+
+    def less(self, part: "Explained") -> "Explained":
+        return Explained(*(whole - own for whole, own in zip(self, part, strict=True)))
 
 
 class BlockSearch:
-    """Columns are numbered within the block.
-
-    `explains` has three columns: the published score of the block's leads, and its signals' fits of
-    location and of scale. The other blocks take these out of their responses.
-    """
+    """Columns are numbered within the block. The other blocks take `explains` out of the trait."""
 
     hypotheses: Hypotheses
-    log_p: Floats
-    lead_z: Floats
+    z: Floats  # of location and of scale for every column, given the signals before this round
 
-    def __init__(self, block: Block, leads: Leads) -> None:
-        self.block, self.leads = block, leads.within(block.members)
+    def __init__(self, block: Block, leads: Sequence[Leads], published: Floats) -> None:
+        self.block, self.leads = block, [each.within(block.members) for each in leads]
         self.signals: Ints = np.zeros(0, np.intp)
-        self.evidence = Evidence(np.zeros(0), np.zeros(0), np.zeros(0, np.intp), np.zeros(0))
-        self.explains = np.zeros((len(block.basis), 3))
-        self.values: Floats = np.zeros((0, len(block.basis)))  # of the signals
+        self.evidence = Evidence.joined([])
+        self.explains = Explained(published, *np.zeros((2, len(published))))
+        self.values: Floats = np.zeros((0, len(published)))  # of the signals
         self._weighted = self.values[None]
-        self._squares: Floats | None = None
+        self._all_leads = np.concatenate([self.signals, *(each.members for each in self.leads)])
         self._best = np.full(len(block.members), np.inf, np.float32)
-        for first in range(0, len(self.leads.members), _LEADS_AT_ONCE):
-            part = self.leads.take(slice(first, first + _LEADS_AT_ONCE))
-            self.explains[:, _PUBLISHED] += part.effects @ block.source.take(part.members)
 
-    def scan(self, scores: Floats, explained: Floats) -> None:
-        """Test every column given the signals. `explained` sums every block's `explains`."""
-        block, others = self.block, explained - self.explains
-        responses = location_and_scale(block, scores, others[:, :_SPREAD], others[:, _SPREAD:])
-        self._responses = np.column_stack(responses)
+    def scan(self, scores: Floats, explained: Explained) -> None:
+        """Test every column given the signals. `explained` is the sum over all the blocks."""
+        block, others = self.block, explained.less(self.explains)
+        shifts = np.column_stack([others.published, others.location])
+        self._responses = location_and_scale(block.basis, scores, shifts, others.scale)
         self._tests = block.tests(self._responses)
-        coef = joint_fit(self.values, self._weighted, self._tests.vectors)[0]
-        left = block.degrees - np.einsum("jk,jk->k", coef, self.values @ self._tests.vectors)
-        variance = np.maximum(left, 1e-6) / (block.degrees - len(coef))
-        vectors = (self._tests.vectors - fitted(self._weighted, coef)) / np.sqrt(variance)
-        if self._squares is None:
-            products, squares = block.source.products(np.hstack([vectors, block.basis]))
-            self._squares = squares - norms(products[:, 2:].T) ** 2
-            self._squares[self._squares <= _REDUNDANT * squares] = np.inf
-        else:
-            products = block.source.products(vectors)[0]
-        self._z = products[:, :2] / np.sqrt(self._squares)[:, None]
-        self._z[self.signals] = 0
-        self.log_p = log_p_values(self._z * [1, 0])[:, 0]
-        z = self._z[:, 0].copy()
+        vectors, squares = left_by(self.values, self._weighted, self._tests.vectors, block.degrees)
+        self.z = block.z_scores(vectors / np.sqrt(squares / (block.degrees - len(self.signals))))
+        self.z[self.signals] = 0
+        self._published = self.explains.published @ self._slopes(others.published, scores)
+        z = self.z[:, 0].copy()
         z[self.signals] = self.evidence.z
-        self.lead_z = z[self.leads.members]
+        self.lead_z = [z[each.members] for each in self.leads]
 
     def propose(self, bound: float) -> Floats:
         """Order the shortlist by stepwise selection; returns the log weighted P of each step."""
-        shortlist = self._shortlist(bound * _SHORTLIST_SLACK)
-        values, degrees = self.block.adjusted(shortlist), self.block.degrees
-        most = max(degrees // _ROWS_PER_SIGNAL, 1)
-        weighted, vectors = self._tests.weighted(values), self._tests.vectors
-        picked, path = forward(
-            values, weighted, vectors, degrees, self.hypotheses[shortlist], bound, most
-        )
-        self.signals = shortlist[picked]
+        self._shortlist = self._near(bound * _SHORTLIST_SLACK)
+        picked, path, values, weighted = self._forward(bound)
+        self.signals = self._shortlist[picked]
         self.values = values[picked].astype(np.float64)
         self._weighted = weighted[:, picked].astype(np.float64)
-        return path
+        return path.log_weighted
 
     def accept(self, count: int) -> None:
         self._keep(np.arange(len(self.signals)) < count)
@@ -88,18 +78,48 @@ class BlockSearch:
         self._keep(np.arange(len(self.signals)) != position)
 
     def settle(self) -> None:
-        """Fit the signals. What they share with the published score is left to that score."""
-        published = without(self.explains[:, _PUBLISHED], self.block.basis)
-        for kind, response in zip((_SHIFT, _SPREAD), self._responses.T, strict=True):
-            used = self.values if kind == _SHIFT else self.values[self.evidence.test == JOINT]
-            beside = [published] if kind == _SHIFT else []
-            basis = orthonormal(np.column_stack([*beside, used.T]))
-            self.explains[:, kind] = basis @ (basis.T @ response)
+        """Fit the signals. What they share with the published scores is left to those."""
+        published = without(self._published, self.block.basis)
+        location = orthonormal(np.column_stack([published, self.values.T]))
+        scale = orthonormal(self.values[self.evidence.test == JOINT].T)
+        pairs = zip((location, scale), self._responses.T, strict=True)
+        fits = (basis @ (basis.T @ response) for basis, response in pairs)
+        self.explains = Explained(self.explains.published, *fits)
 
-    def offset(self, scores: Floats, explained: Floats) -> Floats:
-        others = without((explained - self.explains)[:, :_SPREAD], self.block.basis)
-        basis = orthonormal(others)
-        return basis @ (basis.T @ scores)
+    def extend(self, bound: float) -> None:
+        """Add the columns that come next, given the signals, and find the `span` of each.
+
+        That is the first and the last shortlisted column in close LD with it, however far away.
+        """
+        given = np.searchsorted(self._shortlist, self.signals)
+        picked, path, values, _ = self._forward(bound, given)
+        path = replace(path, log_weighted=np.maximum.accumulate(path.log_weighted))
+        rows = [*given, *picked]
+        self.signals, self.values = self._shortlist[rows], values[rows]
+        self.evidence = Evidence.joined([self.evidence, path])
+        squares = np.einsum("ji,ji->j", values, values)
+        close = (self.values @ values.T) ** 2 >= _SAME_SIGNAL_R2 * np.outer(squares[rows], squares)
+        self.span = np.array([self._shortlist[row][[0, -1]] for row in close]).reshape(-1, 2)
+
+    def offset(self, scores: Floats, explained: Explained) -> Floats:
+        """The other blocks' prediction of the trait's normal scores."""
+        others = explained.less(self.explains)
+        shifts = np.column_stack([others.published, others.location])
+        return without(shifts, self.block.basis) @ self._slopes(shifts, scores)
+
+    def _slopes(self, columns: Floats, scores: Floats) -> Floats:
+        columns = without(columns, self.block.basis)
+        sizes = np.maximum(np.abs(columns).max(axis=0, initial=0), 1e-300)
+        return np.linalg.lstsq(columns / sizes, scores, rcond=1e-6)[0] / sizes
+
+    def _forward(
+        self, bound: float, given: Ints | None = None
+    ) -> tuple[list[int], Evidence, Floats, Floats]:
+        values, degrees = self.block.adjusted(self._shortlist), self.block.degrees
+        weighted, most = self._tests.weighted(values), max(degrees // _ROWS_PER_SIGNAL, 1)
+        vectors, hypotheses = self._tests.vectors, self.hypotheses[self._shortlist]
+        picked, path = forward(values, weighted, vectors, degrees, hypotheses, bound, most, given)
+        return picked, path, values, weighted
 
     def _keep(self, kept: Bools) -> None:
         self.signals = self.signals[kept]
@@ -107,18 +127,18 @@ class BlockSearch:
         vectors, hypotheses = self._tests.vectors, self.hypotheses[self.signals]
         self.evidence = weigh(self.values, self._weighted, vectors, self.block.degrees, hypotheses)
 
-    def _shortlist(self, bound: float) -> Ints:
+    def _near(self, bound: float) -> Ints:
         """The signals, the columns that come near now, and those that did in an earlier round."""
-        z = self._z * self._tests.slack
-        near = np.flatnonzero(np.einsum("jk,jk->j", z, z) > 2)
-        z, now = z[near], np.full(len(self._best), np.inf, np.float32)
-        log_p = log_p_values(z)
-        lenient = np.minimum(log_p, np.log(NOMINAL))
-        now[near] = self.hypotheses[near].weighted(lenient, z[:, 0]).min(axis=1)
-        self._best = np.minimum(self._best, now)
-        room = max(_SHORTLIST_CELLS // len(self._responses) // 2, 1)
-        chosen = [self.signals]
-        for values in (now, self._best):
-            within = np.flatnonzero(values <= log(bound))
-            chosen.append(within[np.argsort(values[within], kind="stable")[:room]])
+        z = self.z * self._tests.slack
+        squares = np.einsum("jk,jk->j", z, z)
+        near = np.flatnonzero(squares > self.hypotheses.least_z(bound) ** 2)
+        near = np.union1d(near, self._all_leads[squares[self._all_leads] > 2])
+        lenient = np.minimum(log_p_values(z[near]), np.log(NOMINAL))
+        now = self.hypotheses[near].weighted(lenient, z[near, 0]).min(axis=1)
+        self._best[near] = np.minimum(self._best[near], now)
+        ever = np.flatnonzero(self._best <= log(bound))
+        room, chosen = max(_SHORTLIST_CELLS // len(self._responses), 1), [self.signals]
+        for columns, values in ((near, now), (ever, self._best[ever])):
+            order = np.argsort(values, kind="stable")[:room]
+            chosen.append(columns[order[values[order] <= log(bound)]])
         return np.unique(np.concatenate(chosen))

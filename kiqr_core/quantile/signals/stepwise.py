@@ -6,10 +6,12 @@ from math import log
 
 import numpy as np
 
-from kiqr_core.arrays import Floats, Ints
+from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.numerics.forward import LEAST_LEFT, Forward
 from kiqr_core.numerics.residuals import each_given_the_rest, without
 from kiqr_core.quantile.signals.hypotheses import Hypotheses, exact_log_p, log_p_values
+
+_LEAST_UNEXPLAINED = 1e-6  # of a response's variance, so that a perfect fit has a finite z
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,18 @@ class Evidence:
     test: Ints  # position in TESTS
     z: Floats  # of location
 
+    @classmethod
+    def of(cls, log_p: Floats, z: Floats, hypotheses: Hypotheses) -> "Evidence":
+        log_weighted = hypotheses.weighted(log_p, z)
+        test, rows = log_weighted.argmin(axis=1), np.arange(len(z))
+        return cls(log_weighted[rows, test], log_p[rows, test], test, z)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Evidence"]) -> "Evidence":
+        none = cls(np.zeros(0), np.zeros(0), np.zeros(0, np.intp), np.zeros(0))
+        columns = zip(*(vars(part).values() for part in (none, *parts)), strict=True)
+        return cls(*map(np.concatenate, columns))
+
 
 def forward(
     values: Floats,
@@ -30,41 +44,52 @@ def forward(
     hypotheses: Hypotheses,
     bound: float,
     most: int,
-) -> tuple[list[int], Floats]:
-    """Rows of `values`, each the strongest given those before it, and their log weighted P.
+    given: Ints | None = None,
+) -> tuple[list[int], Evidence]:
+    """Rows of `values`, each the strongest given those before it, until none is within `bound`.
 
-    It ends when no weighted P is within `bound`. Conditioning only on stronger columns matters:
-    given a full model, whose false members were chosen to fit well together, each looks too good.
-    `weighted` is as `Tests.weighted` gives it.
+    Conditioning only on stronger columns matters: given a full model, whose false members were
+    chosen to fit well together, each looks too good. `weighted` is as `Tests.weighted` gives it.
+
+    If rows are `given`, they come first and are not returned, and they alone lower the residual
+    variance. Were false signals to lower it, each would make the next one look better.
     """
+    first = [] if given is None else given.tolist()
     squares = np.broadcast_to(np.einsum("ji,kji->kj", values, weighted), (2, len(values)))
-    directions = np.empty((min(most, len(values)), values.shape[1]))
+    directions = np.empty((min(max(most, len(first)), len(values)), values.shape[1]))
     fits = Forward(squares, (values @ vectors.astype(values.dtype)).T, len(directions))
-    floor = LEAST_LEFT * squares + 1e-12
-    unexplained, too_light = np.full(2, float(degrees)), np.zeros(len(values))
-    picked: list[int] = []
-    path: list[float] = []
-    while len(picked) < len(directions):
-        earlier = directions[: len(picked)]
-        variance = np.maximum(unexplained, 1e-6 * degrees) / (degrees - len(picked))
+    floor, unexplained, left = LEAST_LEFT * squares + 1e-12, np.full(2, float(degrees)), degrees
+    too_light = np.zeros(len(values))  # by how much the normal tail flatters a row
+
+    def strongest(earlier: Floats) -> tuple[int, Evidence] | None:
+        variance = np.maximum(unexplained, _LEAST_UNEXPLAINED * degrees) / left
         z = (fits.products / np.sqrt(np.maximum(fits.squares, floor) * variance[:, None])).T
         rough = hypotheses.weighted(log_p_values(z), z[:, 0]).min(axis=1)
         rough[(fits.squares <= floor).any(axis=0)] = np.inf
-        checked: dict[int, Floats] = {}
-        while (best := int((rough + too_light).argmin())) not in checked:
-            if not rough[best] + too_light[best] <= log(bound):
-                return picked, np.array(path)
-            checked[best] = values[best] - (earlier @ values[best]) @ earlier
-            log_p = exact_log_p(checked[best], vectors, z[best])
-            too_light[best] = hypotheses[[best]].weighted(log_p, z[best, :1]).min() - rough[best]
-        if not rough[best] + too_light[best] <= log(bound):
+        checked: dict[int, Evidence] = {}
+        while (rough + too_light)[best := int((rough + too_light).argmin())] <= log(bound):
+            if best in checked:
+                return best, checked[best]
+            log_p = exact_log_p(without(values[best], earlier.T), vectors, z[best])
+            checked[best] = Evidence.of(log_p, z[best, :1], hypotheses[[best]])
+            too_light[best] = checked[best].log_weighted[0] - rough[best]
+        return None
+
+    path: dict[int, Evidence] = {}
+    for count in range(len(directions)):
+        if count < len(first):
+            best = first[count]
+        elif step := strongest(directions[:count]):
+            best, path[step[0]] = step
+        else:
             break
-        direction = directions[len(picked)] = checked[best] / np.linalg.norm(checked[best])
-        unexplained -= fits.enter(best, weighted[:, best] @ values.T) ** 2
-        vectors = without(vectors, direction[:, None])
-        picked.append(best)
-        path.append(rough[best] + too_light[best])
-    return picked, np.array(path)
+        own = without(values[best], directions[:count].T)
+        directions[count] = own / np.linalg.norm(own)
+        vectors = without(vectors, directions[count, :, None])
+        explained = fits.enter(best, weighted[:, best] @ values.T)
+        if given is None or count < len(first):
+            unexplained, left = unexplained - explained**2, left - 1
+    return list(path), Evidence.joined(list(path.values()))
 
 
 def joint_fit(values: Floats, weighted: Floats, vectors: Floats) -> tuple[Floats, Floats]:
@@ -85,25 +110,30 @@ def z_given_the_first(values: Floats, weighted: Floats, vectors: Floats, count: 
     return products / np.sqrt(np.maximum(squares, 1e-12))
 
 
-def fitted(weighted: Floats, coef: Floats) -> Floats:
-    """What the rows, with these coefficients, explain of each test's vector."""
-    return (coef.T[:, None] @ weighted)[:, 0].T
+def left_by(
+    values: Floats, weighted: Floats, vectors: Floats, degrees: int
+) -> tuple[Floats, Floats]:
+    """What the rows of `values` leave of each test's vector, and of its sum of squares."""
+    coef = joint_fit(values, weighted, vectors)[0]
+    unexplained = degrees - np.einsum("jk,jk->k", coef, values @ vectors)
+    residuals = vectors - (coef.T[:, None] @ weighted)[:, 0].T
+    return residuals, np.maximum(unexplained, _LEAST_UNEXPLAINED * degrees)
 
 
 def weigh(
     values: Floats, weighted: Floats, vectors: Floats, degrees: int, hypotheses: Hypotheses
 ) -> Evidence:
     """The evidence for each row of `values`, given all the others."""
-    own, (coef, se) = each_given_the_rest(values), joint_fit(values, weighted, vectors)
-    along, unexplained = coef / se, degrees - np.einsum("jk,jk->k", coef, values @ vectors)
-    variance = (np.maximum(unexplained, 1e-6 * degrees) + along**2) / (degrees - len(values) + 1)
-    z, residuals = along / np.sqrt(variance), vectors - fitted(weighted, coef)
+    if not len(values):
+        return Evidence.joined([])
+    coef, se = joint_fit(values, weighted, vectors)
+    residuals, unexplained = left_by(values, weighted, vectors, degrees)
+    along = coef / se
+    z = along / np.sqrt((unexplained + along**2) / (degrees - len(values) + 1))
     log_p = np.empty((len(values), 3))
-    for j, column in enumerate(own):
+    for j, column in enumerate(each_given_the_rest(values)):
         log_p[j] = exact_log_p(column, residuals + np.outer(column, coef[j]), z[j])[0]
-    log_weighted = hypotheses.weighted(log_p, z[:, 0])
-    test, rows = log_weighted.argmin(axis=1), np.arange(len(values))
-    return Evidence(log_weighted[rows, test], log_p[rows, test], test, z[:, 0])
+    return Evidence.of(log_p, z[:, 0], hypotheses)
 
 
 def step_up(paths: Sequence[Floats], fdr: float) -> list[int]:
@@ -115,8 +145,19 @@ def step_up(paths: Sequence[Floats], fdr: float) -> list[int]:
     return [int(np.count_nonzero(path <= cut)) for path in running]
 
 
-def log_q_values(log_weighted: Floats) -> Floats:
-    """The least false discovery rate at which each of these would pass."""
-    order = np.argsort(log_weighted, kind="stable")
-    ratios = log_weighted[order] - np.log(np.arange(1, len(order) + 1))
-    return np.minimum.accumulate(ratios[::-1])[::-1][np.argsort(order)]
+def log_q_values(log_weighted: Floats, log_unweighted: Floats | None = None) -> Floats:
+    """The least false discovery rate at which each of these would pass.
+
+    Those that have an unweighted value must also pass by it among themselves; the rest have -inf.
+    The one that needs the highest rate leaves first, which raises what the others need.
+    """
+    log_q, inside, level = np.empty(len(log_weighted)), np.arange(len(log_weighted)), np.inf
+    unweighted = np.full(len(inside), -np.inf) if log_unweighted is None else log_unweighted
+    while inside.size:
+        apart: Bools = unweighted[inside] > -np.inf
+        needs = np.maximum(
+            log_weighted[inside] - log(len(inside)), unweighted[inside] - log(max(apart.sum(), 1))
+        )
+        level = log_q[inside[needs.argmax()]] = min(level, needs.max())
+        inside = np.delete(inside, needs.argmax())
+    return log_q

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from kiqr_core.options import StageOptions, option
 
@@ -40,4 +41,11 @@ class QcOptions(StageOptions):
         high=0.5,
     )
     min_r2: float = option(0.3, "Lowest imputation quality (MaCH r²) kept.", low=0, high=1)
+    ld_window: Literal["auto"] | float = option(
+        "auto",
+        "How far LD reaches, for leads, loci and credible sets; auto measures it in the cohort.",
+        metavar="auto|KB",
+        low=1,
+        high=1e7,
+    )
     hard_calls: bool = option(False, "Ignore dosages, and read the hard calls of a .pgen.")

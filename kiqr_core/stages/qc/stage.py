@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text.tsv import Coded, PValues, write_tsv
 from kiqr_core.genetics.qc.filters import Filters, Statistics, Thresholds, filter_genotypes
 from kiqr_core.genetics.qc.imputation import WELL_IMPUTED_R2, well_imputed
+from kiqr_core.genotypes.ld import measure_reach
 from kiqr_core.genotypes.storage.locating import locate
 from kiqr_core.genotypes.view import Genotypes, open_genotypes
 from kiqr_core.rundir.directory import RunDirectory
@@ -36,6 +38,14 @@ class Cohort:
     a1_freq: Floats  # of the passing variants; as in PLINK 2, 0.5 for one without a call
     reference: Bools  # passing samples that count in frequencies: founders, or all if too few
     well_imputed: Bools  # passing variants that are fit for pruning, PCs and kinship
+    given_window: float | None = None  # --ld-window, in kb
+
+    @cached_property
+    def ld_window(self) -> int:
+        """How far LD reaches, in bp."""
+        if self.given_window:
+            return round(1000 * self.given_window)
+        return measure_reach(self.genotypes)
 
 
 def run(options: QcOptions) -> None:
@@ -103,8 +113,14 @@ def load_cohort(qc: Finished) -> Cohort:
         np.load(qc.path / PASSING_VARIANTS), np.load(qc.path / PASSING_SAMPLES)
     )
     reliable = np.load(qc.path / WELL_IMPUTED) if dosages else np.ones(passing.n_variants, bool)
+    window = qc.options.get("ld_window", "auto")
     return Cohort(
-        everything, passing, np.load(qc.path / A1_FREQ), np.load(qc.path / REFERENCE), reliable
+        everything,
+        passing,
+        np.load(qc.path / A1_FREQ),
+        np.load(qc.path / REFERENCE),
+        reliable,
+        None if window == "auto" else window,
     )
 
 

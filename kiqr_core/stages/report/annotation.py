@@ -13,14 +13,14 @@ from kiqr_core.formats.annotation.genes import read_genes
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.loci.linkage import PROXY_R2
-from kiqr_core.genotypes.ld import WINDOW_BP, nearby, r_squared
+from kiqr_core.genotypes.ld import nearby, r_squared
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.report.findings import Signal, Site
 
 logger = logging.getLogger(__name__)
 
 
-def with_genes(sites: list[Site], path: Path, genotypes: Genotypes) -> list[Site]:
+def with_genes(sites: list[Site], path: Path, genotypes: Genotypes, window: int) -> list[Site]:
     genes, chromosomes = read_genes(path, genotypes.autosomes), genotypes.variants.chrom_names
     if not any(map(genes.on, chromosomes)):
         raise InputError(
@@ -34,18 +34,20 @@ def with_genes(sites: list[Site], path: Path, genotypes: Genotypes) -> list[Site
     def annotated(site: Site) -> Site:
         chrom, pos = site.lead.chrom, site.lead.pos
         if isinstance(site, Signal):
-            near = [g for g in genes.on(chrom) if g.start - WINDOW_BP <= pos <= g.end + WINDOW_BP]
+            near = [g for g in genes.on(chrom) if g.start - window <= pos <= g.end + window]
             site = replace(site, around=replace(site.around, genes=tuple(near)))
         return replace(site, gene=genes.nearest(chrom, pos))
 
     return list(map(annotated, sites))
 
 
-def with_known_traits(sites: list[Site], path: Path, genotypes: Genotypes) -> list[Site]:
+def with_known_traits(
+    sites: list[Site], path: Path, genotypes: Genotypes, window: int
+) -> list[Site]:
     """Traits reported for a site's own SNPs, or for a close proxy among the cohort's variants."""
     variants = genotypes.variants
     _require_rsids(variants, path)
-    windows = {snp.row: nearby(variants, snp.row, WINDOW_BP) for site in sites for snp in site.snps}
+    windows = {snp.row: nearby(variants, snp.row, window) for site in sites for snp in site.snps}
     around = np.unique(np.concatenate([np.empty(0, int), *windows.values()]))
     ids = arrow.take(variants.id, around).to_pylist()
     names = dict(zip(around.tolist(), map(rsids, ids), strict=True))

@@ -40,7 +40,7 @@ def find_loci(
     found = (selection for fit in fits for selection in _selections(fit, genotypes, prior_rows))
     for selection in sorted(found, key=_weakness):
         by_row[selection.snp.row].append(selection)
-    groups = group_by_ld(genotypes, np.array(list(by_row), int))
+    groups = group_by_ld(genotypes, np.array(list(by_row), int), analysis.ld_window)
     leads = np.array([group[0] for group in groups], int)
     taus = [fit.details["tau"] for fit in fits]
     trait, relatives = (design.y, design.covariates), analysis.design_effects

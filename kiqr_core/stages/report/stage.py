@@ -73,9 +73,9 @@ def _gather(
     n_curves = MOST_PANELS if discovery is None else 0 if signals else LOCI_PER_SHEET
     sites: list[Site] = [*signals, *find_loci(analysis, fits, summarised, n_curves, threads)]
     if options.genes:
-        sites = with_genes(sites, options.genes, genotypes)
+        sites = with_genes(sites, options.genes, genotypes, analysis.ld_window)
     if options.known:
-        sites = with_known_traits(sites, options.known, genotypes)
+        sites = with_known_traits(sites, options.known, genotypes, analysis.ld_window)
     signals = tuple(site for site in sites if isinstance(site, Signal))
     return Results(
         trait=analysis.design.trait,
@@ -93,6 +93,7 @@ def _gather(
         known_source=options.known.name if options.known else None,
         discovery=discovery and replace(discovery, signals=signals),
         replication=replicated,
+        ld_window=analysis.ld_window,
         releases=_releases([analysis.qc, analysis.screen, prior_stage, *fits]),
     )
 

@@ -53,9 +53,9 @@ def load_analysis(run: RunDirectory) -> Analysis:
             f"directory, in {run.path / TRAITS}."
         )
     qc = run.used_by(screen, "qc") or run.require("qc")
-    details = screen.details
+    details, cohort = screen.details, load_cohort(qc)
     with np.load(screen.path / ARRAYS, allow_pickle=False) as arrays:
-        genotypes = load_cohort(qc).genotypes.select(samples=arrays["people"]).with_sex_rules()
+        genotypes = cohort.genotypes.select(samples=arrays["people"]).with_sex_rules()
         design = Design(
             trait=details["trait"],
             y=arrays["y"],
@@ -77,6 +77,7 @@ def load_analysis(run: RunDirectory) -> Analysis:
             n_tested=screen.counts["tested"],
             tau=screen.options["tau"],
             top=screen.options["top"],
+            ld_window=cohort.ld_window,
             mixed=load_model(screen, genotypes),
         )
 

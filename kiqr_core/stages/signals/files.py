@@ -43,6 +43,7 @@ def write_signals(
         "LEAD": variant_ids(genotypes, signals.lead),
         "TEST": Coded(found.test, TESTS),
         "LOCUS": signals.locus,
+        "STUDY": Coded(found.study + 1, [MISSING, *signals.studies]),
     }
     write_tsv(folder / SIGNALS, columns)
     np.save(folder / SIGNAL_ROWS, snps.variant_index)
@@ -60,6 +61,7 @@ def load_signals(folder: Path) -> GenomeSignals:
     """From the folder of the signals stage, or of a fit."""
     with np.load(folder / _ARRAYS) as archive:
         arrays = {name: x if x.ndim else x.item() for name, x in archive.items()}
+    arrays["studies"] = arrays["studies"].tolist()
     found = {k.removeprefix("found_"): arrays.pop(k) for k in [*arrays] if k.startswith("found_")}
     return GenomeSignals(Signals(**found), list(load_regions(folder).values()), **arrays)
 

@@ -61,7 +61,7 @@ def record_signals(stage: Draft, signals: GenomeSignals) -> None:
         leads=signals.n_leads,
         without_prior=len(signals.unaided),
     )
-    stage.details["fdr"] = signals.fdr
+    stage.details.update(fdr=signals.fdr, ld_window=signals.window, studies=signals.studies)
 
 
 def _write_stage(
@@ -84,3 +84,10 @@ def _write_stage(
             summary += "; {signals_in_prior} tag a published lead, and the search finds "
             summary += "{without_prior} without the prior"
         logger.info("%s.", summary.format(**stage.counts, fdr=options.fdr))
+        logger.info("LD is taken to reach %s kb.", f"{signals.window / 1000:,g}")
+        if changed := signals.found.changed:
+            logger.info(
+                "The search had not quite settled: in its last round, %d signals near the "
+                "threshold came, went or passed to a neighbouring SNP.",
+                changed,
+            )

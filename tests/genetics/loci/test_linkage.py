@@ -4,8 +4,10 @@ from support.filesets import random_dosages, write_bed
 from support.peers import plink2
 
 from kiqr_core.genetics.loci.linkage import group_by_ld
-from kiqr_core.genotypes.ld import WINDOW_BP, nearby, r_squared
+from kiqr_core.genotypes.ld import nearby, r_squared
 from kiqr_core.genotypes.view import open_genotypes
+
+WINDOW_BP = 1_000_000
 
 
 def test_r_squared_is_that_of_the_people_called_at_both_snps(tmp_path):
@@ -22,7 +24,7 @@ def test_a_locus_needs_both_ld_and_nearness(tmp_path):
     dosages = [a, b, 2 - a, np.ones(400), a, a]
     chrom, pos = [1, 1, 1, 1, 1, 2], [WINDOW_BP + 5, WINDOW_BP, 5, 6, 4, WINDOW_BP]
     genotypes = open_genotypes([write_bed(tmp_path / "x", dosages, chrom=chrom, pos=pos)])
-    loci = group_by_ld(genotypes, np.array([0, 5, 4, 3, 2, 1]))
+    loci = group_by_ld(genotypes, np.array([0, 5, 4, 3, 2, 1]), WINDOW_BP)
     assert [locus.tolist() for locus in loci] == [[0, 2], [5], [4], [3], [1]]
     assert nearby(genotypes.variants, 0, WINDOW_BP).tolist() == [0, 1, 2, 3]
 
@@ -37,7 +39,7 @@ def test_each_lead_takes_exactly_its_free_neighbours_in_ld_on_real_genotypes(eur
     r2 = table.set_axis(range(3000, 3300), axis=1).corr() ** 2
     pos = genotypes.variants.pos
 
-    loci = group_by_ld(genotypes, ranked)
+    loci = group_by_ld(genotypes, ranked, WINDOW_BP)
     assert sorted(np.concatenate(loci)) == sorted(ranked)
     assert 20 < len(loci) < 280
     for number, (lead, *members) in enumerate(loci):

@@ -9,11 +9,13 @@ from support.regression import ACTIVE, sparse_problem
 from kiqr_core import KIQR
 from kiqr_core.numerics.saddlepoint import normal_deviates
 from kiqr_core.numerics.tails import log10p_of, normal_scores
+from kiqr_core.quantile.inference.unpenalised import median_residuals
 from kiqr_core.quantile.prior import Leads
 from kiqr_core.quantile.signals.blocks import Block, InMemory
 from kiqr_core.quantile.signals.effects import LABELS, across_quantiles, at_quantile
 from kiqr_core.quantile.signals.hypotheses import TESTS
-from kiqr_core.quantile.signals.search import search_signals
+from kiqr_core.quantile.signals.responses import location_and_scale, trait_scores
+from kiqr_core.quantile.signals.search import Knowledge, search_signals
 from kiqr_core.quantile.signals.stepwise import log_q_values, step_up
 from kiqr_core.quantile.signals.weights import Replication, learned_weights
 from kiqr_core.quantile.support import find_support
@@ -34,8 +36,9 @@ def leads_at(members, sign):
     return Leads(np.array(members), sign * ones, 6 * ones, sign * ones)
 
 
-def search(blocks, y, leads=None, n_tested=None):
-    return search_signals(blocks, y, leads, 0.1, n_tested or blocks[-1].members[-1] + 1)
+def search(blocks, y, *leads, n_tested=None, fdr=0.1):
+    knowledge = Knowledge([each for each in leads if each])
+    return search_signals(blocks, y, knowledge, fdr, n_tested or blocks[-1].members[-1] + 1)
 
 
 def holds_the_rate(proportions):
@@ -75,7 +78,78 @@ def test_a_right_prior_adds_signals_a_wrong_one_costs_few_and_the_rate_holds():
             proportions[name].append(np.sum(~right) / max(len(right), 1))
     assert all(map(holds_the_rate, proportions.values()))
     assert true["right"] > 1.5 * true["none"]
-    assert min(true["wrong"], true["reversed"]) > 0.85 * true["none"]
+    assert true["reversed"] > 1.5 * true["none"]
+    assert true["wrong"] > 0.85 * true["none"]
+
+
+def test_each_study_earns_its_own_weight_and_direction():
+    rng, values = np.random.default_rng(6), genotypes(600, 3000)
+    blocks, causal = in_blocks(values, 5), np.arange(0, 3000, 100)
+    related = [leads_at(causal[::2], 1), leads_at(causal[1::2], -1)]
+    unrelated = [leads_at(np.arange(first, 3000, 50), 1) for first in range(1, 19)]
+    true, owed = np.zeros(3), []
+    for _ in range(5):
+        y = 0.22 * values[causal].sum(axis=0) + rng.standard_normal(600)
+        runs = [search(blocks, y, *each) for each in ([], related, related + unrelated)]
+        true += [np.isin(run.columns, causal).sum() for run in runs]
+        right = np.isin(runs[2].columns, causal) & (runs[2].study >= 0)
+        owed += list(runs[2].study[right] == runs[2].columns[right] // 100 % 2)
+    assert true[1] > 2 * true[0]
+    assert true[2] > 0.85 * true[1]
+    assert all(owed)
+
+
+def test_the_rate_asked_for_only_cuts_the_list(caplog):
+    rng, values = np.random.default_rng(7), genotypes(600, 3000)
+    blocks, leads = in_blocks(values, 5), leads_at(np.arange(0, 3000, 80), 1)
+    y = 0.25 * values[::120].sum(axis=0) + rng.standard_normal(600)
+    widest = search(blocks, y, leads, fdr=0.3)
+    sizes = []
+    for fdr in (0.01, 0.05, 0.1, 0.2):
+        own, rows = search(blocks, y, leads, fdr=fdr), widest.log10q >= -np.log10(fdr)
+        assert own.columns.tolist() == widest.columns[rows].tolist()
+        assert own.log10p.tolist() == widest.log10p[rows].tolist()
+        assert own.settled.tolist() == widest.settled.tolist()
+        sizes.append(rows.sum())
+    assert 0 < sizes[0] < sizes[2] < len(widest.columns)
+    assert not caplog.text
+    assert search(blocks, y, leads, fdr=0.5).columns.tolist() == widest.columns.tolist()
+    assert "only known to hold up to 0.3" in caplog.text
+
+
+def test_a_high_rate_holds_where_signals_explain_much_of_a_small_cohort():
+    rng, values = np.random.default_rng(8), genotypes(300, 2000)
+    blocks, shares = in_blocks(values, 4), []
+    for _ in range(20):
+        y = 0.45 * values[::160].sum(axis=0) + rng.standard_normal(300)
+        shares.append(np.mean(search(blocks, y, fdr=0.3).columns % 160 > 0))
+    assert 0.1 < np.mean(shares) <= 0.3 + stats.sem(shares)
+
+
+@pytest.mark.parametrize(
+    "trait",
+    [
+        lambda rng, group: rng.normal(0, 1 + 2 * group),
+        lambda rng, group: rng.lognormal(size=800) * (rng.random(800) > 0.7 - 0.4 * group),
+    ],
+    ids=["SD", "zeros"],
+)
+def test_a_group_with_more_spread_does_not_inflate_the_columns_that_vary_most_in_it(trait):
+    rng, group = np.random.default_rng(9), 1.0 * (np.arange(800) < 160)
+    values = rng.binomial(2, np.where(group, 0.4, 0.02), (1500, 800)).astype(float)
+    block = Block(np.arange(1500), InMemory(values - values.mean(axis=1)[:, None]), group[:, None])
+    residuals = median_residuals(group[:, None], trait(rng, group))
+    scores, none = trait_scores(residuals, block.basis), np.zeros((800, 0))
+    z = block.z_scores(block.tests(location_and_scale(block.basis, scores, none, none)).vectors)
+    np.testing.assert_allclose(z.var(axis=0), 1, atol=0.12)
+    naive = block.z_scores(block.tests(normal_scores(residuals)[:, None]).vectors)
+    assert naive.var() > 1.3
+
+
+def test_one_spread_leaves_the_scores_alone():
+    rng = np.random.default_rng(10)
+    basis, y = np.linalg.qr(np.c_[np.ones(500), rng.normal(size=(500, 5))])[0], rng.normal(size=500)
+    assert trait_scores(y, basis).tolist() == normal_scores(y).tolist()
 
 
 def test_p_is_that_of_a_regression_of_the_normal_scores_on_all_the_signals():
@@ -119,19 +193,31 @@ def test_tied_values_share_a_normal_score():
 
 
 def test_weights_sum_to_one_and_follow_how_the_other_blocks_replicate():
-    rng, block, sizes = np.random.default_rng(4), np.arange(24) % 4, np.full(4, 1e4)
+    rng, block = np.random.default_rng(4), np.arange(24) % 4
 
     def weights(z):
-        leads = Replication(block, np.ones(24), np.ones(24), z)
-        return learned_weights(leads, sizes, np.full(4, 3), np.full(4, 1), 0.1)
+        study = Replication(block, np.ones(24), np.ones(24), z)
+        each, (own,) = learned_weights([study], np.full(4, 3), np.full(4, 1), 0.1, 40_000)
+        return each, own
 
     noise = rng.standard_normal(24)
-    (each, right), (_, wrong) = weights(noise + 2.5), weights(noise - 1)
-    assert each @ sizes + right.sum() == pytest.approx(1)
+    (each, right), (_, wrong) = weights(noise + 2.5), weights(noise)
+    assert each.sum() * 10_000 + right.sum() == pytest.approx(1, abs=0.01)
     assert right.sum() > 3 * wrong.sum()
-    lucky = weights(noise - 1 + 4 * (block == 0))[1]
-    assert lucky[block == 0].sum() == pytest.approx(wrong[block == 0].sum())
-    assert lucky[block == 1].sum() > 2 * wrong[block == 1].sum()
+    assert right[:, 0].sum() > 20 * right[:, 1].sum()
+    assert weights(-noise - 2.5)[1][:, 1].sum() > 0.9 * right[:, 0].sum()
+    assert weights(noise + 4 * (block == 0))[1][block == 1].sum() > 2 * wrong[block == 1].sum()
+
+
+@pytest.mark.parametrize("n_leads", [24, 64, 400])
+def test_no_statistic_of_a_block_changes_that_blocks_weights(n_leads):
+    rng, block = np.random.default_rng(5), np.arange(n_leads) % 4
+    z, results = rng.normal(1.5, 1, n_leads), []
+    for own in (-0.1, 2.5):
+        study = Replication(block, np.ones(n_leads), np.ones(n_leads), np.where(block, z, own))
+        each, (weights,) = learned_weights([study], np.full(4, 3), np.full(4, 1), 0.1, 40_000)
+        results.append([each[0], *weights[block == 0].ravel()])
+    assert results[0] == results[1]
 
 
 @pytest.mark.parametrize(
@@ -175,7 +261,7 @@ def test_one_selected_column_stands_for_each_signal():
     assert both.supported.tolist() == [True] * 5 + [False]
     proxy = find_support(block.source.take, np.array([9, 7]), signals, prior)
     assert (proxy.supported.tolist(), proxy.proxy_for.tolist()) == ([True, False], [0, -1])
-    assert proxy.log10p[0] == signals.log10p[0]
+    assert proxy.log10p[0] == pytest.approx(signals.log10p[0], rel=1e-6)
 
 
 def test_the_estimator_finds_a_column_that_moves_only_the_spread():

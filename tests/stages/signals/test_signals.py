@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 import pytest
-from support.cohorts import read_table, screened_run
-from support.filesets import random_dosages
+from support.cohorts import read_table, screened_run, write_trait
+from support.filesets import random_dosages, write_bed
 
-from kiqr_core import run_fit, run_prior, run_signals
+from kiqr_core import run_fit, run_prior, run_qc, run_screen, run_signals
 from kiqr_core.rundir.directory import RunDirectory
 
 QUICK = {"method": "gwas-qr", "threads": 1}
@@ -73,3 +73,60 @@ def test_credible_sets_name_their_signal_where_snps_have_no_ids(tmp_path):
         [2, 32000],
     ]
     assert set(sets.A1 + sets.A2) == {"AG"}
+
+
+def copied(g, share, rng):
+    """A SNP in LD with `g`: this share of the people get another person's genotype."""
+    return np.where(rng.random(len(g)) < share, rng.permutation(g), g)
+
+
+def test_missing_calls_do_not_split_a_large_effect(tmp_path):
+    rng = np.random.default_rng(2)
+    causes = rng.binomial(2, 0.3, (3, 2500)).astype(float)
+    shares = [0, 0.01, 0.02, 0.1, 0.1, 0.15, 0.15, 0.2]
+    g = np.array([copied(cause, share, rng) for cause in causes for share in shares])
+    g[rng.random(g.shape) < 0.04] = np.nan
+    y = 3 * causes.sum(axis=0) + rng.normal(size=2500)
+    out = screened_run(tmp_path, g, y, {"chrom": np.repeat([1, 2, 3], 8)}, relatedness="ignore")
+    run_signals(out=out, fdr=0.01)
+    assert read_table(out / "signals/signals.tsv").ID.tolist() == ["rs1", "rs9", "rs17"]
+    assert {"rs1", "rs9", "rs17"} <= set(read_table(out / "signals/credible.tsv").ID)
+
+
+def test_a_haplotype_longer_than_the_window_is_one_signal_with_one_set(tmp_path):
+    g, rng = random_dosages(600, 800, missing=0), np.random.default_rng(3)
+    g[100] = g[250] = g[400] = rng.binomial(2, 0.3, 800)
+    bim = {"pos": 20_000 * np.arange(1, 601)}
+    out = screened_run(tmp_path, g, 0.5 * g[250] + rng.normal(size=800), bim)
+    (tmp_path / "hits.txt").write_text("rs401\n")
+    run_prior(out=out, snps=tmp_path / "hits.txt")
+    run_signals(out=out, fdr=0.01)
+    assert manifest(out, "signals")["details"]["ld_window"] == 1_000_000
+    assert read_table(out / "signals/signals.tsv").LEAD.tolist() == ["rs401"]
+    assert read_table(out / "signals/credible.tsv").ID.tolist() == ["rs101", "rs251", "rs401"]
+
+
+@pytest.mark.parametrize(("window", "loci"), [("auto", [1, 2]), (5000, [1, 1])])
+def test_loci_follow_the_window_of_qc(tmp_path, window, loci):
+    rng = np.random.default_rng(4)
+    g, out = rng.binomial(2, 0.3, (40, 600)), tmp_path / "run"
+    bfile = write_bed(tmp_path / "c", g, pos=100_000 * np.arange(1, 41))
+    run_qc(bfile=bfile, ld_window=window, out=out)
+    trait = write_trait(tmp_path / "y.tsv", g[5] + g[35] + rng.normal(size=600))
+    run_screen(pheno=trait, pcs=0, out=out)
+    run_signals(out=out, fdr=0.01)
+    assert read_table(out / "signals/signals.tsv").LOCUS.tolist() == loci
+
+
+def test_inside_a_tie_there_is_no_effect_to_report(tmp_path):
+    rng = np.random.default_rng(5)
+    g = rng.binomial(2, 0.3, (30, 1000))
+    latent = 0.6 * g[7] + rng.normal(size=1000)
+    out = screened_run(tmp_path, g, np.maximum(latent - np.quantile(latent, 0.85), 0))
+    run_fit(out=out, tau=[0.3, 0.95], fdr=0.01, **QUICK)
+    inside, outside = (read_table(out / f"fit/tau{tau}/signals.tsv") for tau in (0.3, 0.95))
+    assert inside.ID.tolist() == ["rs8"]
+    assert inside[["BETA", "SE", "P_TAU"]].isna().all(axis=None)
+    assert any("inside one tie" in text for text in manifest(out, "fit/tau0.3")["warnings"])
+    assert outside.BETA[0] == pytest.approx(0.6, abs=0.25)
+    assert not any("inside one tie" in text for text in manifest(out, "fit/tau0.95")["warnings"])
