@@ -1,13 +1,13 @@
 """The mixed model's speed: beside GEMMA on its mice, in families, and in large cohorts."""
 
 import argparse
-import gzip
 import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.cases.mice import unpack_mice
 from benchmarks.harness import (
     USAGE_COLUMNS,
     Checks,
@@ -30,7 +30,7 @@ LARGE_VARIANTS, MOST_PEOPLE = 50_000, 100_000
 
 def mouse(out: Path, args: argparse.Namespace, checks: Checks) -> None:
     """Both programs get the mice that have the first trait, and the SNPs that pass kiqr's QC."""
-    prefix, run = _unpack_mouse(out), out / "run"
+    prefix, run = unpack_mice(out), out / "run"
     threads = ("--threads", args.threads, "--out", run)
     ours = kiqr("qc", "--bfile", prefix, "--maf", 0.01, "--hwe", 0, *threads)
     ours += kiqr("screen", "--pcs", 0, *threads)
@@ -136,14 +136,6 @@ def large(work: Path, args: argparse.Namespace, checks: Checks) -> None:
         "Heritability",
     ]
     print_table(f"{LARGE_VARIANTS:,} variants, a third with a relative", header, rows)
-
-
-def _unpack_mouse(out: Path) -> Path:
-    listing = measure([require("dpkg", "dpkg"), "-L", "gemma-doc"]).output.splitlines()
-    for path in map(Path, listing):
-        if re.fullmatch(r"mouse_hs1940\.(bed|bim|fam)\.gz", path.name):
-            (out / path.stem).write_bytes(gzip.decompress(path.read_bytes()))
-    return out / "mouse_hs1940"
 
 
 def main() -> None:

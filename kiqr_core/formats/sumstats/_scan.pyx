@@ -2,7 +2,7 @@
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.math cimport INFINITY, NAN, isnan
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memchr, memcpy
 
 from kiqr_core.formats.sumstats._cells cimport (
@@ -247,3 +247,16 @@ def log10p_of_z(const double[::1] z):
     for i in range(z.shape[0]):
         log10p[i] = NAN if isnan(z[i]) else two_sided(z[i])
     return np.asarray(log10p)
+
+
+def hashes(const int32_t[::1] offsets, const uint8_t[::1] data):
+    """A number of 63 bits for each string of an Arrow array (FNV-1a)."""
+    cdef int64_t[::1] values = np.empty(offsets.shape[0] - 1, np.int64)
+    cdef uint64_t value
+    cdef Py_ssize_t i, at
+    for i in range(values.shape[0]):
+        value = 0xcbf29ce484222325ULL
+        for at in range(offsets[i], offsets[i + 1]):
+            value = (value ^ data[at]) * 0x100000001b3ULL
+        values[i] = value >> 1
+    return np.asarray(values)

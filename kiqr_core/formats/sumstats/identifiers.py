@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kiqr_core.arrays import Bools, Ints
+from kiqr_core.formats.sumstats._scan import hashes
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.variants import Variants
 
@@ -25,6 +26,11 @@ class Names:
 
     row: Ints
     name: pa.StringArray
+
+    @property
+    def hashes(self) -> Ints:
+        offsets, data = arrow.buffers(self.name)
+        return hashes(offsets, data.data)
 
 
 def names_in(ids: pa.StringArray) -> Names:

@@ -47,12 +47,13 @@ def read_snp_list(
         columns=choose_columns([], {}),
         rows_read=len(ids),
         not_significant=0,
+        null_share=0.0,
         variants=assemble(chrom, parse(pos, False), column, second, first, {}, autosomes),
         significant=everything,
         suggestive=everything,
         excluded={},
         doubt="",
-        **dict.fromkeys(("log10p", "beta", "z", "n", "freq"), unknown),
+        **dict.fromkeys(("log10p", "beta", "se", "z", "n", "freq"), unknown),
     )
 
 

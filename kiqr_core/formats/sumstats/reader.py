@@ -1,8 +1,10 @@
 """Reading a table of summary statistics, or a score file, into one form."""
 
 import logging
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,10 +20,12 @@ from kiqr_core.formats.sumstats.header import Header
 from kiqr_core.formats.sumstats.identifiers import alleles_in, blanks, is_place, places_in
 from kiqr_core.formats.sumstats.layouts import Exclusion
 from kiqr_core.formats.sumstats.scanning import (
+    Block,
     NoSuchTrait,
     allows_decimal_comma,
     least_log10p,
     scan,
+    scan_in_batches,
 )
 from kiqr_core.formats.sumstats.traits import no_such_trait, several_traits, trait_column
 from kiqr_core.formats.sumstats.vocabulary import usual
@@ -29,6 +33,10 @@ from kiqr_core.formats.text import arrow
 from kiqr_core.formats.variants import Variants
 
 logger = logging.getLogger(__name__)
+
+# Four in five SNPs of no effect have a larger p than this, and no row of a list of hits has.
+NULL_LIKE_P = 0.2
+_LEAST_NULL_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -42,16 +50,31 @@ class Sumstats:
     columns: Columns
     rows_read: int
     not_significant: int  # rows of the whole file with a p above the threshold
+    null_share: float  # of the whole file's rows, those with a p above NULL_LIKE_P
     variants: Variants
     significant: Bools
     suggestive: Bools  # significant, or with a p of at most `weakest_p`
     log10p: Floats
     beta: Floats  # per copy of A1; the logarithm of an odds ratio
+    se: Floats  # such that beta is about z times this
     z: Floats  # for A1
     n: Floats
     freq: Floats  # of A1
     excluded: dict[str, Bools]  # by status, the rows that the file marks as unfit
     doubt: str  # why the betas were left out, if they were
+
+    @property
+    def is_unselected(self) -> bool:
+        """Whether the file has its rows whatever their p, and not just its hits."""
+        return self.null_share >= _LEAST_NULL_SHARE
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rows of a file, of which only the names and places have been read so far."""
+
+    places: Variants  # with no alleles
+    read: Callable[[Ints], Sumstats]  # the rest, for the rows given
 
 
 def read_study(
@@ -60,32 +83,26 @@ def read_study(
     weakest_p: float = 0,
     autosomes: int | None = HUMAN_AUTOSOMES,
     as_set: bool = False,
+    quiet: bool = False,
 ) -> Sumstats:
     """Read the rows with p at most `threshold` or `weakest_p`, or every row for None.
 
     `autosomes` is the number that the cohort's species has, which decides whether 23 means X.
     A file of several traits is refused, unless `as_set`: it then loses its effects.
+    `quiet` leaves out the notes on how it was read, for a file that was read before.
     """
-    layout, roles = header.columns.layout, header.columns.roles
-    logger.info("%s: layout %s, with %s", header.path, layout.name, header.columns.describe())
-    marks = [
-        (exclusion, name)
-        for exclusion in layout.exclusions
-        for name in filter(None, (spelling(name, header.names) for name in exclusion.columns))
-    ]
-    names = [name for role, found in roles.items() if role != "trait" for name in found]
-    names += usual("dosage weights", header.names) + trait_column(header)
-    names = list(dict.fromkeys(names + [name for _, name in marks]))
+    layout, log = header.columns.layout, logger.debug if quiet else logger.info
+    log("%s: layout %s, with %s", header.path, layout.name, header.columns.describe())
     loosest = threshold and max(threshold, weakest_p)
     try:
-        scanned = scan(header, names, loosest)
+        scanned = scan(header, _names(header), loosest)
     except NoSuchTrait:
         raise no_such_trait(header, loosest) from None
     if scanned.left_out:
         unmet = " or ".join(f"{name} is not {text}" for name, text in header.required)
-        logger.info("%s: left out %d rows whose %s", header.path, scanned.left_out, unmet)
+        log("%s: left out %d rows whose %s", header.path, scanned.left_out, unmet)
     if scanned.without_p:
-        logger.info("%s: %d rows have no p-value", header.path, scanned.without_p)
+        log("%s: %d rows have no p-value", header.path, scanned.without_p)
 
     kept = scanned.kept
     significant = kept.log10p >= least_log10p(threshold) if threshold else kept.wanted
@@ -94,7 +111,8 @@ def read_study(
     beta = statistics.effects(cells)
     doubt = statistics.doubt_about(cells, beta)
     if doubt and "beta" in header.columns.named:
-        logger.warning("%s: used as --columns says, but %s.", header.path, doubt.split(". ")[0])
+        if not quiet:
+            logger.warning("%s: used as --columns says, but %s.", header.path, doubt.split(". ")[0])
         doubt = ""
     elif doubt:
         beta = np.full(len(beta), np.nan)
@@ -103,30 +121,82 @@ def read_study(
             raise InputError(f"{header.path}: {traits}")
         doubt, oriented = str(traits), np.full(len(beta), False)
     log10p = statistics.rank_underflows(cells, beta, threshold)
+    unwanted = kept.log10p[~kept.wanted]  # an even sample, where all the wanted rows are kept
+    is_null = kept.log10p < -np.log10(NULL_LIKE_P)
+    stands_for = (scanned.rows - kept.wanted.sum()) / max(len(unwanted), 1)
     return Sumstats(
-        layout.name,
-        header.columns,
-        scanned.rows,
-        scanned.rows - scanned.without_p - int(significant.sum()) if threshold else 0,
-        variants,
-        significant,
-        kept.wanted,
-        log10p,
-        np.where(oriented, beta, np.nan),
-        np.where(oriented, statistics.z_scores(cells, beta, log10p), np.nan),
-        statistics.sample_sizes(cells),
-        np.where(oriented, _frequencies(cells, variants), np.nan),
-        _excluded(cells, marks),
-        doubt,
+        layout=layout.name,
+        columns=header.columns,
+        rows_read=scanned.rows,
+        not_significant=scanned.rows - scanned.without_p - int(significant.sum())
+        if threshold
+        else 0,
+        null_share=float(is_null @ np.where(kept.wanted, 1, stands_for)) / scanned.rows,
+        doubt=doubt,
+        **_rows(cells, variants, oriented, beta, log10p),
     )
 
 
-def _excluded(cells: Cells, marks: list[tuple[Exclusion, str]]) -> dict[str, Bools]:
+def read_batches(header: Header, study: Sumstats, autosomes: int | None) -> Iterator[Batch]:
+    """Every row of the file that gave `study`, on which its doubts and counts were settled."""
+
+    def read(block: Block, rows: Ints) -> Sumstats:
+        cells = Cells(header, block.take(rows), np.full(len(rows), False))
+        variants, oriented = _variants(cells, autosomes)
+        beta = np.full(len(rows), np.nan) if study.doubt else statistics.effects(cells)
+        return replace(study, **_rows(cells, variants, oriented, beta, cells.block.log10p))
+
+    for block in scan_in_batches(header, _names(header)):
+        nothing = blanks(len(block.row))
+        cells = Cells(header, block, np.full(len(block.row), False))
+        yield Batch(_placed(cells, nothing, nothing, autosomes), partial(read, block))
+
+
+def _rows(
+    cells: Cells, variants: Variants, oriented: Bools, beta: Floats, log10p: Floats
+) -> dict[str, Any]:
+    """The fields of `Sumstats` that have an entry for each row."""
+    z, se = statistics.z_scores(cells, beta, log10p), cells.numbers("se")
+    with np.errstate(all="ignore"):
+        # The file's is the more exact where beta is near 0, unless it is on another scale.
+        agrees = (se > 0) & np.isfinite(se) & (abs(beta / se - z) <= 0.5 + 0.1 * abs(z))
+        se = np.where(agrees, se, np.where(abs(beta * z) > 0, beta / z, np.nan))
+    return {
+        "variants": variants,
+        "significant": cells.significant,
+        "suggestive": cells.block.wanted,
+        "log10p": log10p,
+        "beta": np.where(oriented, beta, np.nan),
+        "se": se,
+        "z": np.where(oriented, z, np.nan),
+        "n": statistics.sample_sizes(cells),
+        "freq": np.where(oriented, _frequencies(cells, variants), np.nan),
+        "excluded": _excluded(cells),
+    }
+
+
+def _names(header: Header) -> list[str]:
+    """The columns that are read."""
+    roles = header.columns.roles
+    names = [name for role, found in roles.items() if role != "trait" for name in found]
+    names += usual("dosage weights", header.names) + trait_column(header)
+    return list(dict.fromkeys(names + [name for _, name in _marks(header)]))
+
+
+def _marks(header: Header) -> list[tuple[Exclusion, str]]:
+    return [
+        (exclusion, name)
+        for exclusion in header.columns.layout.exclusions
+        for name in filter(None, (spelling(name, header.names) for name in exclusion.columns))
+    ]
+
+
+def _excluded(cells: Cells) -> dict[str, Bools]:
     text, excluded = cells.block.text, dict[str, Bools]()
     if names := usual("dosage weights", list(text)):
         comma = allows_decimal_comma(cells.header)
         excluded["NOT_ADDITIVE"] = statistics.not_additive([parse(text[n], comma) for n in names])
-    for exclusion, name in marks:
+    for exclusion, name in _marks(cells.header):
         marked = arrow.to_numpy(
             pc.match_substring_regex(text[name], f"(?i)^({exclusion.pattern})$")
         )
@@ -137,13 +207,6 @@ def _excluded(cells: Cells, marks: list[tuple[Exclusion, str]]) -> dict[str, Boo
 def _variants(cells: Cells, autosomes: int | None) -> tuple[Variants, Bools]:
     """The variants, and for which of them A1 is known to be the effect allele."""
     layout, ids = cells.header.columns.layout, cells.text("id")
-    chrom, pos = cells.text("chrom"), _positions(cells)
-    for column in cells.columns("pos") + cells.columns("id"):
-        if np.isnan(pos).any() or _is_blank(chrom).any():
-            id_chrom, id_pos = places_in(column)
-            chrom = filled(chrom, id_chrom)
-            pos = np.where(np.isnan(pos), parse(id_pos, decimal_comma=False), pos)
-
     effect, other = pc.ascii_upper(cells.text("effect_allele")), blanks(len(ids))
     oriented = ~_is_blank(effect) & cells.header.columns.knows_effect_allele
     for column in map(pc.ascii_upper, cells.columns("other_allele")):
@@ -157,11 +220,24 @@ def _variants(cells: Cells, autosomes: int | None) -> tuple[Variants, Bools]:
             other = pc.if_else(pc.equal(effect, first), filled(other, second), other)
     if layout.alleles_in_id and not cells.columns("effect_allele"):
         oriented = ~_is_blank(effect)
+    return _placed(cells, effect, other, autosomes), oriented
+
+
+def _placed(
+    cells: Cells, effect: pa.StringArray, other: pa.StringArray, autosomes: int | None
+) -> Variants:
+    layout, ids = cells.header.columns.layout, cells.text("id")
+    chrom, pos = cells.text("chrom"), _positions(cells)
+    for column in cells.columns("pos") + cells.columns("id"):
+        if np.isnan(pos).any() or _is_blank(chrom).any():
+            id_chrom, id_pos = places_in(column)
+            chrom = filled(chrom, id_chrom)
+            pos = np.where(np.isnan(pos), parse(id_pos, decimal_comma=False), pos)
     for column in cells.columns("id")[1:]:  # an rsID holds on every build, and a place does not
         better = pc.and_not(pc.starts_with(column, "rs"), pc.starts_with(ids, "rs"))
         ids = pc.if_else(pc.and_(better, pc.match_substring_regex(ids, "[:_]")), column, ids)
     renamed = layout.chromosomes if autosomes == HUMAN_AUTOSOMES else {}
-    return assemble(chrom, pos, ids, effect, other, renamed, autosomes), oriented
+    return assemble(chrom, pos, ids, effect, other, renamed, autosomes)
 
 
 def _positions(cells: Cells) -> Floats:

@@ -24,6 +24,7 @@ from kiqr_core.resources import require_memory
 
 CHUNK_BYTES = 1 << 20
 SAMPLE_ROWS = 100_000  # the most rows under the threshold that are kept to check the genome build
+BATCH_ROWS = 100_000
 BYTES_PER_ROW = 300  # peak memory of aligning one row
 _ROUNDING = 1e-12  # so that a p equal to the threshold passes however it is written
 
@@ -43,7 +44,11 @@ class Block:
     text: dict[str, pa.StringArray]
 
     def thinned(self, stride: int) -> "Block":
-        kept = np.flatnonzero(self.wanted | (self.row // SAMPLE_RUN % stride == 0))
+        return self.take(np.flatnonzero(self.wanted | (self.row // SAMPLE_RUN % stride == 0)))
+
+    def take(self, kept: Ints) -> "Block":
+        if len(kept) == len(self.row):
+            return self
         text = {name: arrow.take(column, kept) for name, column in self.text.items()}
         return Block(self.line[kept], self.row[kept], self.log10p[kept], self.wanted[kept], text)
 
@@ -63,17 +68,11 @@ def scan(header: Header, names: list[str], threshold: float | None) -> Scan:
     blocks: list[Block] = []
     stride, n_wanted, next_check = 1, 0, SAMPLE_ROWS
     for chunk in _chunks(header.path):
-        try:
-            line, row, log10p, cells = scanner.scan(chunk, stride)
-        except BadLine as error:
-            raise _bad_line(header, *error.args) from None
-        wanted = np.full(len(line), True) if threshold is None else log10p >= least
-        text = {name: _strings(*cell) for name, cell in zip(names, cells, strict=True)}
-        blocks.append(Block(line, row, log10p, wanted, text))
+        blocks.append(block := _scanned(header, scanner, names, chunk, stride, least))
         while scanner.rows > stride * SAMPLE_ROWS:
             stride *= 2
             blocks = [_joined(blocks).thinned(stride)] if threshold is not None else blocks
-        n_wanted += int(wanted.sum())
+        n_wanted += int(block.wanted.sum())
         if n_wanted > next_check:
             next_check += SAMPLE_ROWS
             require_memory(
@@ -87,6 +86,30 @@ def scan(header: Header, names: list[str], threshold: float | None) -> Scan:
         cause = "no row has ADD in its TEST column" if scanner.left_out else "no rows follow"
         raise header.error(f"{cause}. Check that the file is complete and the right one.")
     return Scan(_joined(blocks), scanner.rows, scanner.without_p, scanner.left_out)
+
+
+def scan_in_batches(header: Header, names: list[str]) -> Iterator[Block]:
+    """Every row, of a file that `scan` has accepted."""
+    scanner, blocks = _scanner(header, names, -1.0), []
+    for chunk in _chunks(header.path):
+        blocks.append(_scanned(header, scanner, names, chunk, 1, -1.0))
+        if sum(len(block.row) for block in blocks) >= BATCH_ROWS:
+            yield _joined(blocks)
+            blocks = []
+    if blocks:
+        yield _joined(blocks)
+
+
+def _scanned(
+    header: Header, scanner: Scanner, names: list[str], chunk: bytes, stride: int, least: float
+) -> Block:
+    try:
+        line, row, log10p, cells = scanner.scan(chunk, stride)
+    except BadLine as error:
+        raise _bad_line(header, *error.args) from None
+    wanted = np.full(len(line), True) if least < 0 else log10p >= least
+    text = {name: _strings(*cell) for name, cell in zip(names, cells, strict=True)}
+    return Block(line, row, log10p, wanted, text)
 
 
 def least_log10p(threshold: float) -> float:

@@ -6,18 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.genetics.polygenic.scores import Reference
 from kiqr_core.genetics.priors.alignment.build import BuildCheck
 from kiqr_core.genetics.priors.alignment.matching import match_variants
 from kiqr_core.genetics.priors.alignment.pairs import UNPLACED, sites_of
+from kiqr_core.genotypes.ld import enough_people, unit_rows
 from kiqr_core.genotypes.products.centred import Centred
-from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.numerics.forward import LEAST_LEFT, Forward
 from kiqr_core.parallel import ordered_map
 
 WINDOW_BP = 250_000
 LEAST_COPIES = 10  # of the minor allele; rarer variants coincide with others by chance
 MOST_TOGETHER = 10  # SNPs in the regression that imputes a variant
-_MOST_PEOPLE = 4000
 _WANTED_AT_ONCE = 256
 _LEAST_GAIN = 20  # the F statistic from which a SNP counts in that regression
 _NEARER_WINS = 1e-5  # so that rounding does not decide between equal proxies
@@ -48,7 +49,7 @@ class Panel:
     def beside(cls, panel: Genotypes, cohort: Genotypes, a1_freq: Floats, threads: int) -> "Panel":
         people = np.flatnonzero(panel.samples.founder)
         people = people if 2 * len(people) >= panel.n_samples else np.arange(panel.n_samples)
-        panel = panel.select(samples=people[:: -(-len(people) // _MOST_PEOPLE)])
+        panel = enough_people(panel.select(samples=people))
         match = match_variants(
             cohort.variants, panel.variants, a1_freq, lambda rows: frequencies(panel, rows, threads)
         )
@@ -66,6 +67,13 @@ class Panel:
             panel, sites, shared, cohort.variant_index[rows], sign, match.build, fst, threads
         )
 
+    def reference(self, cohort: Genotypes) -> Reference:
+        """The panel as the source of LD among the cohort's SNPs."""
+        rows, signs = np.full(cohort.n_variants, -1), np.ones(cohort.n_variants, np.int8)
+        ours = np.searchsorted(cohort.variant_index, self.index)
+        rows[ours], signs[ours] = self.shared, self.sign
+        return Reference(self.genotypes, rows, signs)
+
     def tags(self, wanted: Ints) -> Tags:
         """`wanted` are the panel's variants."""
         tags = Tags(np.full(len(wanted), -1), *np.zeros((3, len(wanted))))
@@ -78,13 +86,13 @@ class Panel:
             )
             if not len(near):
                 return
-            (x, x_length), (y, y_length) = map(self._unit_rows, (self.shared[near], wanted[rows]))
+            (x, x_spread), (y, y_spread) = map(self._common_rows, (self.shared[near], wanted[rows]))
             distance = abs(sites[:, None] - shared_sites[near]) / WINDOW_BP
             r = (y @ x.T).astype(np.float64) * (distance <= 1)
             best = (r**2 - _NEARER_WINS * distance).argmax(axis=1)
             top = r[np.arange(len(rows)), best].clip(-1, 1) * self.sign[near[best]]
             tags.index[rows], tags.r[rows] = np.where(top != 0, self.index[near[best]], -1), top
-            tags.slope[rows] = top * y_length / x_length[best]
+            tags.slope[rows] = top * y_spread / x_spread[best]
             tags.joint_r2[rows] = _forward_r2(x, r, distance <= 1)
 
         list(
@@ -92,12 +100,11 @@ class Panel:
         )
         return tags
 
-    def _unit_rows(self, variants: Ints) -> tuple[Floats, Floats]:
-        """Centred genotypes of length 1, or 0 if too rare; and the lengths that they had."""
-        values = centred(self.genotypes.select(variants))
-        squares = np.einsum("ij,ij->i", values, values)
-        lengths = np.sqrt(np.maximum(squares, LEAST_COPIES))
-        return values * ((squares >= LEAST_COPIES) / lengths)[:, None], lengths
+    def _common_rows(self, variants: Ints) -> tuple[Floats, Floats]:
+        """As `unit_rows`, with 0 for a variant that is too rare."""
+        unit, spread = unit_rows(self.genotypes, variants)
+        least = np.sqrt(LEAST_COPIES / self.genotypes.n_samples)
+        return unit * (spread >= least)[:, None], np.maximum(spread, least)
 
 
 def frequencies(panel: Genotypes, variants: Ints, threads: int) -> Floats:
@@ -107,18 +114,15 @@ def frequencies(panel: Genotypes, variants: Ints, threads: int) -> Floats:
 
 def _forward_r2(x: Floats, r: Floats, allowed: Bools) -> Floats:
     """What stepwise regression on the unit rows `x` explains of each variant, given their `r`."""
-    rows, left = np.arange(len(r)), np.ones(r.shape)
-    explained, factors = np.zeros(len(r)), list[Floats]()
+    forward, explained = Forward(np.ones(r.shape), r, MOST_TOGETHER), np.zeros(len(r))
     gram = x @ x.T if len(x) < MOST_TOGETHER * len(r) else None  # whichever is less work
     for _ in range(MOST_TOGETHER):
-        gains = r**2 / np.maximum(left, 0.05) * allowed
-        best = gains.argmax(axis=1)
-        gain, length = gains[rows, best], np.sqrt(np.maximum(left[rows, best], 0.05))[:, None]
+        free = allowed & (forward.squares >= LEAST_LEFT)
+        gains = forward.products**2 / np.maximum(forward.squares, LEAST_LEFT) * free
+        best, gain = gains.argmax(axis=1), gains.max(axis=1)
         explained += gain * (gain * x.shape[1] > _LEAST_GAIN * (1 - explained - gain))
-        linked = x[best] @ x.T if gram is None else gram[best]
-        factor = (linked - sum(each[rows, best, None] * each for each in factors)) / length
-        r, left = r - factor * r[rows, best, None] / length, left - factor**2
-        factors.append(factor)
+        allowed = allowed & (gain > 0)[:, None]  # a regression that has run out of SNPs is over
+        forward.enter(best, (x[best] @ x.T if gram is None else gram[best]) * allowed)
     return explained
 
 

@@ -33,7 +33,9 @@ def with_proxies(source: Aligned, study: Sumstats, panel: Panel, least_r2: float
     rows = np.flatnonzero(np.isin(source.status, _LACKING) & found[study.suggestive])
     in_study = np.flatnonzero(study.suggestive)[rows]
     tags = panel.tags(match.index[in_study])
-    sign = trusted_signs(study, replace(match, frequencies=checked))[in_study]
+    sign = trusted_signs(study, replace(match, habits=replace(match.habits, frequencies=checked)))[
+        in_study
+    ]
     log10p = study.log10p[in_study]
     if (finite := np.isfinite(log10p)).any():
         log10p[finite] = log10p_of(z_of_log10p(log10p[finite]) * tags.r[finite])
@@ -52,6 +54,6 @@ def with_proxies(source: Aligned, study: Sumstats, panel: Panel, least_r2: float
         columns = {name: getattr(source, name).copy() for name in changes}
         for name, values in changes.items():
             columns[name][rows[passes]] = values[passes]
-        return replace(source, frequencies=checked, **columns)
+        return replace(source, habits=replace(source.habits, frequencies=checked), **columns)
 
     return replace(passing(tags.r**2), suggestive=passing(np.maximum(tags.r**2, tags.joint_r2)))

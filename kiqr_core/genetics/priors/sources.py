@@ -1,4 +1,4 @@
-"""From the significant rows of one or more studies to a prior, with a status for every row."""
+"""The significant rows of a study in the cohort's variants, with a status for every row."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.formats.sumstats.reader import Sumstats
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors.alignment.build import BuildCheck
-from kiqr_core.genetics.priors.alignment.matching import Frequencies, Match, match_variants
+from kiqr_core.genetics.priors.alignment.matching import Frequencies, Habits, Match, match_variants
 from kiqr_core.genetics.priors.alignment.status import Status
 from kiqr_core.genetics.priors.alignment.strands import FrequencyCheck
 
@@ -21,8 +21,9 @@ class Aligned:
     layout: str
     rows_read: int
     not_significant: int  # rows of the file with a p above the threshold; few or none in a hit list
-    build: BuildCheck
-    frequencies: FrequencyCheck
+    matches_cohort: bool  # some row does, significant or not
+    has_directions: bool  # the same, with a z-score of known direction
+    habits: Habits
     variants: Variants  # as the study gives them
     index: Ints  # position in the cohort, or -1
     by_position: Bools
@@ -34,6 +35,14 @@ class Aligned:
     proxy_r2: Floats  # NaN unless the row has passed to a proxy
     # Every usable row down to a looser p, the significant ones too, whatever other sources say.
     suggestive: "Aligned | None" = None
+
+    @property
+    def build(self) -> BuildCheck:
+        return self.habits.build
+
+    @property
+    def frequencies(self) -> FrequencyCheck:
+        return self.habits.frequencies
 
     @property
     def used(self) -> Bools:
@@ -57,7 +66,11 @@ class Aligned:
 
 
 def match_study(
-    study: Sumstats, variants: Variants, a1_freq: Frequencies, preferred: Bools | None = None
+    study: Sumstats,
+    variants: Variants,
+    a1_freq: Frequencies,
+    preferred: Bools | None = None,
+    habits: Habits | None = None,
 ) -> Match:
     return match_variants(
         study.variants,
@@ -67,6 +80,7 @@ def match_study(
         preferred=preferred,
         counts_alt=study.columns.counts_alt,
         sampled=len(study.variants) / study.rows_read,
+        habits=habits,
     )
 
 
@@ -99,8 +113,9 @@ def align_study(
         study.layout,
         study.rows_read,
         study.not_significant,
-        match.build,
-        match.frequencies,
+        bool((match.index >= 0).any()),
+        not np.isnan(sign * study.z).all(),
+        match.habits,
         study.variants,
         match.index,
         match.by_position,
@@ -150,7 +165,7 @@ def _each_variant_once(source: Aligned, need_effects: bool, is_score: bool) -> A
 def intersect(sources: Sequence[Aligned]) -> list[Aligned]:
     """Keep in use only the variants that every source has."""
     found = np.concatenate([source.index[source.used] for source in sources])
-    shared = np.flatnonzero(np.bincount(found) == len(sources))
+    shared = np.flatnonzero(np.bincount(found, minlength=1) == len(sources))
     return [
         source.rejecting(~np.isin(source.index, shared), Status.NOT_IN_ALL_SOURCES)
         for source in sources

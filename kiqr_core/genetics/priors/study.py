@@ -49,6 +49,16 @@ class Study:
     scores: Mapping[ScoreForm, Score] = field(default_factory=dict)  # those that are known
     predictions: Floats | None = None  # for each person; NaN where there is none
 
+    @property
+    def best_form(self) -> ScoreForm | None:
+        """The score that draws on most of the study."""
+        return "polygenic" if "polygenic" in self.scores else next(iter(self.scores), None)
+
+    @property
+    def is_empty(self) -> bool:
+        has_snps = len(self.hits.variants) or len(self.leads.members)
+        return not (has_snps or self.scores or self.predictions is not None)
+
 
 def pooled_hits(studies: Sequence[Study]) -> tuple[Hits, Ints]:
     """The prior set: each SNP as the study where it is most significant has it; and that study."""

@@ -10,7 +10,8 @@ import numpy as np
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.priors.alignment.status import MEANINGS, Status
 from kiqr_core.genetics.priors.sources import Aligned
-from kiqr_core.stages.prior.options import PriorOptions
+from kiqr_core.genetics.priors.study import Study
+from kiqr_core.stages.prior.options import PriorFile, PriorOptions
 
 logger = logging.getLogger(__name__)
 
@@ -43,10 +44,21 @@ def account(path: Path, source: Aligned, threshold: float | None) -> str:
     return f"{path}: {', '.join(parts)}" + (f" ({tally})" if tally else "")
 
 
+def yield_of(study: Study) -> str:
+    kinds = {"whole": "a whole GWAS", "hits": "a list of hits", "set": "a set of SNPs"}
+    kind, leads = kinds.get(study.kind, "a score"), len(study.leads.members)
+    return f"{study.name} is {kind}, with {leads:,} independent leads."
+
+
+def lacks_only_hits(source: Aligned) -> bool:
+    """A sound file, of a study that found nothing significant."""
+    return source.matches_cohort and not len(source.index)
+
+
 def warn(path: Path, source: Aligned) -> None:
     build, tally = source.build, source.tally()
-    if not source.used.any():
-        logger.warning("%s adds nothing to the prior. %s", path, _likely_cause(source))
+    if not source.used.any() and not lacks_only_hits(source):
+        logger.warning("%s adds nothing to the prior set. %s", path, _likely_cause(source))
         return
     if build.by_id and not build.same:
         logger.warning(
@@ -101,7 +113,7 @@ def advise_on_proxies(path: Path, source: Aligned, options: PriorOptions) -> Non
 
 def _likely_cause(source: Aligned) -> str:
     if not len(source.index):
-        return "No row is significant: raise --p-threshold, or give a list of hits as --snps."
+        return f"No row is significant, or matches the cohort. {_FIXES[Status.NOT_IN_COHORT]}"
     counts = Counter({Status[name]: count for name, count in source.tally().items()})
     # Most rows of a study are absent from any cohort, so what befell the others says more.
     status = max(counts, key=lambda status: (status != Status.NOT_IN_COHORT, counts[status]))
@@ -109,11 +121,9 @@ def _likely_cause(source: Aligned) -> str:
     return f"{status.name}: {MEANINGS[status]}{evidence}. {_FIXES.get(status, '')}".rstrip()
 
 
-def empty_prior(options: PriorOptions, sources: Sequence[Aligned]) -> InputError:
-    lines = ["The prior would be empty."]
-    for path, source in zip(options.files, sources, strict=True):
-        cause = "" if source.used.any() else f" {_likely_cause(source)}"
-        lines.append(f"{account(path, source, options.p_threshold)}.{cause}")
-    if any(source.used.any() for source in sources):
-        lines.append("No SNP is significant in every file; --require any takes those in any one.")
-    return InputError("\n".join(lines))
+def empty_prior(files: Sequence[PriorFile], sources: Sequence[Aligned]) -> InputError:
+    lines = [
+        f"{account(file.path, source, file.threshold)}. {_likely_cause(source)}"
+        for file, source in zip(files, sources, strict=True)
+    ]
+    return InputError("\n".join(["The prior would be empty.", *lines]))

@@ -13,11 +13,12 @@ from kiqr_core.errors import InputError
 from kiqr_core.formats.sumstats.columns import spelling
 from kiqr_core.formats.sumstats.header import Header
 from kiqr_core.formats.sumstats.identifiers import blanks
-from kiqr_core.formats.sumstats.reader import Sumstats
+from kiqr_core.formats.sumstats.reader import NULL_LIKE_P, Sumstats
 from kiqr_core.formats.sumstats.vocabulary import usual
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.priors.alignment.codes import coding_against
 from kiqr_core.genetics.priors.alignment.strands import FrequencyCheck
+from kiqr_core.genetics.priors.overlap import MOST_SHARE_OF_STUDY
 
 logger = logging.getLogger(__name__)
 
@@ -123,6 +124,35 @@ def check_frequencies(
         logger.warning(
             f"{finding}, so the frequencies go unused. Check that the effects count {allele}, or "
             "name the right column with --columns effect_allele=NAME."
+        )
+
+
+def require_overlap(path: Path, study: Sumstats, people: int) -> None:
+    """That so many people can be taken out of the study."""
+
+    def refuse(cause: str) -> InputError:
+        return InputError(f"--includes-cohort cannot take the cohort out of {path}: {cause}")
+
+    if study.columns.p_role and not study.is_unselected:
+        raise refuse(
+            f"only {study.null_share:.0%} of its {study.rows_read:,} rows have p > "
+            f"{NULL_LIKE_P:g}, so it is a list of hits, which the cohort's own noise helped to "
+            "choose. Give its full summary statistics, or results that leave the cohort out."
+        )
+    if np.isnan(study.z).all():
+        raise refuse(
+            "it gives no direction of effect. Name the columns with --columns "
+            "beta=NAME,effect_allele=NAME."
+        )
+    if np.isnan(study.n).all():
+        raise refuse(
+            "it gives no sample size. Name the column with --columns n=NAME, or add a column N "
+            "with the study's size."
+        )
+    if people > MOST_SHARE_OF_STUDY * (size := np.nanmedian(study.n)):
+        raise refuse(
+            f"its median sample size is {size:,.0f}, and the cohort has {people:,} people, so too "
+            "little would be left. Check the column of sizes (--columns n=NAME)."
         )
 
 

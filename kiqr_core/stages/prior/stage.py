@@ -1,45 +1,30 @@
 """The prior stage: what earlier studies found, in the cohort's own variants and alleles."""
 
 import logging
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 
-from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.people.table import read_numeric_column
-from kiqr_core.formats.sumstats.identifiers import labels
-from kiqr_core.formats.text import arrow
-from kiqr_core.formats.text.tsv import MISSING, Coded, PValues, write_tsv
-from kiqr_core.formats.variants import Variants
-from kiqr_core.genetics.priors import overlap
-from kiqr_core.genetics.priors.alignment.status import Status
-from kiqr_core.genetics.priors.leads import WEAKEST_P, lead_scores, merged_leads
-from kiqr_core.genetics.priors.sources import Aligned
-from kiqr_core.genetics.priors.study import Hits, Score, Study, pooled_hits
-from kiqr_core.genotypes.view import Genotypes
-from kiqr_core.quantile.prior import Kind, Leads
+from kiqr_core.genetics.priors.overlap import Overlap
+from kiqr_core.genetics.priors.panel import Panel
+from kiqr_core.genetics.priors.sources import Aligned, intersect
+from kiqr_core.genetics.priors.study import Study
 from kiqr_core.rundir.directory import Draft, RunDirectory
+from kiqr_core.stages.prior import accounts, tables
 from kiqr_core.stages.prior.archive import load_prior, save_prior
-from kiqr_core.stages.prior.leads import find_leads, write_leads
-from kiqr_core.stages.prior.options import PriorOptions
+from kiqr_core.stages.prior.options import PriorFile, PriorOptions
 from kiqr_core.stages.prior.panel import open_panel
-from kiqr_core.stages.prior.sources import align_sources
+from kiqr_core.stages.prior.sources import AlignedFile, Aligner, checked_headers
+from kiqr_core.stages.prior.studies import make_studies, without_contradictions
 from kiqr_core.stages.qc.stage import Cohort, load_cohort
 from kiqr_core.stages.screen.analysis import cohort_stage, load_analysis
 
-logger = logging.getLogger(__name__)
-
 __all__ = ["load_prior", "run"]
 
-KINDS: dict[str, Kind] = {
-    "sumstats": "set",
-    "snps": "set",
-    "effects": "effects",
-    "predictions": "predictions",
-}
+logger = logging.getLogger(__name__)
 
 
 def run(options: PriorOptions) -> None:
@@ -48,48 +33,46 @@ def run(options: PriorOptions) -> None:
     _refuse_own_results(directory, options)
     with directory.writing("prior", options) as stage:
         stage.use(qc)
-        for path in options.files:
-            stage.add_input(options.form, path)
+        for file in options.files:
+            stage.add_input(file.form, file.path)
         cohort = load_cohort(qc)
-        stage.details["kind"] = KINDS[options.form]
-        genotypes, sources = cohort.genotypes, {}
-        if options.predictions:
-            predictions = _predictions(stage, options.predictions, options, cohort)
-            studies = [Study(options.predictions.name, "predictions", predictions=predictions)]
-        else:
-            sources = _aligned(stage, directory, options, cohort)
-            found = find_leads(sources.values(), genotypes, options)
-            studies = [
-                _study(name, source, leads, genotypes, options)
-                for (name, source), leads in zip(sources.items(), found, strict=True)
-            ]
-        hits, origin = pooled_hits(studies)
-        _write_prior(
-            stage.path / "prior.tsv",
-            hits,
-            Coded(origin, list(sources)),
-            genotypes.variants,
-            options.threads,
-        )
-        _write_alignment(stage.path / "alignment.tsv", sources, cohort.everything.variants, options)
-        leads = merged_leads(genotypes, [study.leads for study in studies])
-        write_leads(stage.path / "leads.tsv", leads, genotypes)
-        save_prior(stage, studies)
-        stage.counts.update(prior=len(hits.variants), leads=len(leads.members))
-        stage.details["sources"] = [_summary(name, source) for name, source in sources.items()]
-        if sources:
-            logger.info(
-                f"The prior has {len(hits.variants):,} SNPs. The published signals, weaker ones "
-                f"included, have {len(leads.members):,} independent leads."
-            )
+        ready = [_predictions(file, cohort) for file in options.files if file.form == "predictions"]
+        panel = open_panel(stage, options, cohort) if options.ld_ref else None
+        files = _aligned(stage, directory, options, cohort, panel)
+        counts = [(each.rows.rows_read, _rows_used(each)) for each in files]
+        combined = _combined(files, options.require)
+        studies = make_studies(combined, cohort, panel, options.threads) + ready
+        _account_for(files, studies, options)
+        for study in ready:
+            assert study.predictions is not None
+            known = ~np.isnan(study.predictions)
+            counts.append((known.sum(), known[cohort.genotypes.sample_index].sum()))
+            stage.counts["people"] = int(counts[-1][1])
+        tables.write_studies(stage.path / "studies.tsv", studies, counts)
+        _write(stage, studies, combined, cohort, options)
 
 
 def _aligned(
-    stage: Draft, directory: RunDirectory, options: PriorOptions, cohort: Cohort
-) -> dict[str, Aligned]:
-    if not options.includes_cohort:
-        panel = open_panel(stage, options, cohort) if options.ld_ref else None
-        return align_sources(options, cohort, WEAKEST_P, panel=panel)
+    stage: Draft,
+    directory: RunDirectory,
+    options: PriorOptions,
+    cohort: Cohort,
+    panel: Panel | None,
+) -> list[AlignedFile]:
+    files = [file for file in options.files if file.form != "predictions"]
+    headers = checked_headers(files, one_mapping=len(options.columns) == 1)
+    overlap = _overlap(stage, directory, options.threads) if options.includes_cohort else None
+    aligner, found = Aligner(options, cohort, None if overlap else panel, overlap), []
+    for file, header in headers:
+        each = without_contradictions(
+            aligner.align(file, header), cohort.genotypes, options.threads
+        )
+        logger.info("%s", accounts.account(file.path, each.rows, file.threshold))
+        found.append(each)
+    return found
+
+
+def _overlap(stage: Draft, directory: RunDirectory, threads: int) -> Overlap:
     if not directory.peek("screen"):
         raise InputError(
             "--includes-cohort needs the cohort's own trait, to take its share out of the study. "
@@ -97,88 +80,101 @@ def _aligned(
         )
     analysis = load_analysis(directory)
     stage.use(analysis.screen)
-    least = -np.log10(options.p_threshold or 1)
+    return Overlap.tested(analysis.genotypes, analysis.design, threads)
 
-    def restate(path: Path, source: Aligned) -> tuple[Aligned, Bools]:
-        rest = overlap.without_cohort(
-            path, source, analysis.genotypes, analysis.design, options.threads
+
+def _rows_used(aligned: AlignedFile) -> int:
+    suggestive = aligned.rows.suggestive or aligned.rows
+    signed = np.count_nonzero(~np.isnan(aligned.statistics.z)) if aligned.statistics else 0
+    return max(signed, int(suggestive.used.sum()))
+
+
+def _combined(files: list[AlignedFile], require: str) -> list[AlignedFile]:
+    """--require decides which rows are in the prior set. Leads and scores do not heed it."""
+    joined = [each for each in files if each.file.form == "sumstats"]
+    if require == "any" or len(joined) < 2:
+        return files
+    shared = intersect([each.rows for each in joined])
+    if not shared[0].used.any() and any(each.rows.used.any() for each in joined):
+        logger.info(
+            "No SNP is significant in every --sumstats file, so they add none to prior.tsv; "
+            "--require any takes those in any one. Each study keeps its leads and scores."
         )
-        return rest, ~(rest.log10p < least)
+    kept = [replace(each, rows=rows) for each, rows in zip(joined, shared, strict=True)]
+    return kept + files[len(joined) :]
 
-    return align_sources(options, cohort, overlap.NULL_LIKE_P, restate)
 
-
-def _refuse_own_results(directory: RunDirectory, options: PriorOptions) -> None:
-    folders = [(directory.path / name).resolve() for name in ("screen", "fit", "report", "predict")]
-    for path in options.files:
-        if any(path.resolve().is_relative_to(folder) for folder in folders):
-            raise InputError(
-                f"{path} is a result of this run. A prior must be independent of the cohort, or "
-                "noise will be reported as supported. Give the results of another study."
+def _account_for(
+    files: Sequence[AlignedFile], studies: Sequence[Study], options: PriorOptions
+) -> None:
+    """Refuse a prior that is empty because no file fits the cohort, and warn of lesser faults."""
+    sources = [each.rows for each in files]
+    if all(study.is_empty for study in studies) and not any(map(accounts.lacks_only_hits, sources)):
+        raise accounts.empty_prior([each.file for each in files], sources)
+    for each, study in zip(files, studies, strict=False):
+        accounts.warn(each.file.path, each.rows)
+        accounts.advise_on_proxies(each.file.path, each.rows, options)
+        if study.is_empty and accounts.lacks_only_hits(each.rows):
+            logger.warning(
+                f"{each.file.path} adds nothing to the prior: no row is significant, or strong "
+                "enough for a lead. To take weaker ones, raise --p-threshold, or give a list of "
+                "hits as --snps."
             )
 
 
-def _study(
-    name: str, source: Aligned, leads: Leads, genotypes: Genotypes, options: PriorOptions
-) -> Study:
-    used = np.flatnonzero(source.used)
-    rows = source.take(used[np.argsort(source.index[used])])
-    hits = Hits(np.searchsorted(genotypes.variant_index, rows.index), rows.beta, rows.log10p)
-    if options.effects:
-        return Study(name, "score", hits, leads, {"effects": Score(hits.variants, hits.beta)})
-    scores = lead_scores(genotypes, leads, options.threads)
-    return Study(name, "set" if options.snps else "hits", hits, leads, scores)
-
-
-def _predictions(stage: Draft, path: Path, options: PriorOptions, cohort: Cohort) -> Floats:
-    name = options.columns[0] if options.columns else None
-    values = read_numeric_column(path, cohort.everything.samples, name)
+def _predictions(file: PriorFile, cohort: Cohort) -> Study:
+    """Its predictions are for everybody in the fileset, whether or not they passed QC."""
+    values = read_numeric_column(file.path, cohort.everything.samples, file.columns)
     passing = values[cohort.genotypes.sample_index]
     known = passing[~np.isnan(passing)]
     if len(np.unique(known)) < 2:
         raise InputError(
-            f"{path} has predictions for {len(known):,} of the {len(passing):,} people who passed "
-            "QC, and no two differ. Check its IDs, and name the score's column with --columns."
+            f"{file.path} has predictions for {len(known):,} of the {len(passing):,} people who "
+            "passed QC, and no two differ. Check its IDs, and name the score's column with "
+            "--columns."
         )
-    if len(known) < len(passing):
-        missing = len(passing) - len(known)
-        logger.warning("%s has no prediction for %d of %d people.", path, missing, len(passing))
-    samples = cohort.genotypes.samples
-    table = {"FID": samples.fid, "IID": samples.iid, "PREDICTION": passing}
-    write_tsv(stage.path / "predictions.tsv", table)
-    stage.counts["people"] = len(known)
-    return values
+    if missing := len(passing) - len(known):
+        logger.warning(f"{file.path} has no prediction for {missing} of {len(passing)} people.")
+    return Study(file.name, "predictions", predictions=values)
 
 
-def _write_prior(path: Path, hits: Hits, source: Coded, cohort: Variants, threads: int) -> None:
-    evidence = {
-        "BETA": hits.beta,
-        "P": PValues(hits.log10p),
-        "SOURCE": source,
-    }
-    write_tsv(path, cohort.take(hits.variants).columns() | evidence, threads)
-
-
-def _write_alignment(
-    path: Path, sources: Mapping[str, Aligned], cohort: Variants, options: PriorOptions
+def _write(
+    stage: Draft,
+    studies: Sequence[Study],
+    files: Sequence[AlignedFile],
+    cohort: Cohort,
+    options: PriorOptions,
 ) -> None:
-    def joined(field: str) -> Ints:
-        return np.concatenate([np.empty(0, int), *(getattr(s, field) for s in sources.values())])
+    folder, variants, threads = stage.path, cohort.genotypes.variants, options.threads
+    sources = {each.file.name: each.rows for each in files}
+    n_hits = tables.write_hits(folder / "prior.tsv", studies, variants, threads)
+    n_leads = tables.write_leads(folder / "leads.tsv", studies, variants)
+    tables.write_scores(folder / "scores.tsv", studies, variants, threads)
+    tables.write_predictions(folder / "predictions.tsv", studies, cohort.genotypes)
+    tables.write_alignment(
+        folder / "alignment.tsv", sources, cohort.everything.variants, bool(options.ld_ref), threads
+    )
+    save_prior(stage, studies)
+    stage.counts.update(prior=n_hits, leads=n_leads)
+    # What the studies are once merged, for the paper's procedure.
+    lone = {("score",): "effects", ("predictions",): "predictions"}
+    stage.details["kind"] = lone.get(tuple(study.kind for study in studies), "set")
+    stage.details["sources"] = [_summary(name, source) for name, source in sources.items()]
+    for study in studies[: len(files)]:
+        logger.info("%s", accounts.yield_of(study))
+    if files:
+        logger.info(f"The prior has {n_hits:,} SNPs in its set, and {n_leads:,} that are leads.")
 
-    index, sizes = joined("index"), [len(source.index) for source in sources.values()]
-    cohort_ids = pa.concat_arrays([arrow.strings([MISSING]), cohort.id])
-    ids = [arrow.strings([]), *(labels(source.variants) for source in sources.values())]
-    r2 = joined("proxy_r2")
-    matched_by = np.where(np.isnan(r2), (index >= 0) + joined("by_position"), 3)
-    table = {
-        "SOURCE": Coded(np.repeat(np.arange(len(sizes)), sizes), list(sources)),
-        "ID": pa.concat_arrays(ids),
-        "STATUS": Coded(joined("status"), [status.name for status in Status]),
-        "USED": joined("used"),
-        "COHORT_ID": arrow.take(cohort_ids, index + 1),
-        "MATCHED_BY": Coded(matched_by, [MISSING, "ID", "POSITION", "PROXY"]),
-    }
-    write_tsv(path, table | ({"PROXY_R2": r2} if options.ld_ref else {}), options.threads)
+
+def _refuse_own_results(directory: RunDirectory, options: PriorOptions) -> None:
+    stages = "screen", "signals", "fit", "report", "predict", "traits"
+    folders = [(directory.path / name).resolve() for name in stages]
+    for file in options.files:
+        if any(file.path.resolve().is_relative_to(folder) for folder in folders):
+            raise InputError(
+                f"{file.path} is a result of this run. A prior must be independent of the cohort, "
+                "or noise will be reported as supported. Give the results of another study."
+            )
 
 
 def _summary(name: str, source: Aligned) -> dict[str, object]:

@@ -8,6 +8,7 @@ from support.cohorts import read_table, screened_run, write_trait
 from support.filesets import write_bed
 
 from kiqr_core import InputError, run_fit, run_prior, run_qc, run_screen
+from kiqr_core.rundir.directory import RunDirectory
 
 PEOPLE, REGIONS, EACH, STUDY = 500, 30, 20, 20_000
 SNPS = REGIONS * EACH
@@ -90,12 +91,74 @@ def test_a_hit_list_and_a_file_of_z_alone(out, study):
     assert np.sign(leads.Z).tolist() == np.sign(list(EFFECTS.values())).tolist()
 
 
-def test_several_files_add_their_own_signals_in_one_unit(out, study):
-    first = study.iloc[:300]
-    second = study.iloc[100:].assign(BETA=10 * study.BETA, SE=10 * study.SE)
-    leads = leads_from(out, "sumstats", first, second)
-    assert (leads.CHROM.tolist(), leads.index[-1]) == ([1, 1, 2, 4], "rs310")
-    assert leads.BETA["rs310"] == pytest.approx(EFFECTS["rs310"], abs=0.04)
+def test_each_study_keeps_its_own_leads_in_its_own_units(out, study):
+    second = study.iloc[100:].assign(BETA=-10 * study.BETA, SE=10 * study.SE)
+    leads = leads_from(out, "sumstats", study.iloc[:300], second)
+    assert leads.index.tolist() == ["rs4", "rs12", "rs110", "rs110", "rs310"]
+    assert leads.SOURCE.tolist() == ["study0.txt"] * 3 + ["study1.txt"] * 2
+    np.testing.assert_allclose(leads.BETA[2:], [0.9, -9, -1.2], rtol=0.2)
+
+
+def test_a_sign_that_contradicts_its_neighbours_is_set_aside_and_named(out, study):
+    clean = leads_from(out, "sumstats", study)
+    assert RunDirectory(out).require("prior").warnings == []
+    flipped = study.assign(BETA=study.BETA.where(study.SNP != "rs112", -study.BETA))
+    pd.testing.assert_frame_equal(leads_from(out, "sumstats", flipped), clean)
+    (warning,) = RunDirectory(out).require("prior").warnings
+    assert "the sign of rs112 contradicts" in warning
+    status = read_table(out / "prior/alignment.tsv").set_index("ID").STATUS
+    assert status.index[status == "CONTRADICTS_NEIGHBOURS"].tolist() == ["rs112"]
+    for name in ("prior", "scores"):
+        assert "rs112" not in set(read_table(out / f"prior/{name}.tsv").ID)
+
+
+@pytest.mark.parametrize("size", [0.15, 0.6])
+def test_a_signal_that_another_masks_is_a_lead_if_the_file_is_whole(out, others, size):
+    first, second = others[205], others[208]
+    masking = -size * np.cov(first, second)[0, 1] / second.var()
+    noise = np.random.default_rng(5).standard_normal(STUDY)
+    study = gwas(others, size * first + masking * second + noise)
+    assert study.P[208] > 0.01
+    leads = leads_from(out, "sumstats", study)
+    assert leads.index.tolist() == ["rs206", "rs209"]
+    np.testing.assert_allclose(leads.BETA, [size, masking], rtol=0.25)
+    assert "rs209" not in leads_from(out, "sumstats", study[study.P < 5e-8]).index
+
+
+@pytest.mark.parametrize("people", [STUDY, 30])
+def test_a_row_that_is_weak_beside_a_lead_for_a_fault_of_its_own_is_no_lead(out, study, people):
+    faulty, row = study.astype({"BETA": float}), study.SNP == "rs111"
+    faulty.loc[row, ["BETA", "P", "N"]] = 0.3 * study.SE[row].item(), 0.76, people
+    assert leads_from(out, "sumstats", faulty).index.tolist() == list(EFFECTS)
+
+
+@pytest.mark.parametrize(("snps", "apart", "whole"), [(5, 3_000_000, True), (4500, 200, False)])
+def test_one_haplotype_has_one_lead_however_long_or_dense(tmp_path, snps, apart, whole):
+    rng = np.random.default_rng(6)
+    alleles = (rng.random(600) < 0.3) ^ (
+        rng.random((snps, 600)) < 0.02 * (np.arange(snps) != 3)[:, None]
+    )
+    alleles = np.vstack([alleles, rng.random((200 * whole, 600)) < 0.3])
+    dosages, rows = alleles[:, :300] + 1.0 * alleles[:, 300:], np.arange(len(alleles))
+    bim = {"chrom": 1 + (rows >= snps), "pos": 1 + apart * rows}
+    run_qc(bfile=write_bed(tmp_path / "cohort", dosages, **bim), out=tmp_path / "run", hwe=0)
+    r = np.array([np.corrcoef(dosages[3], row)[0, 1] for row in dosages[:snps]])
+    z = np.r_[30 * r, rng.standard_normal(200 * whole)]
+    study = pd.DataFrame(
+        {"SNP": [f"rs{j + 1}" for j in rows], "A1": "A", "A2": "G", "BETA": z / 100}
+    )
+    leads = leads_from(tmp_path / "run", "sumstats", study.assign(SE=0.01, Z=z))
+    assert leads.BETA.to_dict() == {"rs4": pytest.approx(0.3)}
+
+
+def test_a_qtl_has_one_lead_in_families_whose_study_ignored_their_kinship(tmp_path):
+    rng = np.random.default_rng(7)
+    freq = rng.beta(1.5, 1.5, (SNPS, 5))
+    ours, theirs = (1.0 * rng.binomial(2, np.repeat(freq, size, axis=1)) for size in (200, 400))
+    study = gwas(theirs, theirs[7] + rng.standard_normal(2000))
+    assert np.count_nonzero(study.P < 5e-8) > 20
+    run_qc(bfile=write_bed(tmp_path / "cohort", ours, **BIM), out=tmp_path / "run", hwe=0)
+    assert leads_from(tmp_path / "run", "sumstats", study).index.tolist() == ["rs8"]
 
 
 def test_a_score_of_many_snps_is_stood_for_by_few(out, dosages):

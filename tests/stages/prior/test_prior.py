@@ -92,7 +92,7 @@ def test_every_significant_row_gets_a_status(out, file):
     ]
     assert table(out, "prior.tsv")["P"].iloc[-1] == "1e-400"
     record, (source,) = loaded(out), finished(out).details["sources"]
-    assert (record.kind, list(record.hits.variants)) == ("hits", [0, 2, 3, 5])
+    assert (record.kind, list(record.hits.variants)) == ("whole", [0, 2, 3, 5])
     np.testing.assert_allclose(record.hits.beta, [-0.8, -0.2, np.nan, -0.1])
     np.testing.assert_allclose(record.hits.log10p, [10, 9, 9, 400])
     assert (source["rows"], source["significant"], source["used"]) == (9, 8, 4)
@@ -173,14 +173,25 @@ def test_columns_apply_to_the_file_that_has_them(out, file, columns):
     assert set(table(out, "alignment.tsv")["SOURCE"]) == {"study.txt (1)", "study.txt (2)"}
 
 
-def test_an_empty_intersection_is_refused_and_the_earlier_prior_stays(out, file):
-    first, second = file("SNP P\nrs11 1e-9\n", "a.txt"), file("SNP P\nrs12 1e-9\nrs11 1\n", "b.txt")
-    run_prior(out=out, sumstats=first)
-    message = kiqr(
-        "prior", "--out", out, "--sumstats", first, "--sumstats", second, expect=2
-    ).stderr
-    assert "b.txt: 2 rows, 1 with p <= 5e-08, 1 usable" in message
-    assert "--require any" in message
+def test_require_shapes_only_the_prior_set(out, file):
+    sources = file("SNP P\nrs11 1e-9\n", "a.txt"), file("SNP P\nrs12 1e-9\nrs11 1\n", "b.txt")
+    run_prior(out=out, sumstats=sources)
+    assert table(out, "prior.tsv").empty
+    leads = table(out, "leads.tsv")[["ID", "SOURCE"]]
+    assert leads.to_numpy().tolist() == [["rs11", "a.txt"], ["rs12", "b.txt"]]
+
+
+def test_a_study_with_no_significant_snp_is_no_error(out, file):
+    run_prior(out=out, sumstats=file("SNP A1 A2 BETA P\nrs11 A G 0.1 1e-3\n"))
+    assert loaded(out).is_empty
+    assert "raise --p-threshold" in finished(out).warnings[0]
+
+
+def test_a_refused_prior_leaves_the_earlier_one(out, file):
+    run_prior(out=out, sumstats=file("SNP P\nrs11 1e-9\n", "a.txt"))
+    unknown = file("SNP P\nrs98 1e-9\nrs99 1\n", "b.txt")
+    message = kiqr("prior", "--out", out, "--sumstats", unknown, expect=2).stderr
+    assert "b.txt: 2 rows, 1 with p <= 5e-08, 0 usable" in message
     assert list(table(out, "prior.tsv")["ID"]) == ["rs11"]
 
 
@@ -196,7 +207,7 @@ def test_rows_under_the_threshold_show_that_a_lone_match_is_across_builds(out, f
     [
         ("sumstats", "SNP P\nrs98 1e-9\nrs99 1e-9\n", "2 NOT_IN_COHORT.*names its variants"),
         ("sumstats", "SNP P\nrs23 1e-9\nrs99 1e-9\n", "removed by QC.*--maf"),
-        ("sumstats", "SNP P\nrs11 1e-3\n", "0 with p <= 5e-08.*raise --p-threshold"),
+        ("sumstats", "SNP P\nrs99 1e-3\n", "0 with p <= 5e-08.*or matches the cohort"),
         ("sumstats", study_text("pgs"), "line 5: no column of p-values.*score file as --effects"),
         ("effects", study_text("metal z"), "a z-score is not one"),
         ("effects", "SNP BETA\nrs11 1\n", "--columns effect_allele=NAME"),
@@ -216,8 +227,6 @@ def test_a_file_that_gives_no_prior_is_refused(out, file, form, content, message
     ("options", "message"),
     [
         ({}, "No prior is named"),
-        ({"sumstats": "a", "effects": "b"}, "--sumstats and --effects are different forms"),
-        ({"snps": "a", "predictions": "b"}, "--snps and --predictions are different forms"),
         ({"snps": "a", "p_threshold": 5e-8}, "--p-threshold does not apply to --snps"),
         ({"effects": "a", "require": "all"}, "--require joins --sumstats files"),
         ({"sumstats": "a", "p_threshold": 7.3}, "--p-threshold is 7.3"),

@@ -143,7 +143,7 @@ def test_a_panel_that_cannot_serve_is_refused(prior, panel, tmp_path):
         ({"ld_ref": tmp_path / "none"}, "--ld-ref: .*none.bed was not found"),
         ({"ld_ref": panel(PANEL[:, :20])}, "20 people, too few"),
         ({"proxy_r2": 0.5}, "--proxy-r2 needs a reference panel"),
-        ({"ld_ref": "panel", "includes_cohort": True}, "Leave out --ld-ref"),
+        ({"ld_ref": "panel", "includes_cohort": True, "proxy_r2": 0.5}, "uses no proxies"),
     ]:
         with pytest.raises(InputError, match=message):
             prior(**options)

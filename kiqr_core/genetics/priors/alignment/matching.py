@@ -20,7 +20,7 @@ from kiqr_core.genetics.priors.alignment.pairs import (
     POSITION_BITS,
     UNPLACED,
     Pairs,
-    join,
+    SortedKeys,
     pair_up,
     shared_names,
     sites_of,
@@ -39,6 +39,17 @@ _SIGNS = {
 
 
 @dataclass(frozen=True)
+class Habits:
+    """What holds for a file as a whole, and cannot be told from a few of its rows."""
+
+    build: BuildCheck
+    ids_are_places: bool  # its IDs such as 1:123 are on the cohort's build
+    frequencies: strands.FrequencyCheck
+    strand: int  # +1 if its SNPs are on the cohort's strand, -1 on the other, 0 if mixed
+    placed_by_id: bool = False  # the positions in its IDs take the place of its own
+
+
+@dataclass(frozen=True)
 class Match:
     """One entry for each wanted variant."""
 
@@ -46,8 +57,15 @@ class Match:
     sign: Ints  # +1 if the wanted A1 is the cohort's A1, -1 if it is its A2, 0 if that is unknown
     status: Ints  # values of Status
     by_position: Bools  # found without the help of an ID
-    build: BuildCheck
-    frequencies: strands.FrequencyCheck
+    habits: Habits
+
+    @property
+    def build(self) -> BuildCheck:
+        return self.habits.build
+
+    @property
+    def frequencies(self) -> strands.FrequencyCheck:
+        return self.habits.frequencies
 
 
 def match_variants(
@@ -60,34 +78,41 @@ def match_variants(
     counts_alt: bool = False,
     sampled: float = 1.0,
     least_for_strand: int = strands.LEAST_SNPS,
+    habits: Habits | None = None,
 ) -> Match:
     """Find each wanted variant. The frequencies, of A1, settle the strand of palindromic SNPs.
 
     Where the cohort holds one variant twice, a `preferred` copy is taken. `counts_alt` says that
     every wanted A1 is ALT, and `sampled` what share of their file the wanted variants are.
+    The file's `habits` are judged from these variants, unless they are given.
     """
+    if habits and habits.placed_by_id:
+        wanted = placed_by_id(wanted)
     wanted_site, cohort_site = sites_of(wanted, cohort)
     named = pair_up(wanted, cohort, *shared_names(wanted, cohort), named=True)
-    placed = pair_up(wanted, cohort, *join(wanted_site, cohort_site), named=False)
+    placed = pair_up(wanted, cohort, *SortedKeys(cohort_site).join(wanted_site), named=False)
 
     # An ID such as 1:123 is a position in disguise, so it can neither vouch for the build nor be
     # trusted until more such IDs match than chance would give.
     disguised = is_place(wanted.id)
     by_place_name, named = named[disguised[named.wanted]], named[~disguised[named.wanted]]
     sites = Sites(wanted_site, cohort_site, sampled)
-    build = sites.check_by_id(named) or sites.check_by_alleles(placed, wanted_site != UNPLACED)
-    if not build.same and not len(named.wanted) and (moved := _placed_by_id(wanted, disguised)):
-        # The IDs hold positions on another build than the file's own, which may be the cohort's.
-        again = match_variants(
-            *(moved, cohort, wanted_freq, cohort_freq),
-            preferred=preferred,
-            counts_alt=counts_alt,
-            sampled=sampled,
-            least_for_strand=least_for_strand,
-        )
-        if again.build.same:
-            return again
-    if build.same or sites.check_by_alleles(by_place_name, disguised).same:
+    if habits:
+        build, ids_are_places = habits.build, habits.ids_are_places
+    else:
+        build = sites.check_by_id(named) or sites.check_by_alleles(placed, wanted_site != UNPLACED)
+        if not build.same and not len(named.wanted) and _has_two_builds(wanted, disguised):
+            again = match_variants(
+                *(placed_by_id(wanted), cohort, wanted_freq, cohort_freq),
+                preferred=preferred,
+                counts_alt=counts_alt,
+                sampled=sampled,
+                least_for_strand=least_for_strand,
+            )
+            if again.build.same:
+                return replace(again, habits=replace(again.habits, placed_by_id=True))
+        ids_are_places = build.same or sites.check_by_alleles(by_place_name, disguised).same
+    if ids_are_places:
         named += by_place_name
 
     here, there = wanted_site[named.wanted], cohort_site[named.cohort]
@@ -120,24 +145,33 @@ def match_variants(
     index, by_position = np.full(len(wanted), -1), np.full(len(wanted), False)
     index[chosen.wanted], by_position[chosen.wanted] = chosen.cohort, ~chosen.named
     sign = np.array([_SIGNS.get(each, 0) for each in Status], np.int8)[status]
-    frequencies = strands.check_frequencies(sign[chosen.wanted] * chosen.is_snp, by_frequency)
-    strand = _shared_strand(wanted, status, chosen, least_for_strand)
+    habits = habits or Habits(
+        build,
+        ids_are_places,
+        strands.check_frequencies(sign[chosen.wanted] * chosen.is_snp, by_frequency),
+        _shared_strand(wanted, status, chosen, least_for_strand),
+    )
     open_pairs = chosen.status == Status.PALINDROMIC_UNSETTLED
     rows = chosen.wanted[open_pairs]
     sign[rows] = strands.settle(
-        strand * chosen.order[open_pairs], frequencies.trusted * by_frequency[open_pairs]
+        habits.strand * chosen.order[open_pairs],
+        habits.frequencies.trusted * by_frequency[open_pairs],
     )
     status[rows[sign[rows] != 0]] = Status.PALINDROMIC_SETTLED
-    return Match(index, sign, status, by_position, build, frequencies)
+    return Match(index, sign, status, by_position, habits)
 
 
-def _placed_by_id(wanted: Variants, has_place: Bools) -> Variants | None:
-    """The variants at the positions that their IDs hold, if most of those are others."""
-    if not has_place.any():
-        return None
-    pos = np.nan_to_num(parse(places_in(wanted.id)[1], decimal_comma=False)).astype(np.int64)
-    differ = (pos != wanted.pos)[has_place].mean() > 0.5
-    return replace(wanted, pos=pos) if differ else None
+def placed_by_id(wanted: Variants) -> Variants:
+    """The variants at the positions that their IDs hold."""
+    pos = parse(places_in(wanted.id)[1], decimal_comma=False)
+    return replace(wanted, pos=np.nan_to_num(pos).astype(np.int64))
+
+
+def _has_two_builds(wanted: Variants, has_place: Bools) -> bool:
+    """Whether most IDs hold other positions than the file's own, which may be the cohort's."""
+    return bool(
+        has_place.any() and (placed_by_id(wanted).pos != wanted.pos)[has_place].mean() > 0.5
+    )
 
 
 def _shared_strand(wanted: Variants, status: Ints, chosen: Pairs, least: int) -> int:

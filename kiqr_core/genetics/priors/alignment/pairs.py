@@ -57,25 +57,32 @@ def sites_of(*sides: Variants) -> list[Ints]:
     return sites
 
 
+class SortedKeys:
+    """Numbers that are sorted once, and joined with others many times."""
+
+    def __init__(self, keys: Ints) -> None:
+        self._order = np.argsort(keys, kind="stable")
+        self._keys = keys[self._order]
+
+    def join(self, left: Ints) -> tuple[Ints, Ints]:
+        """The places, in `left` and here, of every pair of equal keys, negative keys apart."""
+        first, last = np.empty((2, len(left)), np.intp)
+        order = np.argsort(left)  # a search in order stays within the processor's cache
+        first[order], last[order] = (
+            np.searchsorted(self._keys, left[order], side) for side in ("left", "right")
+        )
+        counts = last - first
+        counts[(left < 0) | (counts > MAX_REPEATS)] = 0
+        rows = np.repeat(np.arange(len(left)), counts)
+        within = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+        return rows, self._order[first[rows] + within]
+
+
 def shared_names(wanted: Variants, cohort: Variants) -> tuple[Ints, Ints]:
     ours, theirs = names_in(wanted.id), names_in(cohort.id)
-    coded = ours.name.dictionary_encode()
-    found = pc.index_in(theirs.name, value_set=coded.dictionary)
-    known = np.flatnonzero(arrow.to_numpy(found.is_valid()))
-    left, right = join(arrow.to_numpy(coded.indices), arrow.to_numpy(found.drop_null()))
-    return ours.row[left], theirs.row[known[right]]
-
-
-def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
-    """The places of every pair of equal keys, negative keys apart."""
-    order = np.argsort(right, kind="stable")
-    keys = right[order]
-    first = np.searchsorted(keys, left, "left")
-    counts = np.searchsorted(keys, left, "right") - first
-    counts[(left < 0) | (counts > MAX_REPEATS)] = 0
-    rows = np.repeat(np.arange(len(left)), counts)
-    within = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
-    return rows, order[first[rows] + within]
+    left, right = SortedKeys(theirs.hashes).join(ours.hashes)
+    same = arrow.to_numpy(pc.equal(arrow.take(ours.name, left), arrow.take(theirs.name, right)))
+    return ours.row[left[same]], theirs.row[right[same]]
 
 
 def pair_up(wanted: Variants, cohort: Variants, left: Ints, right: Ints, named: bool) -> Pairs:

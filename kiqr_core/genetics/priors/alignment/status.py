@@ -27,6 +27,7 @@ class Status(IntEnum):
     LOW_CONFIDENCE = 18
     NOT_ADDITIVE = 19
     ADDED_TO_PROXY = 20
+    CONTRADICTS_NEIGHBOURS = 21
 
     @property
     def used(self) -> bool:
@@ -50,6 +51,7 @@ MEANINGS = {
     Status.FAILED_QC: "in the cohort, but removed by QC",
     Status.DUPLICATE: "another row of this source gives the same variant",
     Status.ADDED_TO_PROXY: "its weight is added to that of another row, which has the same proxy",
+    Status.CONTRADICTS_NEIGHBOURS: "its sign contradicts those of the SNPs in close LD with it",
     Status.NOT_IN_ALL_SOURCES: "absent or not significant in another source",
     Status.NO_EFFECT: "has no effect size, or no allele that it belongs to",
     Status.STRAND_UNKNOWN: "an A/T or C/G SNP whose effect could have either sign",
