@@ -11,6 +11,8 @@ import pyarrow as pa
 SUFFIXES = (".bgen", ".vcf", ".vcf.gz", ".vcf.bgz", ".vcf.zst", ".bcf")
 HEADER_BYTES = 4 << 20  # a VCF may list thousands of contigs before its fields
 DOSAGE_FIELDS = ("DS", "HDS", "GP")  # the first that a file has is taken
+_X = {"X", "23"}
+_BUILD_BY_X_LENGTH = {"154913754": "b36", "155270560": "b37", "156040895": "b38"}
 
 
 def conversion_advice(given: str) -> str | None:
@@ -23,6 +25,8 @@ def conversion_advice(given: str) -> str | None:
         elif start.startswith((b"##fileformat=VCF", b"BCF\x02")):
             kind = "BCF" if start.startswith(b"BCF") else "VCF"
             note, words = _vcf(f"--{kind.lower()}", path, start)
+            about_x, for_x = _chromosome_x(stem, start)
+            note, words = note + about_x, words + for_x
         else:
             continue
         command = shlex.join(["plink2", *words, "--make-pgen", "--out", stem])
@@ -62,6 +66,24 @@ def _vcf(flag: str, path: str, start: bytes) -> tuple[str, list[str]]:
             )
             return note, [flag, path, f"dosage={field}"]
     return "Its header declares no dosages, so its calls are taken.", [flag, path]
+
+
+def _chromosome_x(stem: str, start: bytes) -> tuple[str, list[str]]:
+    """Recent PLINK 2 imports X only if it is told each person's sex and where X is diploid."""
+    text = start.decode("latin-1")
+    in_rows = set(re.findall(r"^(?:chr)?(\w+)\t\d", text, re.MULTILINE))
+    declared = re.search(r"^##contig=<ID=(?:chr)?(?:X|23)\b(?:.*length=(\d+))?", text, re.MULTILINE)
+    seen_whole = in_rows and len(start) < HEADER_BYTES
+    if not in_rows & _X and (seen_whole or ("##contig=" in text and not declared)):
+        return "", []
+    build = _BUILD_BY_X_LENGTH.get((declared and declared[1]) or "")
+    words = ["--update-sex", f"{stem}.sex", "--split-par", build or "b38"]
+    needs = f"a table of #IID and SEX (1 male, 2 female) at {stem}.sex"
+    needs += "" if build else ", and b37 for b38 if that is its build"
+    if in_rows and in_rows <= _X:
+        return f" Its X chromosome needs {needs}.", words
+    note = f" X is left out. To keep it, put {shlex.join(words)} for --not-chr X, with {needs}."
+    return note, ["--not-chr", "X"]
 
 
 def _start(path: str) -> bytes:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from pathlib import Path
 
 from kiqr_core.errors import InputError
@@ -24,9 +25,7 @@ def open_panel(stage: Draft, options: PriorOptions, cohort: Cohort) -> Panel:
     try:
         located = locate(bfiles, pfiles)
     except InputError as error:
-        advice = (
-            str(error).replace("--bfile takes", "It takes").replace("--pfile takes", "It takes")
-        )
+        advice = re.sub("--[bp]file ", "--ld-ref ", str(error))  # `prior` has neither flag
         raise InputError(f"--ld-ref: {advice}") from None
     for files in located:
         for path in files:
