@@ -9,7 +9,9 @@ from types import FrameType
 from typing import NoReturn
 
 from kiqr_cli.messages import printable
+from kiqr_cli.shortage import is_out_of_memory, spare_address_space
 from kiqr_core.errors import InputError
+from kiqr_core.resources import describe_memory
 
 BAD_INPUT = 2
 _BLAS_THREADS = (
@@ -28,6 +30,7 @@ class Stopped(BaseException):
 def main() -> None:
     # Stages spread their own work. BLAS reads these when NumPy loads, and starts no pool.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    spare_address_space()
     # The collector would spend some percent of a short stage on modules that are never garbage.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
@@ -36,13 +39,20 @@ def main() -> None:
             signal.signal(number, _stop)
     try:
         _run()
-    except InputError as error:
-        _fail(str(error))
-    except MemoryError:
-        _fail("Out of memory. Ask for more, or lower --threads or --top.")
-    except OSError as error:
+    except Exception as error:
+        if message := _explained(error):
+            _fail(message)
+        raise
+
+
+def _explained(error: Exception) -> str | None:
+    """None for an error that is kiqr's own fault."""
+    if is_out_of_memory(error):
+        return f"Out of memory: {describe_memory()}. Ask for more, or lower --threads or --top."
+    if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
-        _fail(f"{place}{error.strerror or error}. Check the path, its permissions and free space.")
+        return f"{place}{error.strerror or error}. Check the path, its permissions and free space."
+    return str(error) if isinstance(error, InputError) else None
 
 
 def _run() -> None:

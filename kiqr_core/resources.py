@@ -44,6 +44,11 @@ def memory_limit() -> tuple[int, str]:
     return min(limits)
 
 
+def describe_memory() -> str:
+    limit, source = memory_limit()
+    return f"{source} {_size(limit)}"
+
+
 def require_memory(n_bytes: float, work: str, fix: str) -> None:
     """Refuse `work` before it starts if it cannot fit; `fix` names the option that shrinks it."""
     limit, source = memory_limit()

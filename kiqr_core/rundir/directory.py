@@ -267,9 +267,12 @@ class RunDirectory:
 
     def _unwritable(self, name: str, error: OSError) -> RunError:
         fix = "Free some space" if error.errno in _NO_ROOM else "Make it a writable folder"
+        file = (
+            f" ({Path(error.filename).name})" if error.errno in _NO_ROOM and error.filename else ""
+        )
         return RunError(
-            f"Cannot write {name} in {self.path}: {error.strerror}. Earlier results are as they "
-            f"were. {fix}, or use another --out."
+            f"Cannot write {name} in {self.path}: {error.strerror}{file}. Earlier results are as "
+            f"they were. {fix}, or use another --out."
         )
 
 

@@ -1,16 +1,21 @@
 """Real signals, limits and rival jobs: earlier results stay whole, and the next run completes."""
 
+import errno
 import os
+import re
 import resource
 import signal
 import subprocess
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pytest
 from support.cli import COMMAND, kiqr
 from support.peers import program
 
+from kiqr_cli.shortage import is_out_of_memory
+from kiqr_core.errors import InputError
 from kiqr_core.rundir.directory import RunDirectory
 
 
@@ -101,3 +106,45 @@ def test_a_read_only_run_is_refused_but_can_be_read(study):
 
 def test_a_file_in_place_of_the_run_directory_is_refused(study):
     assert "kiqr.yaml: Not a directory" in kiqr("qc", "--out", "kiqr.yaml", expect=2).stderr
+
+
+def test_a_disk_that_fills_inside_an_array_is_named(study):
+    def leave_little_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+
+    message = kiqr("screen", "--shard", "1/2", expect=2, preexec_fn=leave_little_room).stderr
+    assert "Cannot write shards/1of2" in message
+    assert re.search(r"File too large \(\w+\.np[yz]\)", message), message
+
+
+def test_a_higher_limit_on_memory_never_fails_where_a_lower_one_works(study):
+    outcomes = []
+    for megabytes in (80, 300, 800, 1400, 1550):
+        done = subprocess.run(
+            [*COMMAND, "qc", "--threads", "2"],
+            capture_output=True,
+            text=True,
+            timeout=60,
+            preexec_fn=partial(resource.setrlimit, resource.RLIMIT_AS, (megabytes << 20,) * 2),
+        )
+        assert not done.returncode or "Error: Out of memory: ulimit -v" in done.stderr, done.stderr
+        outcomes.append(done.returncode)
+    assert outcomes[0] == 2
+    assert outcomes[2:] == [0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("cause", "expected"),
+    [
+        (MemoryError(), True),
+        (OSError(errno.ENOMEM, "Cannot allocate memory"), True),
+        (ImportError("libarrow.so: failed to map segment from shared object"), True),
+        (RuntimeError("can't start new thread"), True),
+        (ValueError("the cell 'out of memory' is no number"), False),
+        (OSError(errno.ENOENT, "No such file"), False),
+    ],
+)
+def test_memory_is_found_behind_an_error_that_blames_a_file(cause, expected):
+    error = InputError("assoc.tsv is not as kiqr wrote it")
+    error.__context__ = cause
+    assert is_out_of_memory(error) == expected

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from kiqr_core.arrays import Floats, Ints
-from kiqr_core.errors import InputError
+from kiqr_core.errors import InputError, naming
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text._tsv import RowFormatter
 from kiqr_core.parallel import ordered_map
@@ -54,7 +54,7 @@ def write_tsv(
     def format_from(start: int) -> np.ndarray:
         return formatter.format(start, min(start + ROWS_AT_ONCE, n_rows))
 
-    with open(path, "wb") as file:
+    with naming(path), open(path, "wb") as file:
         if header:
             file.write("\t".join(columns).encode() + b"\n")
         for text in ordered_map(format_from, range(0, n_rows, ROWS_AT_ONCE), threads):

@@ -14,6 +14,7 @@ from kiqr_core.genetics.structure.kinship import NOT_DIPLOID
 from kiqr_core.genetics.structure.pca import Components, Loadings, principal_components
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.options import StageOptions
+from kiqr_core.rundir.archives import save_array
 from kiqr_core.rundir.directory import RunDirectory
 from kiqr_core.rundir.manifest import Finished
 from kiqr_core.stages.pca.options import PcaOptions
@@ -140,7 +141,7 @@ def _write_files(folder: Path, components: Components, pruned: Genotypes, a1_fre
         folder / "eigenvalues.tsv",
         {"PC": numbers, "EIGENVALUE": components.eigenvalues, "RESIDUAL": components.residuals},
     )
-    np.save(folder / PCS, components.scores)
-    np.save(folder / VARIANTS, pruned.variant_index)
-    np.save(folder / A1_FREQ, a1_freq)
-    np.save(folder / WEIGHTS, components.weights)
+    save_array(folder / PCS, components.scores)
+    save_array(folder / VARIANTS, pruned.variant_index)
+    save_array(folder / A1_FREQ, a1_freq)
+    save_array(folder / WEIGHTS, components.weights)

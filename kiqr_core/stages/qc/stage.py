@@ -15,6 +15,7 @@ from kiqr_core.genetics.qc.imputation import WELL_IMPUTED_R2, well_imputed
 from kiqr_core.genotypes.ld import measure_reach
 from kiqr_core.genotypes.storage.locating import locate
 from kiqr_core.genotypes.view import Genotypes, open_genotypes
+from kiqr_core.rundir.archives import save_array
 from kiqr_core.rundir.directory import RunDirectory
 from kiqr_core.rundir.manifest import Finished
 from kiqr_core.rundir.reuse import reused
@@ -72,7 +73,7 @@ def run(options: QcOptions) -> None:
         reliable = variants.passing
         if genotypes.has_dosages:
             reliable[variants.passing] = well_imputed(statistics.r2[variants.passing])
-            np.save(stage.path / WELL_IMPUTED, reliable[variants.passing])
+            save_array(stage.path / WELL_IMPUTED, reliable[variants.passing])
         if options.king_cutoff is not None:
             if np.any(statistics.r2[reliable] < WELL_IMPUTED_R2):
                 log.warning(
@@ -159,7 +160,7 @@ def _write(
     write_tsv(folder / "variants.tsv", variant_table, threads)
     write_tsv(folder / "samples.tsv", sample_table, threads)
     write_tsv(folder / "keep.snplist", {"ID": kept_ids}, threads, header=False)
-    np.save(folder / PASSING_SAMPLES, samples.passing)
-    np.save(folder / PASSING_VARIANTS, variants.passing)
-    np.save(folder / REFERENCE, statistics.reference[samples.passing])
-    np.save(folder / A1_FREQ, np.nan_to_num(statistics.a1_freq[passing], nan=0.5))
+    save_array(folder / PASSING_SAMPLES, samples.passing)
+    save_array(folder / PASSING_VARIANTS, variants.passing)
+    save_array(folder / REFERENCE, statistics.reference[samples.passing])
+    save_array(folder / A1_FREQ, np.nan_to_num(statistics.a1_freq[passing], nan=0.5))

@@ -10,6 +10,7 @@ from kiqr_core.errors import InputError
 from kiqr_core.genetics.association.linear import Association
 from kiqr_core.model.screening import Screen
 from kiqr_core.options import key_of
+from kiqr_core.rundir.archives import save_array
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
 from kiqr_core.rundir.manifest import (
     MANIFEST,
@@ -38,9 +39,9 @@ def variants_of(shard: str, n_variants: int) -> slice:
 
 def save_shard(stage: Draft, part: Screen) -> None:
     stage.counts["variants"] = len(part.expected)
-    np.save(stage.path / TABLE, np.array(part.association, dtype=np.float64))
+    save_array(stage.path / TABLE, np.array(part.association, dtype=np.float64))
     if (part.expected != 1).any():
-        np.save(stage.path / EXPECTED, part.expected)
+        save_array(stage.path / EXPECTED, part.expected)
 
 
 def join_shards(shards: list[Finished]) -> Screen:

@@ -16,7 +16,7 @@ from kiqr_core.model.signals import GenomeSignals
 from kiqr_core.quantile.signals.effects import LABELS
 from kiqr_core.quantile.signals.hypotheses import TESTS
 from kiqr_core.quantile.signals.search import Signals
-from kiqr_core.rundir.archives import save_arrays
+from kiqr_core.rundir.archives import save_array, save_arrays
 
 SIGNALS, CREDIBLE = "signals.tsv", "credible.tsv"
 SIGNAL_ROWS = "signals.npy"  # rows of qc/variants.tsv, as IDs need not be unique
@@ -46,7 +46,7 @@ def write_signals(
         "STUDY": Coded(found.study + 1, [MISSING, *signals.studies]),
     }
     write_tsv(folder / SIGNALS, columns)
-    np.save(folder / SIGNAL_ROWS, snps.variant_index)
+    save_array(folder / SIGNAL_ROWS, snps.variant_index)
     _write_regions(folder, genotypes, signals)
     plain = {name: x for name, x in vars(signals).items() if name not in ("found", "regions")}
     save_arrays(folder / _ARRAYS, **plain, **{f"found_{k}": x for k, x in vars(found).items()})
