@@ -6,8 +6,8 @@ from kiqr_core import run_qc, run_screen
 from support.filesets import write_bed
 
 
-def read_table(path):
-    return pd.read_csv(path, sep="\t")
+def read_table(path, **keywords):
+    return pd.read_csv(path, sep="\t", **keywords)
 
 
 def write_trait(path, values, iid=None):
