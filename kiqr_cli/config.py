@@ -11,7 +11,8 @@ from kiqr_core.stages.api import options_class
 
 DEFAULT_CONFIG = Path("kiqr.yaml")
 
-_FILESETS = {"bfile", "pfile"}
+# A flag of one of these kinds takes the place of every key of that kind.
+_KINDS = ({"bfile", "pfile"}, {"sumstats", "snps", "effects", "predictions"})
 _MOST_DISPLACED = 4
 
 
@@ -71,14 +72,14 @@ def _displaced(
     `--snps` displaces a config's `sumstats` and `p-threshold`, and `--test mean` its `tau`.
     """
     others = section.keys() - flags.keys()
-    filesets = others & _FILESETS if flags.keys() & _FILESETS else set()
+    of_a_kind = {key for kind in _KINDS if flags.keys() & kind for key in others & kind}
     if _is_sound(options, section):
         for size in range(_MOST_DISPLACED + 1):
-            for keys in combinations(sorted(others - filesets), size):
-                displaced = filesets.union(keys)
+            for keys in combinations(sorted(others - of_a_kind), size):
+                displaced = of_a_kind.union(keys)
                 if _is_sound(options, _without(section, displaced) | flags):
                     return displaced
-    return filesets
+    return of_a_kind
 
 
 def _without(values: dict[str, Any], names: set[str]) -> dict[str, Any]:
