@@ -1,11 +1,13 @@
 #!/usr/bin/env bash
-# Submit one analysis to Slurm as dependent jobs, with the screen as a job array.
+# Submit one analysis to Slurm as dependent jobs.
 #
 #     configs/submit.sh CONFIG SHARDS [TAU ...]
 #
-# Each TAU is fitted in its own job; with none, one job fits those of the config. CPUS sets the
-# cores of each job, and SBATCH_MEM_PER_NODE, SBATCH_TIMELIMIT, SBATCH_PARTITION and SBATCH_ACCOUNT
-# beat the defaults below. After a failure, ONLY=2,5 submits just those shards again.
+# SHARDS divides the screen's SNPs; with many traits, it divides the traits of the screen, the
+# signals and the fits. Each TAU is fitted on its own; with none, those of the config go together.
+# CPUS sets the cores of each job, and SBATCH_MEM_PER_NODE, SBATCH_TIMELIMIT, SBATCH_PARTITION and
+# SBATCH_ACCOUNT beat the defaults below. After a failure, ONLY=2,5 submits just those shards of
+# the screen again, and then what follows.
 #
 #SBATCH --mem=8G
 #SBATCH --time=4:00:00
@@ -15,7 +17,7 @@ set -euo pipefail
 # Each job is this script again, so that arguments reach kiqr without passing through a shell.
 case ${1:-} in
 --job) exec kiqr "${@:2}" ;;
---shard-of) exec kiqr screen --shard "$SLURM_ARRAY_TASK_ID/$2" "${@:3}" ;;
+--shard-of) exec kiqr "${@:3}" --shard "$SLURM_ARRAY_TASK_ID/$2" ;;
 esac
 
 if [[ ! ${2:-} =~ ^[1-9][0-9]*$ ]]; then
@@ -24,7 +26,9 @@ if [[ ! ${2:-} =~ ^[1-9][0-9]*$ ]]; then
 fi
 config=$1 shards=$2
 shift 2
-kiqr status --config "$config" --quiet >/dev/null # finds a mistake before it waits in the queue
+taus=("${@/#/--tau=}")
+# The jobs are parts of this plan. Asking for it also finds a mistake before it waits in the queue.
+plan=$(kiqr run --dry-run --config "$config" ${1+"${taus[@]}"})
 mkdir -p logs
 
 # submit NAME AFTER ARGUMENT...: queue a job that waits for the jobs AFTER, and print its ID.
@@ -38,17 +42,21 @@ submit() {
     echo "${id%%;*}"
 }
 
-cohort=$(submit cohort "" "$0" --job run --until pca)
-array=$(submit shard "$cohort" --array="${ONLY:-1-$shards}" "$0" --shard-of "$shards")
-gather=$(submit gather "$array" "$0" --job screen --gather)
-prior=$(submit prior "$gather" "$0" --job run --until prior)
-fits="" taus=()
-for tau; do
-    fits+=:$(submit fit "$prior" "$0" --job fit --tau "$tau")
-    taus+=(--tau "$tau")
-done
-if [[ -n $fits ]]; then
-    submit report "${fits#:}" "$0" --job report "${taus[@]}"
+if grep -q '^kiqr screen .*--traits ' <<<"$plan"; then
+    over_traits=(--array="1-$shards" "$0" --shard-of "$shards")
 else
-    submit fit "$prior" "$0" --job run
-fi >/dev/null
+    over_traits=("$0" --job)
+fi
+
+last=$(submit cohort "" "$0" --job run --until pca)
+last=$(submit shard "$last" --array="${ONLY:-1-$shards}" "$0" --shard-of "$shards" screen)
+last=$(submit gather "$last" "$0" --job screen --gather)
+if grep -q '^kiqr prior ' <<<"$plan"; then
+    last=$(submit prior "$last" "$0" --job run --only prior)
+fi
+last=$(submit signals "$last" "${over_traits[@]}" run --only signals)
+fits=""
+for tau in "${@:-}"; do
+    fits+=:$(submit fit "$last" "${over_traits[@]}" run --only fit ${tau:+"--tau=$tau"})
+done
+submit report "${fits#:}" "$0" --job run --only report,predict ${1+"${taus[@]}"} >/dev/null

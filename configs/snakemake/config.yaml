@@ -3,7 +3,7 @@
 # The kiqr config whose qc and pca sections all traits share.
 cohort: configs/example.yaml
 
-# A name for each trait's run directory, and the kiqr config with its screen, prior, fit and report.
+# A name for each trait's run directory, and the kiqr config of its later stages.
 traits:
   example: configs/example.yaml
 
