@@ -15,7 +15,7 @@ from kiqr_core.errors import InputError, RunError
 from kiqr_core.options import StageOptions
 from kiqr_core.rundir import locks, stage_log
 from kiqr_core.rundir.draft import Draft
-from kiqr_core.rundir.fingerprints import Fingerprints
+from kiqr_core.rundir.fingerprints import Fingerprints, stamp
 from kiqr_core.rundir.folders import PRIVATE, StageFolder, stage_names
 from kiqr_core.rundir.manifest import (
     MANIFEST,
@@ -26,6 +26,7 @@ from kiqr_core.rundir.manifest import (
     record_options,
     write_manifest,
 )
+from kiqr_core.rundir.reuse import once
 from kiqr_core.version import __version__
 
 __all__ = ["TRAITS", "Draft", "Finished", "RunDirectory", "Stale", "fit_name"]
@@ -150,8 +151,15 @@ class RunDirectory:
             except DamagedManifest as error:
                 judged[key] = Stale(str(error), (bare_command(self.path, name),))
             else:
-                judged[key] = self._judge_finished(finished, judged) if finished else None
+                judged[key] = finished and self._judge_once(finished, judged)
         return judged[key]
+
+    def _judge_once(self, finished: Finished, judged: dict[Path, Stale | None]) -> Stale | None:
+        """Every trait asks about the shared stages many times over."""
+        if finished.name not in _SHARED:
+            return self._judge_finished(finished, judged)
+        version = finished.path, stamp((finished.path / MANIFEST).stat())
+        return once(version, lambda: self._judge_finished(finished, judged))
 
     def _judge_finished(self, finished: Finished, judged: dict[Path, Stale | None]) -> Stale | None:
         reasons: list[str] = []

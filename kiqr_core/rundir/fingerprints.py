@@ -8,6 +8,8 @@ from pathlib import Path
 
 import xxhash
 
+from kiqr_core.rundir.reuse import once
+
 _CHUNK = 1 << 20
 _WORTH_REMEMBERING = 4 << 20
 
@@ -29,6 +31,11 @@ class Fingerprints:
 
     def of(self, path: Path, cancelled: threading.Event | None = None) -> str:
         status = path.stat()
+        if not _has_settled(status):
+            return self._of(path, status, cancelled)
+        return once((status.st_dev, stamp(status)), lambda: self._of(path, status, cancelled))
+
+    def _of(self, path: Path, status: os.stat_result, cancelled: threading.Event | None) -> str:
         note = self._folder / stamp(status)
         large = status.st_size >= _WORTH_REMEMBERING
         if large:

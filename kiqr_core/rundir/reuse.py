@@ -1,15 +1,16 @@
-"""What many traits would each load from the same finished stage is loaded once."""
+"""What many traits would each load or check again is done once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import wraps
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from kiqr_core.rundir.manifest import Finished
+if TYPE_CHECKING:
+    from kiqr_core.rundir.manifest import Finished
 
 Loaded = TypeVar("Loaded")
 
-_stores: list[dict[object, Any]] = []
+_stores: list[dict[Hashable, Any]] = []
 
 
 @contextmanager
@@ -22,14 +23,21 @@ def reusing() -> Iterator[None]:
         _stores.pop()
 
 
-def reused(load: Callable[[Finished], Loaded]) -> Callable[[Finished], Loaded]:
-    """For a loader whose result nobody alters."""
+def is_reusing() -> bool:
+    return bool(_stores)
 
+
+def once(key: Hashable, compute: Callable[[], Loaded]) -> Loaded:
+    """For a result that nobody alters, and that `key` settles."""
+    store = _stores[0] if _stores else {}
+    if key not in store:
+        store[key] = compute()
+    return store[key]
+
+
+def reused(load: Callable[["Finished"], Loaded]) -> Callable[["Finished"], Loaded]:
     @wraps(load)
-    def from_store(finished: Finished) -> Loaded:
-        store, key = _stores[0] if _stores else {}, (load, finished.digest)
-        if key not in store:
-            store[key] = load(finished)
-        return store[key]
+    def from_store(finished: "Finished") -> Loaded:
+        return once((load, finished.digest), lambda: load(finished))
 
     return from_store

@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 import jinja2
 
-from kiqr_core.genetics.loci.linkage import LOCUS_R2
+from kiqr_core.genotypes.ld import LOCUS_R2
 from kiqr_core.report import words
 from kiqr_core.report.overview.records import Overview, TraitSignal, TraitSummary
 from kiqr_core.report.overview.tables import write_signals, write_traits
@@ -34,7 +34,7 @@ class _Axis:
         return {name: band for name, band in self.bands.items() if band[1] >= 100 * _LEAST_SHARE}
 
     def x(self, signal: TraitSignal) -> float:
-        along = (signal.pos - self._first[signal.chrom]) / self._total
+        along = (signal.place - self._first[signal.chrom]) / self._total
         return round(self.bands[signal.chrom][0] + 100 * along, 2)
 
 
@@ -58,6 +58,7 @@ def write_overview(overview: Overview, folder: Path) -> None:
         ranked=sorted(overview.traits, key=_evidence, reverse=True),
         links={t.name: _link(t) for t in overview.traits if t.has_page},
         axis=axis,
+        shared_numbers={locus[0].locus for locus in overview.loci if len(locus) > 1},
         map_rows=_map_rows(overview, axis),
         limits=_LIMITS,
         locus_r2=LOCUS_R2,

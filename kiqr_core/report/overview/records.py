@@ -12,6 +12,7 @@ class TraitSignal:
     log10p: float
     log10q_all: float
     locus: int  # over all traits, counted from 1 along the genome
+    place: int  # its position, or a neighbour's if it has none
     gene: str | None = None
 
     @property

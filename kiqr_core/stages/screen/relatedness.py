@@ -2,16 +2,20 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
 
+from kiqr_core.arrays import Ints
 from kiqr_core.genetics.association.design import Design
-from kiqr_core.genetics.mixed.detection import assess
+from kiqr_core.genetics.mixed.detection import Relatedness, assess
 from kiqr_core.genetics.mixed.model import MixedModel
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.rundir.archives import save_arrays
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
+from kiqr_core.rundir.reuse import once
+from kiqr_core.stages.qc.stage import Cohort
 from kiqr_core.stages.screen.options import ScreenOptions
 
 logger = logging.getLogger(__name__)
@@ -20,9 +24,9 @@ ARRAYS = "relatedness.npz"
 SHARED = "relatedness"  # the folder in which the first shard leaves the model for the others
 
 
-def choose_model(genotypes: Genotypes, options: ScreenOptions) -> dict[str, str]:
+def choose_model(cohort: Cohort, people: Ints, options: ScreenOptions) -> dict[str, str]:
     """The choice and its reason, as the manifest has them."""
-    found = assess(genotypes, options.threads)
+    found = _assess(cohort, people, options.threads)
     mixed = found.matters if options.relatedness == "auto" else options.relatedness == "mixed"
     reason = str(found)
     if mixed != found.matters:
@@ -36,6 +40,23 @@ def choose_model(genotypes: Genotypes, options: ScreenOptions) -> dict[str, str]
     else:
         logger.info("The mixed model is %s: %s.", "used" if mixed else "not needed", reason)
     return {"relatedness": "mixed" if mixed else "ignore", "relatedness_reason": reason}
+
+
+def _assess(cohort: Cohort, people: Ints, threads: int) -> Relatedness:
+    """The cohort's finding serves for most of its people, if it is harmless even were they to hold
+    all of its relatives. Many traits then need only the one search.
+    """
+
+    def among(some: Ints) -> Relatedness:
+        return assess(cohort.genotypes.select(cohort.well_imputed, some), threads)
+
+    everyone = np.arange(cohort.genotypes.n_samples)
+    if (share := len(people) / len(everyone)) >= 0.5:
+        whole = once((assess, cohort.genotypes), lambda: among(everyone))
+        at_worst = Relatedness(*(value / share for value in astuple(whole)))
+        if share == 1 or not at_worst.matters:
+            return whole
+    return among(people)
 
 
 def shared_model(

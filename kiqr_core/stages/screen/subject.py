@@ -66,7 +66,7 @@ def prepare(
         f"Screening {len(people):,} people",
         "lower --threads, or use fewer covariates with --covar-names",
     )
-    details = choose_model(genotypes.select(cohort.well_imputed), options)
+    details = choose_model(cohort, people, options)
     return Subject(people, genotypes, design, pca, phenotypes.counts(), details)
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from kiqr_core.errors import InputError
 from kiqr_core.formats.people.columns import Column
 from kiqr_core.formats.people.table import find_name, read_sample_table
 from kiqr_core.stages.qc.stage import Cohort
@@ -35,8 +34,6 @@ def read_header(path: Path, cohort: Cohort, wanted: Sequence[str], covariates: s
         traits = [find_name(path, offered, name) for name in wanted]
         return Header(offered, list(dict.fromkeys(traits)), {})
     counts = Counter(name for name in offered if name not in covariates)
-    if not counts:
-        raise InputError(f"Every column of {path} is an ID or a covariate. Check --covar-names.")
     problems = {
         name: f"{path} has {count} columns of this name. Make them unique in the header."
         for name, count in counts.items()

@@ -12,13 +12,13 @@ from kiqr_core.formats.annotation.genes import read_genes
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.loci.across_traits import log10q_over_traits
 from kiqr_core.genetics.loci.linkage import group_by_ld
-from kiqr_core.genotypes.ld import enough_people
+from kiqr_core.genotypes.ld import enough_people, places
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.report.overview.page import write_overview
 from kiqr_core.report.overview.records import Overview, TraitSignal, TraitSummary
 from kiqr_core.rundir.directory import TRAITS, Draft, Finished, RunDirectory
 from kiqr_core.rundir.manifest import bare_command
-from kiqr_core.stages.qc.stage import load_cohort
+from kiqr_core.stages.qc.stage import Cohort, load_cohort
 from kiqr_core.stages.report.options import ReportOptions
 from kiqr_core.stages.screen.analysis import cohort_stage
 from kiqr_core.stages.signals.files import SIGNALS, load_signals
@@ -53,13 +53,14 @@ def run_overview(
     searches: dict[str, Finished],
     options: ReportOptions,
 ) -> None:
-    screen, genotypes = top.require("screen"), load_cohort(cohort_stage(top)).genotypes
+    screen, cohort = top.require("screen"), load_cohort(cohort_stage(top))
+    genotypes = cohort.genotypes
     with top.writing("report", options) as stage:
         for finished in (screen, *searches.values()):
             stage.use(finished)
         for pattern in _SHOWN:
             stage.watch(f"{TRAITS}/*/{pattern}", top.digests(f"{TRAITS}/*/{pattern}"))
-        signals = _signals(searches, genotypes, len(traits))
+        signals = _signals(searches, cohort, len(traits))
         if options.genes:
             signals = _with_genes(stage, signals, options.genes, genotypes)
         summaries = {t.name: _summary(t, searches.get(t.name), signals) for t in traits}
@@ -90,7 +91,7 @@ def run_overview(
 
 
 def _signals(
-    searches: dict[str, Finished], genotypes: Genotypes, n_traits: int
+    searches: dict[str, Finished], cohort: Cohort, n_traits: int
 ) -> dict[str, list[TraitSignal]]:
     """For each trait that has any, the strongest first."""
     searches = {name: search for name, search in searches.items() if search.counts["signals"]}
@@ -105,15 +106,17 @@ def _signals(
     trait = np.repeat(np.arange(len(found)), [len(each.columns) for each in found])
     best_first = np.argsort(-log10p, kind="stable")
     ranked = np.array(list(dict.fromkeys(variant[best_first].tolist())))
-    loci = sorted(group_by_ld(enough_people(genotypes), ranked), key=lambda members: members[0])
+    loci = group_by_ld(enough_people(cohort.genotypes), ranked, cohort.ld_window)
+    loci.sort(key=lambda members: members[0])
     numbers = {member: n for n, members in enumerate(loci, 1) for member in members.tolist()}
     locus = np.array([numbers[each] for each in variant.tolist()])
     log10q_all = log10q_over_traits(log10q, trait, locus, n_traits)
 
     names, signals = list(searches), dict[str, list[TraitSignal]]()
+    place = places(cohort.genotypes.variants)[variant]
     for at in best_first:
         name = names[trait[at]]
-        evidence = float(log10p[at]), float(log10q_all[at]), int(locus[at])
+        evidence = float(log10p[at]), float(log10q_all[at]), int(locus[at]), int(place[at])
         signals.setdefault(name, []).append(TraitSignal(name, rows[at], *evidence))
     return signals
 
@@ -159,9 +162,9 @@ def _summary(
 
 
 def _extents(variants: Variants) -> dict[str, tuple[int, int]]:
-    count = len(variants.chrom_names)
-    first, last = np.full(count, variants.pos.max()), np.full(count, -1)
-    np.minimum.at(first, variants.chrom_code, variants.pos)
-    np.maximum.at(last, variants.chrom_code, variants.pos)
+    count, pos = len(variants.chrom_names), places(variants)
+    first, last = np.full(count, pos.max()), np.full(count, pos.min() - 1)
+    np.minimum.at(first, variants.chrom_code, pos)
+    np.maximum.at(last, variants.chrom_code, pos)
     extents = zip(variants.chrom_names, first.tolist(), last.tolist(), strict=True)
-    return {name: (low, high) for name, low, high in extents if high >= 0}
+    return {name: (low, high) for name, low, high in extents if high >= low}

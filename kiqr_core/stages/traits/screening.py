@@ -27,6 +27,8 @@ from kiqr_core.stages.traits.columns import in_groups, read_columns, read_header
 from kiqr_core.stages.traits.roster import Trait, folder_names, share_of
 from kiqr_core.stages.traits.tally import Tally
 
+log = logging.getLogger(__name__)
+
 _MOST_IN_PASS = 16  # more traits make a pass no cheaper for each
 _RESULTS_IN_PASS = 8_000_000  # variants × traits, at 40 bytes each
 
@@ -61,6 +63,7 @@ class _ManyScreens:
         if self.pca:
             stage.use(self.pca)
         self.tally = Tally("screen")
+        self.of_words: list[str] = []  # columns that "all" does not mean
         self._model: MixedModel | None = None
 
     def run(self) -> None:
@@ -75,6 +78,11 @@ class _ManyScreens:
             ready = self._prepared(todo, advance)
             while batch := list(islice(ready, size)):
                 self._screen(batch, advance)
+        if self.of_words:
+            log.info("Columns of words are not traits: %s.", ", ".join(self.of_words[:20]))
+            names = [name for name in names if name not in self.of_words]
+        if not names and not self.options.shard:
+            raise InputError(f"{self.pheno} has no numeric column besides IDs and covariates.")
         self.tally.close(may_all_fail=bool(self.options.shard))
         entries = [
             {"name": name, "folder": folders[name], "problem": problems.get(name)} for name in names
@@ -94,6 +102,10 @@ class _ManyScreens:
             with stage_log.held() as read:
                 columns = read_columns(self.pheno, self.cohort, names)
             for column in columns:
+                if self.options.traits == ("all",) and column.is_text():
+                    self.of_words.append(column.name)
+                    advance(1)
+                    continue
                 with stage_log.held() as logged:
                     try:
                         subject = self._prepare(column)
@@ -104,22 +116,24 @@ class _ManyScreens:
                 yield _Ready(traits[column.name], subject, [*read, *self.shared_log, *logged])
 
     def _prepare(self, column: Column) -> Subject:
-        if column.is_text():
-            raise InputError(f"{column.path}: {column.name} holds words, and no numbers.")
         phenotypes = phenotypes_of(column, self.adjustment, self.options, self.cohort)
         return prepare(phenotypes, self.cohort, self.pca, self.options)
 
     def _screen(self, batch: Sequence[_Ready], advance: Advance) -> None:
         options = self.options
-        unrelated = [each.subject for each in batch if not each.subject.is_mixed]
+        unrelated = [each for each in batch if not each.subject.is_mixed]
         results = screen_together(
             self.cohort.genotypes,
-            [(subject.people, subject.design) for subject in unrelated],
+            [(each.subject.people, each.subject.design) for each in unrelated],
             options.tau,
             options.threads,
         )
-        for each in batch:
-            self._write(each, None if each.subject.is_mixed else results.pop(0))
+        for each in unrelated:
+            self._write(each, results.pop(0))
+            advance(1)
+        related = [each for each in batch if each.subject.is_mixed]
+        for each in sorted(related, key=lambda each: each.subject.people.tobytes()):
+            self._write(each, None)
             advance(1)
 
     def _write(self, ready: _Ready, result: Screen | None) -> None:

@@ -85,11 +85,10 @@ def test_bad_traits_are_listed_and_stop_nothing(many):
         "ill": (rows % 2, "case/control"),
         "empty": (np.nan, "missing for all"),
         "scarce": (np.where(rows < 4, rows, np.nan), "only 4 people"),
-        "colour": ("red", "holds words"),
         "typo": (many.table.A.astype(object).where(rows != 5, "<0.1"), "line 7"),
         "older": (many.table.age + 1, "explain older exactly"),
     }
-    many.write(**{name: values for name, (values, _) in bad.items()})
+    many.write(colour="red", **{name: values for name, (values, _) in bad.items()})
     many.screen(traits="all")
     roster = read_table(many.out / "screen/traits.tsv", keep_default_na=False).set_index("TRAIT")
     assert list(roster.index) == ["A", "B", "null", "C", *bad]
