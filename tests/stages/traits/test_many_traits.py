@@ -95,7 +95,7 @@ def test_bad_traits_are_listed_and_stop_nothing(many):
     for name, (_, reason) in bad.items():
         assert reason in roster.PROBLEM[name]
     assert have(many.out, "screen") == ["A", "B", "C", "null"]
-    with pytest.raises(InputError, match="failed for every trait. flat: "):
+    with pytest.raises(InputError, match=r"failed for every trait\. flat: "):
         many.screen(traits="flat,ill")
 
 
@@ -137,8 +137,10 @@ def test_folders_are_safe_and_distinct(names):
     folders = list(folder_names(names).values())
     assert len({folder.casefold() for folder in folders}) == len(names)
     for folder in folders:
-        assert folder[0].isalnum() and folder.isprintable()
-        assert Path(folder).parts == (folder,) and len(folder.encode()) < 256
+        assert folder[0].isalnum()
+        assert folder.isprintable()
+        assert Path(folder).parts == (folder,)
+        assert len(folder.encode()) < 256
 
 
 def test_a_killed_run_goes_on(many, monkeypatch):
@@ -149,14 +151,16 @@ def test_a_killed_run_goes_on(many, monkeypatch):
             raise KeyboardInterrupt
         write(stage, subject, *rest)
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(screening, "write_screen", killed_at_the_third)
+    monkeypatch.setattr(screening, "write_screen", killed_at_the_third)
+    with pytest.raises(KeyboardInterrupt):
         many.screen(traits="all")
+    monkeypatch.setattr(screening, "write_screen", write)
     finished = written(many.out, "screen")
     assert f"unfinished; {len(finished)} traits" in status_text(many.out, Config(), {})
     many.screen(traits="all")
     assert have(many.out, "screen") == ["A", "B", "C", "null"]
-    assert finished and finished.items() <= written(many.out, "screen").items()
+    assert finished
+    assert finished.items() <= written(many.out, "screen").items()
     many.screen(traits="all", top=21)
     assert not finished.items() & written(many.out, "screen").items()
 
@@ -175,7 +179,7 @@ def test_shards_divide_the_traits(many):
 
     run_signals(shard="2/2")
     assert have(many.out, "signals") == ["B", "C"]
-    with pytest.raises(InputError, match="2 of the 4 traits .* have not been searched"):
+    with pytest.raises(InputError, match=r"2 of the 4 traits .* have not been searched"):
         run_report()
     assert "kiqr signals --out" in status_text(many.out, Config(), {})
     run_fit(shard="1/4")
