@@ -77,7 +77,7 @@ def find_signals(
         number_loci(chrom[found.columns], pos[found.columns], cohort.ld_window),
         *across_quantiles(blocks, found, residuals, threads),
         np.array(in_study, bool).reshape(len(regions), len(studies)),
-        _matched(regions, unaided.columns),
+        found_by_both(regions, unaided.columns),
         unaided.columns,
         [study.name for study in studies],
         len(np.unique(np.concatenate([found.columns[:0], *(own.members for own in leads)]))),
@@ -131,7 +131,7 @@ def _published_scores(
     return list(ordered_map(part, range(len(blocks)), threads))
 
 
-def _matched(regions: Sequence[Region], others: Ints) -> Bools:
+def found_by_both(regions: Sequence[Region], others: Ints) -> Bools:
     """Which signals another search has too. Each of its signals is matched once, closest LD first.
 
     One in little LD still counts if it lies in the region: only the choice of SNP then differs.

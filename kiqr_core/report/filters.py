@@ -6,7 +6,7 @@ from typing import Any
 from kiqr_core.report.results import Attrition
 from kiqr_core.report.words import threshold
 
-# Each reads on from "removed people" or "removed variants".
+# Each reads on from "removed individuals" or "removed variants".
 _REASONS = {
     "keep": "not on the list to keep",
     "remove": "on the list to remove",

@@ -100,11 +100,15 @@ class Surroundings:
     r2: Floats
     pip: Floats
     published_log10p: Floats  # NaN unless the prior holds the variant; 0 if it gives no P
+    centre: int  # the signal's place in `pos`, where a SNP without a position takes a neighbour's
+    published_pos: int | None  # likewise, that of its published lead
+    window: int  # how far LD reaches, in bp
     genes: tuple[Gene, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Signal(Site):
+    locus: int
     p: float
     q: float
     test: str  # the one that gave P: published, location or joint
@@ -117,6 +121,12 @@ class Signal(Site):
     groups: tuple[Group, ...]
     by_plain_gwas: bool  # a SNP of its locus is genome-wide significant in the screen
     without_prior: bool  # the same search finds it with no prior
+    studies: tuple[str, ...] = ()  # in whose loci it lies
+    owed_to: str | None = None  # the study whose lead made it a signal
+
+    @property
+    def is_new(self) -> bool:
+        return not (self.published or self.studies)
 
     @property
     def on_tail(self) -> bool:
@@ -132,3 +142,9 @@ class Discovery:
     taus: tuple[float, ...]
     n_leads: int  # published
     n_without_prior: int
+    window: int  # how far LD reaches, in bp
+    first_search: bool = False  # that of kiqr 0.1.0
+
+    @property
+    def n_loci(self) -> int:
+        return len({signal.locus for signal in self.signals})

@@ -7,10 +7,10 @@ from kiqr_core.genetics.loci.linkage import PROXY_R2
 from kiqr_core.genetics.loci.profiles import snps_per_model
 from kiqr_core.genotypes.ld import LOCUS_R2
 from kiqr_core.quantile.signals.effects import LABEL_FDR
-from kiqr_core.report import selection, summary
+from kiqr_core.report import borrowing, selection, summary
 from kiqr_core.report.model_methods import fit_sentences
 from kiqr_core.report.results import Qc, Results
-from kiqr_core.report.words import count, distance, listing, percent, threshold
+from kiqr_core.report.words import UNIT, UNITS, count, distance, listing, percent, threshold
 from kiqr_core.version import __version__
 
 CITATION = (
@@ -37,12 +37,12 @@ def paragraphs(results: Results) -> list[str]:
 def _quality_control(qc: Qc) -> str:
     rules = [
         f"{who} {listing(steps.removed, 'or')}"
-        for who, steps in (("people", qc.people), ("variants", qc.variants))
+        for who, steps in ((UNITS, qc.people), ("variants", qc.variants))
         if steps.removed
     ]
     return (
         f"Quality control removed {'; and '.join(rules) or 'nothing'}. It left "
-        f"{qc.people.n_left:,} of {count(qc.people.n_read, 'person')} and "
+        f"{qc.people.n_left:,} of {count(qc.people.n_read, UNIT)} and "
         f"{qc.variants.n_left:,} of {count(qc.variants.n_read, 'variant')}"
         f"{', which were analysed as imputed dosages' if qc.dosages else ''}."
     )
@@ -55,13 +55,13 @@ def _screen(results: Results) -> str:
         test = f"a quantile rank-score test at τ = {screen.tau:g}"
     adjusted = f"adjusting for {listing(terms)}" if terms else "with no covariates"
     kept = "all" if screen.n_kept >= screen.n_tested else f"the {screen.n_kept:,} strongest"
-    n_prior = max(fit.n_prior_candidates for fit in results.fits)
+    n_prior = max((fit.n_prior_candidates for fit in results.fits), default=0)
     also = f", along with {count(n_prior, 'SNP')} of the prior" if n_prior else ""
     offered = f", and {kept} were kept as candidates for the models{also}"
     if all(fit.genome_wide for fit in results.fits):
         offered = ""
     return (
-        f"In the {count(results.n_people, 'person')} with complete data, each variant was tested "
+        f"In the {count(results.n_people, UNIT)} with complete data, each variant was tested "
         f"for association with {results.trait} by {test}, {adjusted}{offered}."
     )
 
@@ -82,18 +82,15 @@ def _prior(results: Results) -> str:
     prior = results.prior
     if prior is None:
         return ""
-    sources, size = listing(prior.sources), count(len(prior.rows), "SNP")
-    if prior.kind == "predictions":
-        return f"The prior was a prediction of the trait from {sources}."
-    if prior.kind == "effects":
-        return f"The prior was a score from the effects of {size} in {sources}."
-    if prior.p_threshold is None:
-        return f"The prior set was the {size} of {sources} that passed quality control."
-    which = "" if len(prior.sources) == 1 else "each of " if prior.require_all else "any of "
-    return (
-        f"The prior set was the {size} that passed quality control and had "
-        f"P < {threshold(prior.p_threshold)} in {which}{sources}."
-    )
+    text = f"The prior was {borrowing.sources(results)}."
+    if not len(prior.rows) or {study.kind for study in prior.studies} == {"score"}:
+        return text
+    size = f"Its set held the {count(len(prior.rows), 'SNP')} that passed quality control"
+    tested = sum(study.kind in ("whole", "hits") for study in prior.studies)
+    if prior.p_threshold is None or not tested:
+        return f"{text} {size}."
+    which = "" if tested == 1 else " in each study" if prior.require_all else " in any study"
+    return f"{text} {size} and had P < {threshold(prior.p_threshold)}{which}."
 
 
 def _leads(results: Results) -> Iterator[str]:
@@ -117,20 +114,29 @@ def _signals(results: Results) -> Iterator[str]:
         "the trait's normal scores, and of their location and scale together, after removing the "
         "effects estimated on the other chromosomes."
     )
-    if found.n_leads:
+    if not found.first_search:
+        yield "The scores were given one spread wherever the covariates predicted another."
+    if found.n_leads and found.first_search:
         yield (
             "Published leads were tested in the published direction, where it was known, and their "
             "P values were weighted by how the leads of the other chromosomes replicated."
+        )
+    elif found.n_leads:
+        yield (
+            "Each study's leads were tested with a weight and a direction learned from how its "
+            "leads on the other chromosomes replicated."
         )
     yield (
         f"The {'weighted ' if found.n_leads else ''}Benjamini–Hochberg procedure was applied to "
         f"the independent signals at a false discovery rate of {percent(found.fdr)}, and each also "
         "had to be nominally significant."
     )
+    if found.signals:
+        yield f"Signals within {distance(found.window)} of one another were counted as one locus."
 
 
 def _close_ups(results: Results) -> Iterator[str]:
-    if not results.signals:
+    if not (results.discovery and results.signals):
         return
     yield (
         "An effect was said to differ across quantiles if it showed the same trend both in the "
@@ -140,8 +146,8 @@ def _close_ups(results: Results) -> Iterator[str]:
     guided = any(signal.published for signal in results.signals)
     yield (
         f"For each signal, given the others, a {percent(COVERAGE)} credible set was formed from "
-        f"approximate Bayes factors for one causal SNP within {distance(results.ld_window)} "
-        f"and in LD with it (r² ≥ {LINKED_R2:g})"
+        f"approximate Bayes factors for one causal SNP within "
+        f"{distance(results.discovery.window)} and in LD with it (r² ≥ {LINKED_R2:g})"
         f"{', favouring SNPs in LD with its published lead if it had one' if guided else ''}."
     )
     yield _curves(results, len(results.signals))
@@ -172,7 +178,7 @@ def _loci(results: Results) -> str:
         return ""
     text = (
         f"Selected SNPs within {distance(results.ld_window)} of a lead SNP and in LD with it (r² ≥ "
-        f"{LOCUS_R2:g} in the people analysed) formed a locus, whose effect came from an "
+        f"{LOCUS_R2:g} in the {UNITS} analysed) formed a locus, whose effect came from an "
         "unpenalised refit of the selected model."
     )
     return text if results.discovery else f"{text} {_curves(results, len(results.loci))}"

@@ -24,6 +24,8 @@ _METHODS = {
 
 def fit_sentences(results: Results) -> list[str]:
     """Fits that were made alike share their sentences."""
+    if not results.fits:
+        return []
     alike = defaultdict(list)
     for fit in results.fits:
         alike[_method(fit), _tuning(fit)].append(fit)
@@ -42,7 +44,7 @@ def fit_sentences(results: Results) -> list[str]:
         )
     if summary.adjustments(results):
         sentences.append("Covariates were not penalised.")
-    if any(fit.holds_signals and fit.lambda_ for fit in results.fits) and results.signals:
+    if any(fit.procedure == "anchored" and fit.lambda_ for fit in results.fits) and results.signals:
         sentences.append("The signals were kept in the models, and sought afresh in each fold.")
     return [*sentences, "Missing genotypes were set to the SNP's mean in the joint models."]
 

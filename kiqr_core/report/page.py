@@ -13,10 +13,10 @@ from kiqr_core.genetics.loci.credible import COVERAGE
 from kiqr_core.genetics.loci.distributions import FEWEST_PEOPLE
 from kiqr_core.genetics.loci.linkage import PROXY_R2
 from kiqr_core.genotypes.ld import LOCUS_R2
-from kiqr_core.report import methods, selection, summary, words
+from kiqr_core.report import borrowing, methods, selection, summary, words
 from kiqr_core.report.closeups import axes, region, sparkline, trait
 from kiqr_core.report.closeups.panels import close_up
-from kiqr_core.report.figures import diagnostics, effects, genome, prior, style
+from kiqr_core.report.figures import diagnostics, effects, genome, model, prior, style
 from kiqr_core.report.results import Results
 from kiqr_core.report.table import write_loci, write_signals
 from kiqr_core.version import __version__
@@ -62,6 +62,10 @@ def _figures(results: Results) -> Iterator[tuple[str, Figure]]:
         yield f"effects{sheet}", effects.effects(loci, results.trait)
     if results.replication and results.replication.same_sign:
         yield "prior", prior.published_effects(results, results.replication)
+    if results.gradient:
+        yield "score", model.score_across_quantiles(results.gradient, results.trait)
+    if calibrated := [fit for fit in results.fits if fit.calibration]:
+        yield "calibration", model.calibration(calibrated)
     if results.components:
         yield "pcs", diagnostics.principal_components(results.components)
     if tuned := [fit for fit in results.fits if fit.compared_models]:
@@ -81,6 +85,7 @@ def _templates(results: Results, images: dict[str, bytes]) -> jinja2.Environment
         "thousands": "{:,}".format,
         "g": "{:g}".format,
         "p_value": words.p_value,
+        "share": words.share,
         "shorten": style.shorten,
     }
     environment.globals |= {
@@ -88,7 +93,8 @@ def _templates(results: Results, images: dict[str, bytes]) -> jinja2.Environment
         "images": {name: base64.b64encode(png).decode() for name, png in images.items()},
         "version": __version__,
         "limits": _LIMITS | {"group": FEWEST_PEOPLE},
-        "ld": {"window": results.ld_window, "locus": LOCUS_R2, "proxy": PROXY_R2},
+        "ld": {"locus": LOCUS_R2, "proxy": PROXY_R2},
+        "borrowing": borrowing,
         "methods": methods,
         "coverage": words.percent(COVERAGE),
         "axes": axes,
@@ -104,6 +110,7 @@ def _templates(results: Results, images: dict[str, bytes]) -> jinja2.Environment
 
 def _typical_effect(results: Results) -> float:
     estimates = [at for signal in results.signals for at in signal.at_tau.values()]
+    estimates = estimates or [signal.profile.mean for signal in results.signals]
     estimates = estimates or [s.refit for locus in results.loci for s in locus.selections]
     sizes = [abs(estimate.beta) for estimate in estimates]
     return statistics.median([size for size in sizes if 0 < size < math.inf] or [1.0])

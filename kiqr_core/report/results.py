@@ -1,12 +1,13 @@
 """What a report is made from: a run's results as plain data, with no files behind them."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.genetics.priors.replication import Replication
-from kiqr_core.genotypes.ld import LEAST_REACH
+from kiqr_core.genetics.priors.replication import NOMINAL_P, Replication
+from kiqr_core.model.applying.gradient import Gradient
 from kiqr_core.report.findings import Discovery, Locus, Signal
 
 
@@ -21,11 +22,21 @@ class Tuning:
     chosen: Bools
 
 
+class StudyWeight(NamedTuple):
+    """A row of a fit's studies.tsv."""
+
+    weight: float
+    se: float
+    p: float
+    skill: float
+
+
 @dataclass(frozen=True)
 class Fit:
     """`fixed` names those of ζ and λ that the user set.
 
     `skill` is the share of a constant's check loss that each predictor removes in held-out people.
+    `calibration` has, for each fifth of their predictions, how many lie under theirs, of how many.
     """
 
     tau: float
@@ -46,9 +57,14 @@ class Fit:
     penalty: str = "SCAD"
     gamma: float | None = None
     prior_as: str | None = None  # the form that step 1 took the prior in
-    holds_signals: bool = False
+    procedure: str = "paper"  # or predictive; or anchored, the default of kiqr 0.1.0
     genome_wide: bool = False
     skill: dict[str, float] = field(default_factory=dict)
+    transform: str = "none"
+    n_background: int = 0  # SNPs
+    own_background: bool = False  # it has the cohort's own polygenic term
+    studies: dict[str, StudyWeight] = field(default_factory=dict)
+    calibration: tuple[tuple[int, int], ...] = ()
 
     @property
     def method_name(self) -> str:
@@ -127,11 +143,28 @@ class Components:
 
 
 @dataclass(frozen=True)
+class StudySummary:
+    name: str
+    kind: str
+    n_leads: int
+    replication: Replication | None = None
+
+    @property
+    def departure(self) -> float:
+        """From chance, in SDs: of the leads' signs, or without signs of their P values."""
+        if self.replication is None:
+            return 0.0
+        if signs := self.replication.same_sign:
+            return abs(2 * signs.share - 1) * signs.total**0.5
+        nominal = self.replication.nominal
+        return (nominal.share - NOMINAL_P) * (nominal.total / NOMINAL_P / (1 - NOMINAL_P)) ** 0.5
+
+
+@dataclass(frozen=True)
 class PriorSummary:
     """`rows` are places among the variants that passed QC; `alignment` is by source and outcome."""
 
-    kind: str
-    sources: tuple[str, ...]
+    studies: tuple[StudySummary, ...]
     rows: Ints
     alignment: dict[str, dict[str, int]]
     p_threshold: float | None = None
@@ -154,13 +187,25 @@ class Results:
     prior: PriorSummary | None
     fits: tuple[Fit, ...]
     loci: tuple[Locus, ...]
+    ld_window: int  # within which the models' SNPs form loci, in bp
     warnings: tuple[tuple[str, str], ...] = ()
     gene_source: str | None = None
     known_source: str | None = None
     discovery: Discovery | None = None  # None if the fits are from before there were signals
-    replication: Replication | None = None
     releases: tuple[str, ...] = ()  # of kiqr, that made the stages shown
-    ld_window: int = LEAST_REACH  # how far LD reaches, in bp
+    gradient: Gradient | None = None  # of the score of the fit at `gradient_tau`
+    gradient_tau: float | None = None
+
+    @property
+    def clearest(self) -> StudySummary | None:
+        """The study whose leads fare least like chance in this cohort, in either direction."""
+        studies = self.prior.studies if self.prior else ()
+        tested = [study for study in studies if study.replication]
+        return max(tested, key=lambda study: study.departure, default=None)
+
+    @property
+    def replication(self) -> Replication | None:
+        return self.clearest.replication if self.clearest else None
 
     @property
     def signals(self) -> tuple[Signal, ...]:
@@ -174,4 +219,5 @@ class Results:
     @property
     def has_prior_snps(self) -> bool:
         """Whether a locus can be said to match the prior: ready predictions name no SNPs."""
-        return self.prior is not None and self.prior.rows.size > 0
+        prior = self.prior
+        return bool(prior and (prior.rows.size or any(each.n_leads for each in prior.studies)))

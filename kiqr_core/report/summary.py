@@ -1,12 +1,14 @@
 """The findings in plain words."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
-from kiqr_core.genetics.priors.replication import Replication
+from kiqr_core.quantile.inference.unpenalised import Z_95
+from kiqr_core.report import words
 from kiqr_core.report.findings import Signal, Site
 from kiqr_core.report.results import Results
-from kiqr_core.report.words import agree, count, listing, percent
+from kiqr_core.report.words import UNIT, UNITS, agree, count, listing, percent
 
 EFFECTS = {"shift": "Shift", "upper": "Upper tail", "lower": "Lower tail", "spread": "Spread"}
 NAMED = 3
@@ -16,12 +18,12 @@ _ACTIONS = {
     "spread": ("changes the spread", "change the spread"),
 }
 _CHI2_FOR_POWER = 39.6  # the non-centrality with 80% power at P = 5×10⁻⁸
-_SIGNS_AGREE_P = 0.05
+_TREND_P = 0.05
 
 
 def who(results: Results) -> str:
     variants = count(results.qc.variants.n_left, "variant")
-    text = f"{results.trait} was analysed in {count(results.n_people, 'person')} and {variants}"
+    text = f"{results.trait} was analysed in {count(results.n_people, UNIT)} and {variants}"
     terms = adjustments(results)
     text += f", adjusted for {listing(terms)}." if terms else ", with no covariates."
     if mixed := results.screen.mixed:
@@ -34,28 +36,15 @@ def adjustments(results: Results) -> list[str]:
     return [*results.covariates, *pcs]
 
 
-def prior(results: Results) -> str:
-    if results.prior is None:
-        return "No prior was used, so the findings rest on this cohort alone."
-    sources, size = listing(results.prior.sources), count(len(results.prior.rows), "SNP")
-    text = {
-        "set": f"The prior was a set of {size} from {sources}",
-        "effects": f"The prior was the published effects of {size}, from {sources}",
-        "predictions": f"The prior was a ready prediction of the trait, from {sources}",
-    }[results.prior.kind]
-    if results.discovery and results.discovery.n_leads:
-        text += f", with {count(results.discovery.n_leads, 'independent published lead')}"
-    return f"{text}."
-
-
 def headline(results: Results) -> str:
     assert results.discovery
     n, rate = len(results.signals), percent(results.discovery.fdr)
     if not n:
         return f"No signal was found at a false discovery rate of {rate}."
+    loci = f" in {count(results.discovery.n_loci, 'locus')}" if n > 1 else ""
     return (
-        f"{count(n, 'independent signal')} {agree(n, 'was', 'were')} found at a false discovery "
-        f"rate of {rate}."
+        f"{count(n, 'independent signal')}{loci} {agree(n, 'was', 'were')} found at a false "
+        f"discovery rate of {rate}."
     )
 
 
@@ -68,16 +57,17 @@ def plain_gwas(results: Results) -> str:
 
 
 def novelty(results: Results) -> str:
-    new = [signal for signal in results.signals if not signal.published]
+    new = [signal for signal in results.signals if signal.is_new]
     if not results.has_prior_snps:
         return f"With no published SNPs to compare, none is called new. {named(new)}"
     old = len(results.signals) - len(new)
     if not new:
-        return f"{agree(old, 'It was', 'All were')} published before. {named(results.signals)}"
-    before = f"{old:,} {agree(old, 'was', 'were')}" if old else "None was"
+        where = agree(old, "It lies in a published locus", "All lie in published loci")
+        return f"{where}. {named(results.signals)}"
+    before = f"{old:,} {agree(old, 'lies', 'lie')}" if old else "None lies"
     return (
-        f"{before} published before, and {len(new):,} {agree(len(new), 'is', 'are')} new to the "
-        f"prior{named(new, inline=True)}"
+        f"{before} in a published locus, and {len(new):,} {agree(len(new), 'is', 'are')} new "
+        f"to the prior{named(new, inline=True)}"
     )
 
 
@@ -85,8 +75,8 @@ def tails(results: Results) -> str:
     on_tail = [signal for signal in results.signals if signal.on_tail]
     if not on_tail:
         return (
-            "No effect is shown to differ across quantiles. Showing that takes many more people "
-            "than finding a signal."
+            "No signal's effect is shown to differ across quantiles beyond what skew explains. "
+            f"Showing that takes many more {UNITS} than finding a signal."
         )
     kinds = Counter(signal.effect for signal in on_tail)
     actions = (f"{n:,} {agree(n, *_ACTIONS[kind])}" for kind, n in kinds.most_common())
@@ -97,31 +87,33 @@ def tails(results: Results) -> str:
     return text
 
 
-def gain(results: Results) -> str:
-    """What the prior did for the signals."""
-    assert results.discovery
-    total, unaided = len(results.signals), results.discovery.n_without_prior
-    needed = sum(not signal.without_prior for signal in results.signals)
-    lost = unaided - (total - needed)
-    found = count(unaided, "signal") if unaided else "nothing"
-    text = f"Without the prior, the same search finds {found}"
-    if needed:
-        text += f": {needed:,} of the {total:,} {agree(needed, 'is', 'are')} owed to the prior"
-    elif total:
-        text += ", so the prior added none"
-    return f"{text}. With it, {lost:,} {agree(lost, 'is', 'are')} lost." if lost > 0 else f"{text}."
-
-
-def signs(leads: Replication) -> str:
-    if same := leads.same_sign:
-        return (
-            f"{same.count:,} of {count(same.total, 'published lead')} ({same.share:.0%}) "
-            f"{agree(same.count, 'has', 'have')} the same sign here, against 50% by chance."
+def skill(results: Results) -> str:
+    clauses = []
+    for fit in (fit for fit in results.fits if "model" in fit.skill):
+        error = f" (SE {words.share(fit.skill['se'])})" if "se" in fit.skill else ""
+        clauses.append(
+            f"{words.share(fit.skill['model'])}{error} at the {words.quantile(fit.tau)}, against "
+            f"{words.share(fit.skill['covariates'])} for the covariates alone"
         )
-    return (
-        f"{leads.nominal.count:,} of {count(leads.nominal.total, 'published lead')} "
-        f"{agree(leads.nominal.count, 'has', 'have')} P < 0.05 here, against 5% by chance."
+    return f"The skill in held-out {UNITS} is {'; and '.join(clauses)}." if clauses else ""
+
+
+def gradient(results: Results) -> str:
+    found = results.gradient
+    assert found
+    low, high = (found.in_units.quantiles[tau].beta for tau in (0.1, 0.9))
+    typical = max(abs(low), abs(high)) or 1.0
+    text = (
+        f"One SD of the genetic score moves the 10th percentile of {results.trait} by "
+        f"{words.effect(low, typical)}, and the 90th by {words.effect(high, typical)}."
     )
+    trend = "grows" if found.z_in_units > 0 else "falls"
+    in_units, beyond = (f"P {words.p_value(p)}" for p in (found.p_in_units, found.p_beyond_skew))
+    if found.p_in_units > _TREND_P:
+        return f"{text} No trend across quantiles is shown ({in_units})."
+    if found.p_beyond_skew > _TREND_P:
+        return f"{text} The effect {trend} with τ ({in_units}), but no more than skew may explain."
+    return f"{text} The effect {trend} with τ beyond what skew explains ({beyond})."
 
 
 def advice(results: Results) -> list[str]:
@@ -129,32 +121,36 @@ def advice(results: Results) -> list[str]:
     leads, tips = results.replication, []
     if not results.has_prior_snps:
         tips.append("Give the summary statistics of a large study of the trait: prior --sumstats.")
-    elif leads and (leads.same_sign or leads.nominal).p > _SIGNS_AGREE_P:
+    elif results.clearest and results.clearest.departure < Z_95:
         tips.append(
             "The published leads do no better here than chance. Check that the study is of the "
             "same trait, and what became of its rows, under Prior."
         )
-    if results.prior and results.prior.kind == "set" and not (leads and leads.same_sign):
+    if results.has_prior_snps and not (leads and leads.same_sign):
         tips.append("Give a prior with effects or z-scores: a known direction halves a lead's P.")
     if not results.covariates:
         tips.append("Adjust for what else moves the trait, such as age and sex: screen --covar.")
     if any("minor allele" in reason and n for reason, n in results.qc.variants.removed.items()):
         tips.append("Keep rarer variants, with a lower qc --maf.")
-    return [*tips, "Raise fit --fdr for a list to follow up in other people."]
+    return [*tips, "Raise signals --fdr for a list to follow up in another cohort."]
 
 
 def power(results: Results) -> str:
     share = _CHI2_FOR_POWER / (results.n_people + _CHI2_FOR_POWER)
     return (
-        f"That does not rule out effects. In {count(results.n_people, 'person')}, an unpublished "
+        f"That does not rule out effects. In {count(results.n_people, UNIT)}, an unpublished "
         f"SNP must explain about {100 * share:.2g}% of the trait's variance to be found four times "
         "in five."
     )
 
 
+def lacks_effects(results: Results) -> bool:
+    return any(math.isnan(at.beta) for each in results.signals for at in each.at_tau.values())
+
+
 def exemplars(signals: Sequence[Signal]) -> set[int]:
     """The places of the strongest published signal, the strongest new one and that on a tail."""
-    kinds = ["tail" if each.on_tail else "old" if each.published else "new" for each in signals]
+    kinds = ["tail" if each.on_tail else "new" if each.is_new else "old" for each in signals]
     return {kinds.index(kind) for kind in kinds}
 
 

@@ -18,6 +18,7 @@ SIGNAL_COLUMNS = (
     *("SIGNAL", "CHROM", "POS", "ID", "A1", "A2", "A1_FREQ", "P", "Q", "P_HET", "EFFECT"),
     *("IN_PRIOR", "LEAD", "WITHOUT_PRIOR", "GENOME_WIDE", "SET_SIZE"),
     *("BETA_MEAN", "MEAN_CI_LOW", "MEAN_CI_HIGH", *_ANNOTATION),
+    *("LOCUS", "STUDIES", "OWED_TO"),
 )
 
 # A spreadsheet strips quotes from a cell before it looks for a formula.
@@ -74,6 +75,7 @@ def _signal_row(number: int, signal: Signal, has_prior_snps: bool) -> list[_Cell
         *(bool(published) if has_prior_snps else None, published.name if published else None),
         *(signal.without_prior, signal.by_plain_gwas, len(signal.credible)),
         *_mean_and_annotation(signal),
+        *(signal.locus, signal.studies, signal.owed_to),
     ]
 
 

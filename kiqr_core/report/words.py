@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_PLURALS = {"person": "people", "locus": "loci"}
+_PLURALS = {"locus": "loci", "study": "studies"}
 _ORDINALS: dict[float, str] = {1: "st", 2: "nd", 3: "rd"}
 MISSING = "–"
+UNIT, UNITS = "individual", "individuals"  # a cohort may be of mice or plants
 
 
 def count(n: int, noun: str) -> str:
@@ -34,6 +35,11 @@ def quantile(tau: float) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:g}%"
+
+
+def share(value: float) -> str:
+    """`7.3%`, for a measured share."""
+    return f"{value:.1%}".replace("-", "−") if math.isfinite(value) else MISSING
 
 
 def threshold(value: float) -> str:

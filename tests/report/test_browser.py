@@ -9,6 +9,7 @@ from support import report_results as made
 from support.peers import program
 
 from kiqr_core.report.page import write_report
+from kiqr_core.report.results import StudySummary, StudyWeight
 
 OFFLINE = [
     "--disable-background-networking",
@@ -175,20 +176,21 @@ def test_markup_stays_text(visit, tmp_path):
     locus = made.locus(0, ANY_TEXT, "<1>", 5, {0.8: 1.0}, (0.8,), "<b>", ANY_TEXT, [ANY_TEXT])
     locus = replace(locus, snps=(replace(locus.lead, a1="<&\x01", a2='"'),))
     results = made.with_signals(
-        [made.signal(locus, published=True)],
+        [made.signal(locus, published=True, studies=(ANY_TEXT, "b"), owed_to=ANY_TEXT)],
         trait=ANY_TEXT,
         covariates=(ANY_TEXT,),
         loci=(locus,),
         warnings=(("qc", ANY_TEXT),),
         screen=made.screen(names=("$^{$", "漢")),
         components=None,
-        fits=(made.fit(0.8, zetas=[0.0]),),
+        fits=(made.fit(0.8, zetas=[0.0], studies={ANY_TEXT: StudyWeight(-1, 0.1, 1e-9, 0.1)}),),
     )
-    prior = replace(results.prior, sources=(ANY_TEXT,), alignment={ANY_TEXT: {"Matched": 1}})
+    studies = StudySummary(ANY_TEXT, "whole", 1), StudySummary("b", "set", 1)
+    prior = replace(results.prior, studies=studies, alignment={ANY_TEXT: {"Matched": 1}})
     write_report(replace(results, prior=prior), tmp_path)
     page = visit(tmp_path / "report.html", width=360)
     places = ("h1", ".loci .id", ".loci i", ".traits summary", ".warnings li", "blockquote")
-    for selector in (*places, ".close-up summary", ".close-up .note"):
+    for selector in (*places, ".close-up summary", ".close-up .note", "#prior > p >> nth=0"):
         assert all(ANY_TEXT in text for text in page.locator(selector).all_text_contents() or [""])
     assert page.locator("img:not([src^='data:'])").count() == 0
     assert page.locator("script").count() == 1

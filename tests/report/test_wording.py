@@ -5,35 +5,57 @@ import pytest
 from support import report_results as made
 
 from kiqr_core.genetics.loci.profiles import Estimate, Profile
-from kiqr_core.report import methods, selection, summary, words
+from kiqr_core.report import borrowing, methods, selection, summary, words
 from kiqr_core.report.closeups.sparkline import sparkline
 from kiqr_core.report.filters import attrition
-from kiqr_core.report.results import Mixed
+from kiqr_core.report.results import Mixed, StudySummary, StudyWeight
 
 
 def methods_text(results):
     return " ".join(methods.paragraphs(results))
 
 
+def studies(*kinds):
+    return tuple(StudySummary(name, kind, 0) for name, kind in zip("abcdef", kinds, strict=False))
+
+
 def test_the_signals_are_counted_in_plain_words():
     results = made.with_signals()
-    parts = summary.headline, summary.novelty, summary.tails, summary.gain
+    parts = summary.headline, summary.novelty, summary.tails, borrowing.gain
     assert [part(results) for part in parts] == [
-        "3 independent signals were found at a false discovery rate of 10%.",
-        "2 were published before, and 1 is new to the prior: rs2 (near TMEM18).",
+        "3 independent signals in 3 loci were found at a false discovery rate of 10%.",
+        "2 lie in a published locus, and 1 is new to the prior: rs2 (near TMEM18).",
         "1 changes the spread: rs2 (near TMEM18). The plain GWAS misses it.",
         "Without the prior, the same search finds 2 signals: 1 of the 3 is owed to the prior.",
     ]
     assert summary.plain_gwas(results).startswith("1 of them reaches the far stricter P")
-    assert summary.signs(results.replication).startswith("2 of 3 published leads (67%) have")
+    assert borrowing.signs(results).startswith("2 of 3 published leads (67%) have")
 
 
 def test_a_prior_that_costs_signals_is_owned_up_to():
     results = made.with_signals()
     found = replace(results.discovery, signals=results.signals[:2], n_without_prior=5)
-    assert summary.gain(replace(results, discovery=found)).endswith(
+    assert borrowing.gain(replace(results, discovery=found)).endswith(
         "finds 5 signals, so the prior added none. With it, 3 are lost."
     )
+
+
+def test_each_study_gets_its_signals_and_its_direction():
+    results = made.with_signals()
+    first, second, third = results.signals
+    signals = (
+        replace(first, studies=("a", "b")),
+        replace(second, studies=("b",)),
+        replace(third, studies=("b",), owed_to="b"),
+    )
+    weights = {"a": StudyWeight(0.3, 0.3, 0.3, 0.0), "b": StudyWeight(-1, 0.2, 6e-7, 0.05)}
+    results = made.with_signals(signals, fits=(made.fit(0.8, studies=weights),))
+    results = replace(results, prior=replace(results.prior, studies=studies("whole", "hits")))
+    given = results.prior.studies
+    assert [borrowing.signals_of(results, each) for each in given] == [(1, 0), (3, 1)]
+    assert [borrowing.direction(results, each) for each in given] == ["not shown", "opposite"]
+    assert borrowing.reversed_studies(results).startswith("The score of b runs against BMI")
+    assert summary.novelty(results).startswith("All lie in published loci.")
 
 
 def test_advice_suits_the_run():
@@ -79,7 +101,7 @@ def test_unsupported_selections_are_called_leads():
 
 def test_nothing_is_called_new_without_prior_snps():
     results = made.results()
-    predictions = replace(results.prior, kind="predictions", rows=np.empty(0, int))
+    predictions = replace(results.prior, studies=studies("predictions"), rows=np.empty(0, int))
     for prior in (None, predictions):
         text = selection.findings(replace(results, prior=prior), results.fits[1])
         assert "2 are supported. Their" in text
@@ -122,11 +144,15 @@ def test_methods_keep_differently_made_fits_apart():
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
-        ({"sources": ("a", "b")}, "5×10⁻⁸ in each of a and b."),
-        ({"sources": ("a", "b"), "require_all": False}, "in any of a and b."),
-        ({"p_threshold": None}, "the 3 SNPs of giant.txt that passed"),
-        ({"kind": "effects"}, "effects of 3 SNPs in giant.txt."),
-        ({"kind": "predictions"}, "the trait from giant.txt."),
+        ({"studies": studies("hits", "hits")}, "5×10⁻⁸ in each study."),
+        ({"studies": studies("hits", "whole"), "require_all": False}, "5×10⁻⁸ in any study."),
+        (
+            {"studies": studies("set")},
+            "from a. Its set held the 3 SNPs that passed quality control.",
+        ),
+        ({"studies": studies("score")}, "The prior was a score's weights from a."),
+        ({"studies": studies("whole", "predictions", "whole")}, "a and c; and ready predictions"),
+        ({"studies": studies(*["whole"] * 5)}, "The prior was 5 studies."),
     ],
 )
 def test_methods_follow_the_prior(changes, expected):

@@ -83,10 +83,14 @@ def results(**changes):
         components=r.Components((1, 2), rng.normal(size=(950, 2)), np.array([9.0, 2.0])),
         screen=screen(),
         prior=r.PriorSummary(
-            "set", ("giant.txt",), np.array([0, 7, 9]), {"giant.txt": {"Matched": 3}}, 5e-8
+            (r.StudySummary("giant.txt", "hits", 3),),
+            np.array([0, 7, 9]),
+            {"giant.txt": {"Matched": 3}},
+            5e-8,
         ),
         fits=(fit(0.5, n_selected=2), fit(0.8)),
         loci=loci,
+        ld_window=500_000,
         gene_source="genes.gtf",
         known_source="catalog.tsv",
     )
@@ -105,6 +109,7 @@ def signal(site, published=False, **changes):
         profile=site.profile,
         gene=site.gene,
         known=site.known,
+        locus=site.number,
         p=site.selections[0].p_support,
         q=0.01,
         test="location",
@@ -113,7 +118,17 @@ def signal(site, published=False, **changes):
         at_tau={tau: site.profile.quantiles[tau] for tau in (0.5, 0.8)},
         published=snp if published else None,
         credible=(f.Member(snp, 0.7, 1.0), f.Member(replace(snp, id="rs99"), 0.27, 0.85)),
-        around=f.Surroundings(snp.pos + 5000 * steps, 9 * r2, r2, pip, theirs, genes),
+        around=f.Surroundings(
+            snp.pos + 5000 * steps,
+            9 * r2,
+            r2,
+            pip,
+            theirs,
+            snp.pos,
+            snp.pos if published else None,
+            500_000,
+            genes,
+        ),
         groups=by_genotype(calls, calls + rng.normal(size=950)),
         by_plain_gwas=True,
         without_prior=True,
@@ -136,5 +151,8 @@ def with_signals(signals=None, **changes):
     shares = Share(2, 3, 0.21, 0.94, 0.5), Share(2, 3, 0.21, 0.94, 0.007)
     leads = Replication(np.array([0, 7, 2]), *effects, False, 2.4, *shares)
     n_leads = 3 if made.has_prior_snps else 0
-    found = f.Discovery(tuple(signals), 0.1, (0.5, 0.8), n_leads, unaided)
-    return replace(made, discovery=found, replication=leads if n_leads else None)
+    found = f.Discovery(tuple(signals), 0.1, (0.5, 0.8), n_leads, unaided, 500_000)
+    if n_leads:
+        studies = (replace(made.prior.studies[0], replication=leads),)
+        made = replace(made, prior=replace(made.prior, studies=studies))
+    return replace(made, discovery=found)

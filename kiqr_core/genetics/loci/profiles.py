@@ -67,7 +67,7 @@ def effect_profiles(
     )
     skip = covariates.shape[1]
     designs = _designs(genotypes, leads, covariates)
-    fits = (_joint_profiles(X, y, grid, threads, design_effects) for X in designs)
+    fits = (joint_profiles(X, y, grid, threads, design_effects) for X in designs)
     return [profile for fit in fits for profile in fit[skip:]]
 
 
@@ -113,7 +113,7 @@ def _designs(genotypes: Genotypes, leads: Ints, covariates: Floats) -> Iterator[
         )
 
 
-def _joint_profiles(
+def joint_profiles(
     design: Floats, y: Floats, grid: list[float], threads: int, design_effects: DesignEffects | None
 ) -> list[Profile]:
     def at(tau: float) -> list[Estimate]:

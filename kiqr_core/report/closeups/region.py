@@ -11,7 +11,7 @@ from kiqr_core.report.findings import Signal
 
 WIDTH = 480
 LD_STEPS = (0.2, 0.4, 0.6, 0.8)
-_NARROWEST_BP = 100_000  # on each side
+_NARROWEST = 0.2  # of LD's reach, on each side
 _PUBLISHED_HEIGHT, _LANE_HEIGHT, _GAP = 44, 15, 12
 _MOST_LANES = 4
 _CHARACTER_WIDTH, _NAME_LENGTH = 7.4, 14
@@ -50,11 +50,13 @@ class RegionPlot:
 
 
 def region_plot(signal: Signal) -> RegionPlot:
-    around, centre = signal.around, signal.lead.pos
+    around, centre = signal.around, signal.around.centre
     needed = (around.pip > 0) | (around.r2 >= LD_STEPS[1])
-    if signal.published:
-        needed |= around.pos == signal.published.pos
-    reach = max(1.25 * np.abs(around.pos[needed] - centre).max(initial=0), _NARROWEST_BP)
+    if around.published_pos is not None:
+        needed |= around.pos == around.published_pos
+    reach = max(
+        1.25 * np.abs(around.pos[needed] - centre).max(initial=0), _NARROWEST * around.window
+    )
     x = Scale(max(centre - reach, 0), centre + reach, LEFT, WIDTH - 16)
     across, inside = x(around.pos), np.abs(around.pos - centre) <= reach
 
@@ -78,9 +80,9 @@ def region_plot(signal: Signal) -> RegionPlot:
         theirs = np.nan_to_num(around.published_log10p)
         below = Scale(0, theirs[published].max() or 1.0, floor + tracks, floor + _GAP + 8)
         their_dots = dots(across[published], below(theirs[published]), 2)
-        if signal.published:
-            height = theirs[around.pos == signal.published.pos].max(initial=0)
-            their_lead = float(x(signal.published.pos)), float(below(height))
+        if around.published_pos is not None:
+            height = theirs[around.pos == around.published_pos].max(initial=0)
+            their_lead = float(x(around.published_pos)), float(below(height))
     first_lane = floor + tracks + 6
     return RegionPlot(
         *(x, y, by_ld, dots(across[around.pip > 0], up[around.pip > 0], 2)),

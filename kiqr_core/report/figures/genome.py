@@ -150,10 +150,10 @@ def _scale_p_axis(axes: Axes, highest: float) -> None:
 
 def _signal_layers(results: Results) -> list[_Layer]:
     def rows(published: bool) -> list[int]:
-        return [each.lead.row for each in results.signals if bool(each.published) == published]
+        return [each.lead.row for each in results.signals if each.is_new != published]
 
     return [
-        (rows(True), "Signal, published before", _PUBLISHED),
+        (rows(True), "Signal, in a published locus", _PUBLISHED),
         (rows(False), "Signal, new" if results.has_prior_snps else "Signal", style.SUPPORTED),
         ([each.lead.row for each in results.signals if each.on_tail], "Acts on a tail", _TAIL),
     ]

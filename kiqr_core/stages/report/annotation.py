@@ -20,7 +20,7 @@ from kiqr_core.report.findings import Signal, Site
 logger = logging.getLogger(__name__)
 
 
-def with_genes(sites: list[Site], path: Path, genotypes: Genotypes, window: int) -> list[Site]:
+def with_genes(sites: list[Site], path: Path, genotypes: Genotypes) -> list[Site]:
     genes, chromosomes = read_genes(path, genotypes.autosomes), genotypes.variants.chrom_names
     if not any(map(genes.on, chromosomes)):
         raise InputError(
@@ -34,7 +34,8 @@ def with_genes(sites: list[Site], path: Path, genotypes: Genotypes, window: int)
     def annotated(site: Site) -> Site:
         chrom, pos = site.lead.chrom, site.lead.pos
         if isinstance(site, Signal):
-            near = [g for g in genes.on(chrom) if g.start - window <= pos <= g.end + window]
+            reach = site.around.window
+            near = [g for g in genes.on(chrom) if g.start - reach <= pos <= g.end + reach]
             site = replace(site, around=replace(site.around, genes=tuple(near)))
         return replace(site, gene=genes.nearest(chrom, pos))
 

@@ -1,18 +1,31 @@
 """Earlier stages' manifests and tables, as the plain records that the report takes."""
 
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 
 from kiqr_core.arrays import Floats
 from kiqr_core.formats.text.tsv import read_tsv
 from kiqr_core.genetics.priors.alignment.status import MEANINGS, Status
-from kiqr_core.quantile.prior import Prior
+from kiqr_core.genetics.priors.replication import replication
+from kiqr_core.genetics.priors.study import Study, pooled_hits
+from kiqr_core.model.applying.gradient import Gradient, score_gradient
 from kiqr_core.report.filters import attrition
-from kiqr_core.report.results import Components, Fit, Mixed, PriorSummary, Qc, Screen, Tuning
+from kiqr_core.report.results import (
+    Components,
+    Fit,
+    Mixed,
+    PriorSummary,
+    Qc,
+    Screen,
+    StudySummary,
+    StudyWeight,
+    Tuning,
+)
 from kiqr_core.rundir.directory import Finished
-from kiqr_core.stages.prior.options import FORMS
 from kiqr_core.stages.screen.analysis import Analysis
+
+_HELD_OUT, _STUDIES = "held_out.npy", "studies.tsv"
 
 
 def qc(stage: Finished) -> Qc:
@@ -61,16 +74,21 @@ def associations(analysis: Analysis) -> dict[str, Floats]:
     return read_tsv(analysis.screen.path / "assoc.tsv", columns | {"OBS_CT": int})
 
 
-def prior(stage: Finished, record: Prior) -> PriorSummary:
+def prior(stage: Finished, studies: Sequence[Study], analysis: Analysis) -> PriorSummary:
     alignment = {
         source["name"]: {MEANINGS[Status[name]]: n for name, n in source["statuses"].items()}
         for source in stage.details["sources"]
     }
-    files = (Path(path).name for form in FORMS for path in stage.input_paths(form))
+    screened = associations(analysis) if any(len(each.leads.members) for each in studies) else {}
+
+    def summarised(study: Study) -> StudySummary:
+        n_leads = len(study.leads.members)
+        replicated = replication(study.leads, screened) if n_leads else None
+        return StudySummary(study.name, study.kind, n_leads, replicated)
+
     return PriorSummary(
-        record.kind,
-        sources=tuple(alignment or files),
-        rows=record.members,
+        tuple(map(summarised, studies)),
+        rows=pooled_hits(studies)[0].variants,
         alignment=alignment,
         p_threshold=stage.options["p_threshold"],
         require_all=stage.options["require"] == "all",
@@ -79,9 +97,11 @@ def prior(stage: Finished, record: Prior) -> PriorSummary:
     )
 
 
-def fit(stage: Finished) -> Fit:
+def fit(stage: Finished, y: Floats) -> Fit:
     details, counts = stage.details, stage.counts
     symbols = {"ζ": "zeta", "λ": "lambda_"}
+    anchored = stage.options.get("penalty") == "auto" and details["folds"]
+    background = details.get("background") or {}
     return Fit(
         tau=details["tau"],
         method=details["method"],
@@ -101,10 +121,44 @@ def fit(stage: Finished) -> Fit:
         penalty="lasso" if details.get("penalty") == "lasso" else "SCAD",
         gamma=details.get("gamma"),
         prior_as=details.get("prior_as"),
-        holds_signals=stage.options.get("penalty") == "auto" and bool(details["folds"]),
+        procedure=details.get("procedure", "anchored" if anchored else "paper"),
         genome_wide=details.get("genome_wide", False),
         skill={name: x for name, x in (details.get("skill") or {}).items() if x is not None},
+        transform=details.get("transform", "none"),
+        n_background=background.get("snps", 0),
+        own_background=bool(background.get("heritability")),
+        studies=_study_weights(stage),
+        calibration=_calibration(stage, y),
     )
+
+
+def gradient(
+    analysis: Analysis, fits: Sequence[Finished], threads: int
+) -> tuple[Gradient | None, float | None]:
+    """Of the fit nearest the median, whose score was least chosen for a tail; and its τ."""
+    held_out = [each for each in fits if _HELD_OUT in each.manifest["outputs"]]
+    if not held_out:
+        return None, None
+    chosen = min(held_out, key=lambda each: abs(each.details["tau"] - 0.5))
+    score = np.load(chosen.path / _HELD_OUT)[0].astype(np.float64)
+    found = score_gradient(analysis.design, score, threads, analysis.design_effects)
+    return found, chosen.details["tau"]
+
+
+def _calibration(stage: Finished, y: Floats) -> tuple[tuple[int, int], ...]:
+    if _HELD_OUT not in stage.manifest["outputs"]:
+        return ()
+    predicted = np.load(stage.path / _HELD_OUT)[1]
+    fifths = np.array_split((y <= predicted)[np.argsort(predicted, kind="stable")], 5)
+    return tuple((int(below.sum()), len(below)) for below in fifths)
+
+
+def _study_weights(stage: Finished) -> dict[str, StudyWeight]:
+    if _STUDIES not in stage.manifest["outputs"]:
+        return {}
+    columns = {"SOURCE": str} | dict.fromkeys(map(str.upper, StudyWeight._fields), float)
+    rows = zip(*read_tsv(stage.path / _STUDIES, columns).values(), strict=True)
+    return {name: StudyWeight(*map(float, numbers)) for name, *numbers in rows}
 
 
 def _tuning(stage: Finished) -> Tuning:

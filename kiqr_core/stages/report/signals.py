@@ -1,6 +1,7 @@
-"""From the fits' signals to the report's, each with what lies around it."""
+"""From the signals that a stage saved to the report's, each with what lies around it."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,95 +11,121 @@ from kiqr_core.formats.text.tsv import read_tsv
 from kiqr_core.genetics.loci.distributions import by_genotype
 from kiqr_core.genetics.loci.linkage import GENOME_WIDE
 from kiqr_core.genetics.loci.profiles import Estimate, effect_profiles
+from kiqr_core.genetics.priors.study import Study
+from kiqr_core.genotypes.ld import places
 from kiqr_core.model.regions import Region
-from kiqr_core.model.signals import find_signals
 from kiqr_core.numerics.tails import log10p_of
-from kiqr_core.quantile.prior import Prior
+from kiqr_core.quantile.signals.search import HIGHEST_FDR
 from kiqr_core.report.findings import Discovery, Marker, Member, Signal, Snp, Surroundings
-from kiqr_core.rundir.directory import Finished
+from kiqr_core.rundir.directory import Finished, RunDirectory
+from kiqr_core.stages.report.credit import credit_of
 from kiqr_core.stages.report.loci import SNP_COLUMNS, table_rows
 from kiqr_core.stages.screen.analysis import Analysis
-from kiqr_core.stages.signals.files import SIGNALS, has_arrays, load_regions, load_signals
+from kiqr_core.stages.signals.files import SIGNALS, has_arrays, load_regions
 
 logger = logging.getLogger(__name__)
 
-_COLUMNS = SNP_COLUMNS | {"EFFECT": str, "TEST": str}
-_COLUMNS |= dict.fromkeys(("P", "Q", "BETA", "SE", "P_HET"), float)
+_COLUMNS = SNP_COLUMNS | {"EFFECT": str, "TEST": str} | dict.fromkeys(("P", "Q", "P_HET"), float)
+
+
+def source_of_signals(run: RunDirectory, fits: list[Finished]) -> Finished | None:
+    """The stage that the user asked for; or else a fit, with a prior and a low --fdr by choice."""
+    searched, stage = [fit for fit in fits if "signals" in fit.counts], run.peek("signals")
+    if stage and not (searched and stage.details["for_a_fit"]):
+        return run.require("signals")
+    return min(searched, key=lambda f: (not f.counts["leads"], f.details["fdr"]), default=None)
 
 
 def read_discovery(
-    analysis: Analysis, fits: list[Finished], prior: Prior | None, threads: int
-) -> Discovery | None:
-    """None if no fit looked for signals. `prior` is numbered by the analysis."""
-    searches = _one_search([fit for fit in fits if "signals" in fit.counts])
-    if not searches:
-        return None
-    first, genotypes, design = searches[0], analysis.genotypes, analysis.design
-    regions, fdr = load_regions(first.path), first.details["fdr"]
-    tables = {
-        fit.details["tau"]: list(table_rows(read_tsv(fit.path / SIGNALS, _COLUMNS)))
-        for fit in searches
-    }
-    rows = unaided = np.array(list(regions), int)
-    if has_arrays(first.path):
-        unaided = load_signals(first.path).unaided
-    elif first.counts["leads"]:  # an earlier release left this search to the report
-        unaided = find_signals(analysis, (), fdr, threads).unaided
+    analysis: Analysis,
+    source: Finished,
+    fits: list[Finished],
+    studies: Sequence[Study],
+    threads: int,
+) -> Discovery:
+    genotypes, design = analysis.genotypes, analysis.design
+    regions = load_regions(source.path)
+    rows, effects = np.array(list(regions), int), _effects_at_taus(source, list(regions), fits)
+    if not source.details.get("prior", source.details.get("prior_kind")):
+        studies = ()
+    credit = credit_of(analysis, source, regions, studies, threads)
     profiles = effect_profiles(
-        genotypes, rows, design.y, design.covariates, tables, threads, analysis.design_effects
+        genotypes, rows, design.y, design.covariates, effects, threads, analysis.design_effects
     )
     adjusted = design.residuals + np.median(design.y)
-    published = _published(genotypes.n_variants, prior if first.counts["leads"] else None)
+    pos = places(genotypes.variants)
+    published = _published(genotypes.n_variants, studies)
 
     def signal(number: int, row: int, cells: dict[str, Any]) -> Signal:
-        region, at_tau = regions[row], {tau: table[number] for tau, table in tables.items()}
+        region = regions[row]
         return Signal(
             snps=(Snp(row, *(cells[name] for name in SNP_COLUMNS)),),
             profile=profiles[number],
+            locus=int(credit.locus[number]),
             p=cells["P"],
             q=cells["Q"],
             test=cells["TEST"],
             p_het=cells["P_HET"],
             effect=cells["EFFECT"],
-            at_tau={tau: Estimate.normal(at["BETA"], at["SE"]) for tau, at in at_tau.items()},
+            at_tau={tau: estimates[number] for tau, estimates in effects.items()},
             published=None if region.lead < 0 else _markers(analysis, np.array([region.lead]))[0],
             credible=_members(analysis, region),
             around=Surroundings(
-                genotypes.variants.pos[region.rows],
+                pos[region.rows],
                 *(region.log10p, region.r2, region.pip, published[region.rows]),
+                centre=int(pos[row]),
+                published_pos=None if region.lead < 0 else int(pos[region.lead]),
+                window=credit.window,
             ),
             groups=by_genotype(genotypes.select([row]).dosages()[0], adjusted),
             by_plain_gwas=bool((analysis.log10p[region.linked] > GENOME_WIDE).any()),
-            without_prior=bool(np.isin(region.linked, unaided).any()),
+            without_prior=bool(credit.without_prior[number]),
+            studies=tuple(studies[at].name for at in np.flatnonzero(credit.in_study[number])),
+            owed_to=studies[at].name if (at := credit.owed_to[number]) >= 0 else None,
         )
 
-    signals = map(signal, range(len(rows)), rows.tolist(), tables[first.details["tau"]])
-    ranked = tuple(sorted(signals, key=lambda each: (each.p, each.q)))
-    return Discovery(ranked, fdr, tuple(tables), first.counts["leads"], len(unaided))
+    first_search = not has_arrays(source.path)
+    table = table_rows(read_tsv(source.path / SIGNALS, _COLUMNS))
+    signals = map(signal, range(len(rows)), rows.tolist(), table)
+    return Discovery(
+        tuple(sorted(signals, key=lambda each: (each.p, each.q))),
+        source.details["fdr"] if first_search else min(source.details["fdr"], HIGHEST_FDR),
+        tuple(effects),
+        source.counts["leads"],
+        credit.n_unaided,
+        credit.window,
+        first_search,
+    )
 
 
-def _one_search(fits: list[Finished]) -> list[Finished]:
-    """The fits that share their signals: those with a prior if any has one, at the least FDR."""
-
-    def settings(fit: Finished) -> tuple[bool, float]:
-        return not fit.counts["leads"], fit.details["fdr"]
-
-    chosen = [fit for fit in fits if settings(fit) == min(map(settings, fits))]
-    if others := [fit.name for fit in fits if fit not in chosen]:
+def _effects_at_taus(
+    source: Finished, rows: list[int], fits: list[Finished]
+) -> dict[float, list[Estimate]]:
+    """From each fit that holds these very signals."""
+    effects, others = {}, []
+    for fit in (fit for fit in fits if "signals" in fit.counts):
+        if list(load_regions(fit.path)) == rows:
+            beta, se = read_tsv(fit.path / SIGNALS, {"BETA": float, "SE": float}).values()
+            effects[fit.details["tau"]] = list(map(Estimate.normal, beta.tolist(), se.tolist()))
+        else:
+            others.append(fit.name)
+    if others:
         logger.info(
-            "The signals shown are those of %s; %s had another prior or --fdr.",
-            *(chosen[0].name, ", ".join(others)),
+            "The signals shown are those of %s; %s had others, by another prior or --fdr.",
+            *(source.name, ", ".join(others)),
         )
-    return chosen
+    return effects
 
 
-def _published(n_variants: int, prior: Prior | None) -> Floats:
+def _published(n_variants: int, studies: Sequence[Study]) -> Floats:
+    """-log10 P in the study where it is largest. A lead need not be among a study's hits."""
     log10p = np.full(n_variants, np.nan)
-    if prior:
-        if prior.leads:  # a lead need not be significant enough for the prior set
-            log10p[prior.leads.members] = log10p_of(np.nan_to_num(prior.leads.z))
-        largest = prior.log10p[np.isfinite(prior.log10p)].max(initial=0)
-        log10p[prior.members] = np.nan_to_num(prior.log10p, posinf=largest)
+    for study in studies:
+        own, hits = np.full(n_variants, np.nan), study.hits
+        own[study.leads.members] = log10p_of(np.nan_to_num(study.leads.z))
+        largest = hits.log10p[np.isfinite(hits.log10p)].max(initial=0)
+        own[hits.variants] = np.nan_to_num(hits.log10p, posinf=largest)
+        log10p = np.fmax(log10p, own)
     return log10p
 
 

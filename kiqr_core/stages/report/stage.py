@@ -5,8 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
-from kiqr_core.genetics.priors.replication import replication
-from kiqr_core.model.priors import merged
+from kiqr_core.errors import InputError
 from kiqr_core.report import summary
 from kiqr_core.report.figures.effects import LOCI_PER_SHEET
 from kiqr_core.report.findings import Locus, Signal, Site
@@ -19,7 +18,7 @@ from kiqr_core.stages.report.annotation import with_genes, with_known_traits
 from kiqr_core.stages.report.export import export_screen
 from kiqr_core.stages.report.loci import find_loci
 from kiqr_core.stages.report.options import ReportOptions
-from kiqr_core.stages.report.signals import read_discovery
+from kiqr_core.stages.report.signals import read_discovery, source_of_signals
 from kiqr_core.stages.screen.analysis import Analysis, load_analysis
 from kiqr_core.version import release_of
 
@@ -30,26 +29,33 @@ _EVERY_FIT = "fit/tau*"
 
 def run(options: ReportOptions) -> None:
     directory = RunDirectory(options.out)
-    digests = directory.digests(_EVERY_FIT)
-    names = {fit_name(tau) for tau in options.tau} or digests.keys() or {"fit"}
+    digests = {pattern: directory.digests(pattern) for pattern in (_EVERY_FIT, "signals")}
+    names = {fit_name(tau) for tau in options.tau} or digests[_EVERY_FIT].keys()
     fits = sorted(map(directory.require, sorted(names)), key=lambda fit: fit.details["tau"])
+    source = source_of_signals(directory, fits)
+    if not (fits or source):
+        raise InputError(
+            f"{directory.path} has no fit and no signals. Run `kiqr fit` or `kiqr signals` first, "
+            "or name the run directory that has them with --out."
+        )
     with directory.writing("report", options) as stage:
-        if not options.tau:
-            stage.watch(_EVERY_FIT, digests)
-        for fit in fits:
-            stage.use(fit)
+        for pattern in ["signals"] if options.tau else digests:
+            stage.watch(pattern, digests[pattern])
+        for used in filter(None, [*fits, source]):
+            stage.use(used)
         for role, path in (("genes", options.genes), ("known", options.known)):
             if path:
                 stage.add_input(role, path)
         analysis = load_analysis(directory)
         if options.export_ssf:
             export_screen(stage.path, analysis, options.threads)
-        results = _gather(directory, analysis, fits, options)
+        results = _gather(directory, analysis, source, fits, options)
         write_report(results, stage.path)
         supported = sum(locus.supported for locus in results.loci)
         stage.counts.update(loci=len(results.loci), supported=supported)
         if found := results.discovery:
             stage.counts.update(signals=len(found.signals), without_prior=found.n_without_prior)
+            stage.counts["signal_loci"] = found.n_loci
             logger.info("%s", summary.headline(results))
         else:
             logger.info("Loci: %d selected, %d supported.", len(results.loci), supported)
@@ -57,26 +63,31 @@ def run(options: ReportOptions) -> None:
 
 
 def _gather(
-    directory: RunDirectory, analysis: Analysis, fits: list[Finished], options: ReportOptions
+    directory: RunDirectory,
+    analysis: Analysis,
+    source: Finished | None,
+    fits: list[Finished],
+    options: ReportOptions,
 ) -> Results:
     uses_prior = any(fit.details["prior_kind"] for fit in fits)
+    uses_prior |= bool(source and source.details.get("prior"))
     prior_stage = directory.require("prior") if uses_prior else None
     genotypes, threads = analysis.genotypes, options.threads
-    prior = summarised = replicated = None
-    if prior_stage:
-        prior = merged(genotypes, load_prior(prior_stage, genotypes))
-        summarised = records.prior(prior_stage, prior)
-        if prior.leads:
-            replicated = replication(prior.leads, records.associations(analysis))
-    discovery = read_discovery(analysis, fits, prior, threads)
+    studies = load_prior(prior_stage, genotypes) if prior_stage else ()
+    summarised = records.prior(prior_stage, studies, analysis) if prior_stage else None
+    discovery = read_discovery(analysis, source, fits, studies, threads) if source else None
+    gradient, gradient_tau = records.gradient(analysis, fits, threads)
     signals = discovery.signals if discovery else ()
     n_curves = MOST_PANELS if discovery is None else 0 if signals else LOCI_PER_SHEET
     sites: list[Site] = [*signals, *find_loci(analysis, fits, summarised, n_curves, threads)]
     if options.genes:
-        sites = with_genes(sites, options.genes, genotypes, analysis.ld_window)
+        sites = with_genes(sites, options.genes, genotypes)
     if options.known:
         sites = with_known_traits(sites, options.known, genotypes, analysis.ld_window)
     signals = tuple(site for site in sites if isinstance(site, Signal))
+    # A fit that searched on its own behalf leaves the search's warnings with the signals stage.
+    search = directory.find("signals") if directory.is_current("signals") else None
+    later = [prior_stage, search, *fits]
     return Results(
         trait=analysis.design.trait,
         n_people=analysis.genotypes.n_samples,
@@ -86,15 +97,16 @@ def _gather(
         components=records.components(analysis),
         screen=records.screen(analysis),
         prior=summarised,
-        fits=tuple(map(records.fit, fits)),
+        fits=tuple(records.fit(fit, analysis.design.y) for fit in fits),
         loci=tuple(site for site in sites if isinstance(site, Locus)),
-        warnings=_warnings([analysis.qc, analysis.pca, analysis.screen, prior_stage, *fits]),
+        ld_window=analysis.ld_window,
+        warnings=_warnings([analysis.qc, analysis.pca, analysis.screen, *later]),
         gene_source=options.genes.name if options.genes else None,
         known_source=options.known.name if options.known else None,
         discovery=discovery and replace(discovery, signals=signals),
-        replication=replicated,
-        ld_window=analysis.ld_window,
-        releases=_releases([analysis.qc, analysis.screen, prior_stage, *fits]),
+        releases=_releases([analysis.qc, analysis.screen, *later]),
+        gradient=gradient,
+        gradient_tau=gradient_tau,
     )
 
 

@@ -12,7 +12,7 @@ import statsmodels.api as sm
 from support.cli import kiqr
 from support.filesets import write_bed
 
-from kiqr_core import run_fit, run_prior, run_qc, run_report, run_screen
+from kiqr_core import run_fit, run_prior, run_qc, run_report, run_screen, run_signals
 from kiqr_core.errors import InputError
 from kiqr_core.report.figures import style
 from kiqr_core.rundir.directory import RunDirectory
@@ -94,8 +94,8 @@ def test_the_command_reports_the_planted_loci(cohort, out):
     np.testing.assert_allclose(leads["BETA_MEAN"], sm.OLS(y, design).fit().params[1:], rtol=1e-5)
 
     for expected in (
-        "<b>BMI was analysed in 600 people",
-        "a set of 2 SNPs from prior.txt",
+        "<b>BMI was analysed in 600 individuals",
+        "a list of SNPs from prior.txt",
         "qc --chr 7 names no chromosome",
         "With a minor allele frequency below 0.1 −1",
         "In the cohort, but removed by QC 1",
@@ -145,7 +145,7 @@ def test_ready_predictions_make_no_locus_new(cohort, out):
     run_fit(out=out, tau=0.5, zeta=0.3)
     run_report(out=out, tau=0.5)
     text, loci = read(out)
-    assert "a ready prediction of the trait, from pheno.tsv" in text
+    assert "ready predictions from pheno.tsv" in text
     assert "after calibrating" in text
     assert len(loci) >= 3
     assert loci["IN_PRIOR"].isna().all()
@@ -165,6 +165,27 @@ def test_a_new_fit_makes_the_report_stale_and_a_stale_fit_is_refused(cohort, out
     with pytest.raises(InputError, match=r"kiqr fit --tau 0\.9"):
         run_report(out=out, tau=0.9)
     assert read(out)[0] == before
+
+
+def test_signals_are_reported_without_a_fit_and_without_a_search(out, monkeypatch):
+    shutil.rmtree(out / "fit")
+    run_signals(out=out, fdr=0.05)
+    monkeypatch.setattr("kiqr_core.model.signals.search_signals", None)
+    run_report(out=out)
+    text, loci = read(out)
+    stage, shown = (pd.read_csv(out / s / "signals.tsv", sep="\t") for s in ("signals", "report"))
+    assert loci.empty
+    assert len(stage) >= 3
+    pd.testing.assert_frame_equal(shown[["POS", "P", "LOCUS"]], stage[["POS", "P", "LOCUS"]])
+    assert shown.set_index("ID").STUDIES.dropna().to_dict() == dict.fromkeys(
+        ["rs10", "rs51"], "prior.txt"
+    )
+    assert f"{len(stage)} independent signals in {stage.LOCUS.nunique()} loci" in text
+    assert "No model was fitted" in text
+    assert not re.search("people|person", text)
+    monkeypatch.undo()
+    run_signals(out=out, fdr=0.01)
+    assert not RunDirectory(out).is_current("report")
 
 
 def test_a_run_without_fits_is_refused(tmp_path):
