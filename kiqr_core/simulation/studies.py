@@ -7,6 +7,7 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.formats.text.tsv import PValues
+from kiqr_core.genotypes.products.centred import LANES, Centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.simulation.genome import Genome
 from kiqr_core.simulation.trait import TRAIT_SD, Effects, centred_dosages, pick_loci
@@ -26,6 +27,7 @@ class Literature:
     known: Ints  # causal in the cohort too
     wrong: Ints  # without effect in the cohort
     correlation: Floats  # of each variant's A1 count with the trait
+    genotypes: Genotypes  # whose LD that population has
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def draw_literature(
         dosages = centred_dosages(genotypes, block)
         dosages /= np.linalg.norm(dosages, axis=1, keepdims=True).clip(min=1e-12)
         correlation[block] = size * (dosages @ dosages[genome.offset[hit]])
-    return Literature(effects.variant[known], wrong, correlation)
+    return Literature(effects.variant[known], wrong, correlation, genotypes)
 
 
 def giant_table(rng: np.random.Generator, genome: Genome, truth: Literature) -> dict[str, Any]:
@@ -97,10 +99,18 @@ def neale_table(rng: np.random.Generator, genome: Genome, truth: Literature) -> 
     }
 
 
+def _sampling_errors(rng: np.random.Generator, genome: Genome, genotypes: Genotypes) -> Floats:
+    """The z-scores of traits of pure noise, which are correlated as the SNPs of a block are."""
+    matrix = Centred(genotypes, threads=1)
+    products = matrix.by_variant(rng.standard_normal((genotypes.n_samples, LANES)))
+    own = products[np.arange(len(genome)), genome.block % LANES]
+    return own / np.sqrt(np.maximum(matrix.moments.squares, 1e-3))
+
+
 def _run_study(rng: np.random.Generator, genome: Genome, truth: Literature, size: int) -> _Results:
     from scipy.special import log_ndtr
 
-    z = np.sqrt(size) * truth.correlation + rng.standard_normal(len(genome))
+    z = np.sqrt(size) * truth.correlation + _sampling_errors(rng, genome, truth.genotypes)
     se = 1 / np.sqrt(2 * size * genome.a1_freq * (1 - genome.a1_freq))
     swapped = rng.random(len(genome)) < SWAPPED_SHARE
     a1, a2 = np.array(genome.a1), np.array(genome.a2)
