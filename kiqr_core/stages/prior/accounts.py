@@ -47,7 +47,7 @@ def account(path: Path, source: Aligned, threshold: float | None) -> str:
 def yield_of(study: Study) -> str:
     kinds = {"whole": "a whole GWAS", "hits": "a list of hits", "set": "a set of SNPs"}
     kind, leads = kinds.get(study.kind, "a score"), len(study.leads.members)
-    return f"{study.name} is {kind}, with {leads:,} independent leads."
+    return f"{study.name} is {kind}, with {leads:,} independent lead{'s' * (leads != 1)}."
 
 
 def lacks_only_hits(source: Aligned) -> bool:

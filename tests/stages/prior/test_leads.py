@@ -227,3 +227,26 @@ def test_taking_the_cohort_out_needs_its_trait(tmp_path, dosages, study):
     run_qc(bfile=write_bed(tmp_path / "cohort", dosages, **BIM), out=tmp_path / "run")
     with pytest.raises(InputError, match="kiqr screen"):
         leads_from(tmp_path / "run", "sumstats", study, includes_cohort=True)
+
+
+def test_the_cohorts_share_is_taken_out_of_the_leads_and_the_whole_file(out, dosages, others):
+    rest, y = others[:, : 3 * PEOPLE], draw_trait(dosages, 3)
+    rest_y = draw_trait(rest, 4)
+    # The rest of the study has a hit at a SNP where the cohort's trait goes the other way.
+    y, rest_y = y - 0.6 * dosages[450], rest_y + 0.3 * rest[450]
+    run_screen(out=out, pheno=write_trait(out.parent / "y.tsv", y), pcs=0)
+    whole = gwas(np.hstack([dosages, rest]), np.r_[y, rest_y])
+    assert whole.P[450] > 0.01
+
+    def taken(study, **options):
+        leads = leads_from(out, "sumstats", study, **options)
+        weights = read_table(out / "prior/scores.tsv").set_index("ID").iloc[:, 1]
+        return leads, weights.reindex(whole.SNP, fill_value=0).to_numpy() @ dosages
+
+    wanted, found = taken(gwas(rest, rest_y)), taken(whole, includes_cohort=True)
+    assert found[0].Z["rs451"] == pytest.approx(wanted[0].Z["rs451"], abs=0.5)
+    assert (
+        np.corrcoef(found[1], wanted[1])[0, 1]
+        > 0.99
+        > np.corrcoef(taken(whole)[1], wanted[1])[0, 1]
+    )
