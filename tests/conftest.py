@@ -45,3 +45,10 @@ def published_sumstats():
     if not folder.is_dir():
         unavailable(f"the published summary statistics are not in {folder}")
     return folder
+
+
+@pytest.fixture(params=["widest", "KIQR_NO_AVX512", "KIQR_PORTABLE"])
+def each_way(request, monkeypatch):
+    """Each of the ways in which a kernel is compiled."""
+    if request.param != "widest":
+        monkeypatch.setenv(request.param, "1")

@@ -51,6 +51,7 @@ class Genotypes:
         self.variant_index = variant_index
         self.sample_index = sample_index
         self._choices: dict[int, SampleChoice] = {}
+        self._names: list[Variants] = []  # once taken; views of the same variants share the list
         self._sex_rules = False
 
     @property
@@ -87,15 +88,45 @@ class Genotypes:
         people = self.n_samples
         return 2 * dosage_stride(people) if self.has_dosages else row_stride(people)
 
-    @cached_property
+    @property
     def variants(self) -> Variants:
-        whole = self._filesets.variants
-        return whole if _is_all(self.variant_index, len(whole)) else whole.take(self.variant_index)
+        if not self._names:
+            whole, index = self._filesets.variants, self.variant_index
+            self._names.append(whole if _is_all(index, len(whole)) else whole.take(index))
+        return self._names[0]
 
     @cached_property
     def samples(self) -> Samples:
         whole = self._filesets.samples
         return whole if _is_all(self.sample_index, len(whole)) else whole.take(self.sample_index)
+
+    def on_chromosome(self, *names: str) -> Bools:
+        """As `variants.on_chromosome`, without copying the variants' names."""
+        return self._filesets.variants.on_chromosome(*names)[self.variant_index]
+
+    def multiallelic(self) -> Iterator[tuple[Ints, "Genotypes", int]]:
+        """In batches, the variants that are one ALT of several at their site: their positions, a
+        view with every ALT of each one's site, its own last, and the number of ALTs to a site.
+
+        The other ALTs need not be in this view.
+        """
+        members, starts = self._filesets.members, self._filesets.starts
+        sites = (
+            m.calls.split_sites + np.array([at, 0]) for m, at in zip(members, starts, strict=True)
+        )
+        firsts, sizes = np.concatenate(list(sites)).T
+        if not len(firsts):
+            return
+        site = np.maximum(np.searchsorted(firsts, self.variant_index, side="right") - 1, 0)
+        own = self.variant_index - firsts[site]
+        size = np.where((own >= 0) & (own < sizes[site]), sizes[site], 1)
+        for alts in np.unique(size[size > 1]).tolist():
+            positions = np.flatnonzero(size == alts)
+            step = max(BLOCK_BYTES // (dosage_stride(self.n_samples) * alts**2), 1)
+            for batch in np.split(positions, range(step, len(positions), step)):
+                view, order = self.select(batch), (own[batch, None] + 1 + np.arange(alts)) % alts
+                view.variant_index = (firsts[site[batch], None] + order).ravel()
+                yield batch, view, alts
 
     def select(
         self, variants: Selection | None = None, samples: Selection | None = None
@@ -108,6 +139,8 @@ class Genotypes:
         )
         if samples is None:
             view._choices = self._choices
+        if variants is None:
+            view._names = self._names
         view._sex_rules = self._sex_rules
         return view
 

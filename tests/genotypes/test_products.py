@@ -1,4 +1,4 @@
-"""The packed kernels against dense arithmetic, on the vector path and the portable one."""
+"""The packed kernels against dense arithmetic, in each way that they are compiled."""
 
 import numpy as np
 import pytest
@@ -12,9 +12,7 @@ from kiqr_core.genotypes.view import open_genotypes
 SHAPES = [(1, 3), (33, 64), (757, 131), (1700, 30)]
 
 
-@pytest.fixture(params=["0", "1"], ids=["vector", "portable"], autouse=True)
-def _path(request, monkeypatch):
-    monkeypatch.setenv("KIQR_PORTABLE", request.param)
+pytestmark = pytest.mark.usefixtures("each_way")
 
 
 def cohort(tmp_path, variants, people):
@@ -84,6 +82,32 @@ def test_centred_products_and_moments(shape, tmp_path, monkeypatch):
     np.testing.assert_allclose(threaded.moments, moments)
     np.testing.assert_array_equal(threaded.by_variant(vectors), x.by_variant(vectors))
     np.testing.assert_array_equal(threaded.by_person(weights), x.by_person(weights))
+
+
+@pytest.mark.parametrize("share", [0.3, 0.8])
+def test_products_among_some_people(tmp_path, share):
+    dosages, genotypes = cohort(tmp_path, 1100, 131)
+    rng = np.random.default_rng(1)
+    people = np.flatnonzero(rng.random(131) < share)
+    mean = np.nanmean(dosages[:, people], axis=1, dtype=float)
+    dense = np.nan_to_num(dosages[:, people] - mean[:, None])
+    vectors, weights = rng.standard_normal((len(people), 3)), rng.standard_normal((1100, 3))
+    whole = centred.Centred(genotypes, 1, cache_bytes=1 << 20)
+    whole.by_person(weights)
+    x = whole.among(people)
+    np.testing.assert_allclose(x.by_variant(vectors), dense @ vectors, atol=1e-4)
+    np.testing.assert_allclose(x.by_person(weights), dense.T @ weights, atol=1e-3)
+    np.testing.assert_allclose(x.moments.squares, np.sum(dense**2, axis=1))
+    uncached = centred.Centred(genotypes, 1).among(people)
+    np.testing.assert_array_equal(uncached.by_variant(vectors), x.by_variant(vectors))
+
+
+def test_a_product_has_the_same_bits_beside_any_vectors(tmp_path):
+    x = centred.Centred(cohort(tmp_path, 100, 300)[1], 1)
+    vectors = np.random.default_rng(1).standard_normal((300, 37))
+    whole = x.by_variant(vectors)
+    for columns in (slice(1), slice(3, 6), slice(20, 31), slice(34, 37)):
+        np.testing.assert_array_equal(x.by_variant(vectors[:, columns]), whole[:, columns])
 
 
 def test_standardised_products_with_some_blocks_cached(tmp_path, monkeypatch):

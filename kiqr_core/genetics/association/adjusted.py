@@ -14,22 +14,23 @@ _CALLS_IN_BLOCK = 1 << 18
 _FEWEST_IN_BLOCK = 16
 
 
-def variant_groups(
-    genotypes: Genotypes, covariates: Floats
-) -> Iterator[tuple[Bools | slice, Bools | slice, Floats]]:
-    """Groups of variants, each with the people and covariates that it is tested on."""
-    everyone = slice(None)
-    sex = genotypes.samples.sex
-    if (sex == UNKNOWN_SEX).all():
-        yield everyone, everyone, covariates
-        return
-    on_x, on_y = (genotypes.variants.on_chromosome(name) for name in "XY")
+def variant_groups(genotypes: Genotypes) -> Iterator[tuple[str, Bools | slice]]:
+    """The variants of "X", of "Y" and of the rest, where there are any."""
+    on_x, on_y = (genotypes.on_chromosome(name) for name in "XY")
     if not (on_x | on_y).any():
-        yield everyone, everyone, covariates
+        yield "", slice(None)
         return
-    yield ~(on_x | on_y), everyone, covariates
-    yield on_x, sex != UNKNOWN_SEX, np.column_stack([covariates, sex])
-    yield on_y, sex == MALE, covariates
+    groups = ("", ~(on_x | on_y)), ("X", on_x), ("Y", on_y)
+    yield from (group for group in groups if group[1].any())
+
+
+def tested_on(group: str, sex: Ints, covariates: Floats) -> tuple[Bools | slice, Floats]:
+    """The people in whom a group of variants is tested, and everybody's covariates for it."""
+    if not group or (sex == UNKNOWN_SEX).all():
+        return slice(None), covariates
+    if group == "X":
+        return sex != UNKNOWN_SEX, np.column_stack([covariates, sex])
+    return sex == MALE, covariates
 
 
 class Adjusted:
@@ -39,7 +40,8 @@ class Adjusted:
         self._genotypes = genotypes
         self._group = np.zeros(genotypes.n_variants, np.int8)
         self._bases: list[tuple[Bools | slice, Genotypes, Floats]] = []
-        for variants, people, adjusters in variant_groups(genotypes, covariates):
+        for group, variants in variant_groups(genotypes):
+            people, adjusters = tested_on(group, genotypes.samples.sex, covariates)
             self._group[variants] = len(self._bases)
             view = genotypes if isinstance(people, slice) else genotypes.select(samples=people)
             self._bases.append((people, view, with_intercept(adjusters[people])))

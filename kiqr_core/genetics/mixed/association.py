@@ -7,6 +7,8 @@ and its variance n² more; so where SNPs are many and alike, only the strong one
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
+from kiqr_core.genetics.association.adjusted import Adjusted
+from kiqr_core.genetics.association.alleles import given_the_others
 from kiqr_core.genetics.association.linear import Association, linear_association
 from kiqr_core.genetics.mixed.inverses import Inverse
 from kiqr_core.genetics.mixed.model import MixedModel, Weighted
@@ -62,7 +64,8 @@ def _test_run(
     threads: int,
 ) -> Association:
     vector, (people, fixed) = weighted.vector, model.covariates.shape
-    plain = linear_association(model.genotypes.select(variants), vector, model.covariates, threads)
+    genotypes = model.genotypes.select(variants)
+    plain = linear_association(genotypes, vector, model.covariates, threads)
     degrees = np.maximum(plain.obs_ct - fixed - 2, 1)
     # The regression's standard error gives back x'x, and its slope then gives the score.
     left = (degrees + 1 - plain.chi_square(fixed)) / degrees
@@ -77,11 +80,20 @@ def _test_run(
     batches = [strong[start : start + step] for start in range(0, len(strong), step)]
     for _done in ordered_map(make_exact, batches, threads):
         pass
+    by_others = np.zeros(len(variants))  # the χ² that the other ALTs of a site take
+    for rows, sites, n_alts in genotypes.multiallelic():
+        x = Adjusted(sites, model.covariates).read(np.arange(sites.n_variants))
+        x, solved = (each.reshape(len(rows), n_alts, -1) for each in (x, inverse.solve(x.T).T))
+        gram = x @ solved.transpose(0, 2, 1) / weighted.ratio
+        own = given_the_others(x @ vector, (gram + gram.transpose(0, 2, 1)) / 2)
+        scores[rows], by_others[rows] = own.score, own.explained
+        variances[rows] = np.where(np.isnan(plain.beta[rows]), np.nan, own.variance)
     variances[variances <= 0] = np.nan
-    unexplained = np.maximum(1 - scores**2 / variances / (degrees + 1), 1e-15)
+    left = np.maximum(1 - by_others / (degrees + 1), 1e-15)
+    unexplained = np.maximum(1 - scores**2 / variances / (degrees + 1) / left, 1e-15)
     z = np.sqrt(-(degrees - 0.5) * np.log(unexplained))  # Student's tail, by Wallace (1959)
     return plain._replace(
         beta=weighted.unit * scores / variances,
-        se=weighted.unit * np.sqrt(unexplained * (degrees + 1) / degrees / variances),
+        se=weighted.unit * np.sqrt(left * unexplained * (degrees + 1) / degrees / variances),
         log10p=log10p_of(z),
     )

@@ -10,7 +10,7 @@ _MOST_PARTS = 40  # beyond this many chromosomes or scaffolds, neighbours share 
 
 
 def autosomal(genotypes: Genotypes) -> Ints:
-    return np.flatnonzero(~genotypes.variants.on_chromosome(*NOT_DIPLOID))
+    return np.flatnonzero(~genotypes.on_chromosome(*NOT_DIPLOID))
 
 
 def markers(genotypes: Genotypes, reliable: Bools | None) -> Ints:

@@ -33,7 +33,7 @@ def unrelated(genotypes: Genotypes, cutoff: float, threads: int) -> Bools:
 
 def related_pairs(genotypes: Genotypes, cutoff: float, threads: int) -> tuple[Ints, Floats]:
     """The pairs whose kinship is above `cutoff`, one a row, and their kinships."""
-    genotypes = genotypes.select(variants=~genotypes.variants.on_chromosome(*NOT_DIPLOID))
+    genotypes = genotypes.select(variants=~genotypes.on_chromosome(*NOT_DIPLOID))
     if not genotypes.n_variants:
         raise InputError(
             "--king-cutoff needs autosomal variants, and none passed QC. "

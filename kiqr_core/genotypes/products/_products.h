@@ -1,57 +1,24 @@
-/* Products of packed allele counts with eight vectors at a time.
- *
- * A word holds 32 counts of two bits. Each of its bytes looks up, in a table, the sum that its
- * four counts make of four rows of the dense matrix: one vector addition for 32 products.
- * The portable and AVX2 paths are the same source and add in the same order. */
-#include <stdint.h>
+/* Products of a block of hard calls with dense vectors, in single precision. */
 #include <string.h>
 
-#include "cpu.h"
+#include "_counted.h"
 #include "genotypes/storage/codes.h"
 
-#define PRODUCT_LANES 8
-#define PRODUCT_BLIND 2 /* places that the list of missing calls may write past its end */
-#define PRODUCT_TABLE 172 /* the largest byte of counts is 0b10101010 */
+enum { NARROW = 8, BROAD = 16 }; /* vectors in a row */
 
-typedef float product_row __attribute__((vector_size(4 * PRODUCT_LANES), aligned(4)));
-typedef product_row product_table[PRODUCT_TABLE];
+typedef float Narrow __attribute__((vector_size(4 * NARROW), aligned(4), may_alias));
+typedef float Broad __attribute__((vector_size(4 * BROAD), aligned(4), may_alias));
+typedef uint64_t FourWords __attribute__((vector_size(32), aligned(8), may_alias));
 
-/* The table of rows[0], rows[step], rows[2 * step] and rows[3 * step]. */
-KIQR_INLINE void product_fill(product_table table, const product_row *rows, int step) {
-    product_row a = rows[0], b = rows[step], c = rows[2 * step], d = rows[3 * step];
-    product_row low[3][3], high[3][3];
-    for (int i = 0; i < 3; i++)
-        for (int j = 0; j < 3; j++) {
-            low[j][i] = (float)i * a + (float)j * b;
-            high[j][i] = (float)i * c + (float)j * d;
-        }
-    for (int l = 0; l < 3; l++)
-        for (int k = 0; k < 3; k++)
-            for (int j = 0; j < 3; j++)
-                for (int i = 0; i < 3; i++)
-                    table[64 * l + 16 * k + 4 * j + i] = low[j][i] + high[l][k];
-}
-
-/* Add to `sum` what the bytes at[0], at[step], ... at[7 * step] find in the eight tables. */
-KIQR_INLINE void product_add(product_row *sum, const product_table *tables, const uint8_t *at,
-                             int step) {
-#define PRODUCT_TWO(k) (tables[k][at[(k) * step]] + tables[k + 1][at[(k + 1) * step]])
-    *sum += (PRODUCT_TWO(0) + PRODUCT_TWO(2)) + (PRODUCT_TWO(4) + PRODUCT_TWO(6));
-}
-
-/* out[variant] += sum over people of count * vectors[person]; counts is [word][variant]. */
-KIQR_INLINE void product_by_variant(const uint64_t *counts, int64_t words, int64_t variants,
-                                    const product_row *vectors, product_row *out) {
-    product_table tables[8] __attribute__((aligned(64)));
-    for (int64_t word = 0; word < words; word++) {
-        for (int k = 0; k < 8; k++) product_fill(tables[k], vectors + 32 * word + 4 * k, 1);
-        for (int64_t variant = 0; variant < variants; variant++)
-            product_add(out + variant, tables, (const uint8_t *)(counts++), 1);
-    }
-}
+#define ROW Narrow
+#define ROW_(name) narrow_##name
+#include "_lookups.h"
+#define ROW Broad
+#define ROW_(name) broad_##name
+#include "_lookups.h"
 
 /* Exchange the bits of `a` above the mask with those of `b` under it, in eight words. */
-KIQR_INLINE void product_swap(uint64_t *restrict a, uint64_t *restrict b, int by, uint64_t mask) {
+KIQR_INLINE void swap_bits(uint64_t *restrict a, uint64_t *restrict b, int by, uint64_t mask) {
     for (int k = 0; k < 8; k++) {
         uint64_t moved = ((a[k] >> by) ^ b[k]) & mask;
         a[k] ^= moved << by;
@@ -59,101 +26,109 @@ KIQR_INLINE void product_swap(uint64_t *restrict a, uint64_t *restrict b, int by
     }
 }
 
-/* out[person] += sum over variants of count * vectors[variant]; variants is a multiple of 32. */
-KIQR_INLINE void product_by_person(const uint64_t *counts, int64_t words, int64_t variants,
-                                   const product_row *vectors, product_row *out) {
-    product_table tables[8] __attribute__((aligned(64)));
+/* out[person] += the sum over variants of count * weights[variant], a missing call's being its
+ * variant's mean. */
+KIQR_EVERY_WAY(by_person, (const CountedCalls *x, const float *means, const Narrow *weights,
+                           Narrow *out), {
+    Narrow tables[8][TABLE_ROWS] __attribute__((aligned(64)));
+    int64_t variants = x->variants;
     for (int64_t first = 0; first < variants; first += 32) {
-        for (int k = 0; k < 8; k++) product_fill(tables[k], vectors + first + k, 8);
-        for (int64_t word = 0; word < words; word++) {
-            const uint64_t *from = counts + word * variants + first;
+        for (int k = 0; k < 8; k++) narrow_fill(tables[k], weights + first + k, 8);
+        for (int64_t word = 0; word < x->words; word++) {
+            const uint64_t *from = x->counts + word * variants + first;
             for (int line = 0; line < 4; line++) __builtin_prefetch(from + 2 * variants + 8 * line);
             /* Turn bytes of four people at a variant into bytes of four variants of a person. */
             uint64_t tile[4][8];
             memcpy(tile, from, sizeof tile);
-            product_swap(tile[0], tile[2], 4, 0x0f0f0f0f0f0f0f0f);
-            product_swap(tile[1], tile[3], 4, 0x0f0f0f0f0f0f0f0f);
-            product_swap(tile[0], tile[1], 2, 0x3333333333333333);
-            product_swap(tile[2], tile[3], 2, 0x3333333333333333);
+            swap_bits(tile[0], tile[2], 4, 0x0f0f0f0f0f0f0f0f);
+            swap_bits(tile[1], tile[3], 4, 0x0f0f0f0f0f0f0f0f);
+            swap_bits(tile[0], tile[1], 2, 0x3333333333333333);
+            swap_bits(tile[2], tile[3], 2, 0x3333333333333333);
             for (int byte = 0; byte < 8; byte++)
                 for (int slot = 0; slot < 4; slot++)
-                    product_add(out + 32 * word + 4 * byte + slot, tables,
-                                (const uint8_t *)tile[slot] + byte, 8);
+                    narrow_add(out + 32 * word + 4 * byte + slot, tables,
+                               (const uint8_t *)tile[slot] + byte, 8);
         }
     }
-}
-
-/* One block of variants. A missing call counts 0 in `counts` and is listed apart. */
-typedef struct {
-    const uint64_t *counts;
-    int64_t words, variants;
-    const int64_t *missing_starts; /* for each variant, and one more */
-    const int32_t *missing_people;
-    const float *means; /* the count that stands for a missing call */
-} product_block;
-
-KIQR_INLINE void product_any(const product_block *block, int by_person, const product_row *vectors,
-                             product_row *out) {
-    (by_person ? product_by_person : product_by_variant)(block->counts, block->words,
-                                                         block->variants, vectors, out);
-    for (int64_t variant = 0; variant < block->variants; variant++) {
-        const int32_t *person = block->missing_people + block->missing_starts[variant];
-        const int32_t *end = block->missing_people + block->missing_starts[variant + 1];
-        if (by_person) {
-            product_row filled = block->means[variant] * vectors[variant];
-            while (person < end) out[*person++] += filled;
-        } else {
-            product_row sum = {0};
-            while (person < end) sum += vectors[*person++];
-            out[variant] += block->means[variant] * sum;
-        }
-    }
-}
-
-KIQR_AVX2 static void product_avx2(const product_block *block, int by_person, const float *vectors,
-                                   float *out) {
-    product_any(block, by_person, (const product_row *)vectors, (product_row *)out);
-}
-
-static void product(const product_block *block, int by_person, const float *vectors, float *out,
-                    int avx2) {
-    if (avx2) product_avx2(block, by_person, vectors, out);
-    else product_any(block, by_person, (const product_row *)vectors, (product_row *)out);
-}
-
-/* The low bit of each missing call among the first `people` slots from this word on. */
-KIQR_INLINE uint64_t product_missing(uint64_t codes, int64_t people) {
-    uint64_t missing = MISSING_BITS(codes);
-    return people < 32 ? missing & (((uint64_t)1 << 2 * people) - 1) : missing;
-}
-
-/* Fill `counts`, which is [word][padded variant], and `missing_starts`, which starts as zeros. */
-KIQR_BOTH_WAYS(product_arrange, (const uint64_t *packed, int64_t stride, int64_t variants,
-                                 int64_t people, int64_t padded, uint64_t *counts,
-                                 int64_t *missing_starts), {
-    for (int64_t first = 0; first < variants; first += 8) /* to fill whole cache lines */
-        for (int64_t word = 0; 32 * word < people; word++)
-            for (int64_t variant = first; variant < first + 8 && variant < variants; variant++)
-                counts[word * padded + variant] = copies_of(packed[variant * stride + word]);
-    for (int64_t variant = 0; variant < padded; variant++) {
-        int64_t count = missing_starts[variant];
-        for (int64_t word = 0; variant < variants && 32 * word < people; word++)
-            count += __builtin_popcountll(
-                product_missing(packed[variant * stride + word], people - 32 * word));
-        missing_starts[variant + 1] = count;
+    for (int64_t variant = 0; variant < variants; variant++) {
+        Narrow filled = means[variant] * weights[variant];
+        for (int64_t at = x->missing_starts[variant]; at < x->missing_starts[variant + 1]; at++)
+            out[x->missing_people[at]] += filled;
     }
 })
 
-KIQR_BOTH_WAYS(product_list, (const uint64_t *packed, int64_t stride, int64_t variants,
-                              int64_t people, int32_t *listed), {
-    for (int64_t variant = 0; variant < variants; variant++)
-        for (int64_t word = 0; 32 * word < people; word++) {
-            uint64_t missing = product_missing(packed[variant * stride + word], people - 32 * word);
-            int32_t *next = listed;
-            listed += __builtin_popcountll(missing);
-            do { /* few are missing: writing places blindly avoids an unpredictable branch */
-                for (int k = 0; k < PRODUCT_BLIND; k++, missing &= missing - 1)
-                    *next++ = 32 * word + __builtin_ctzll(missing | 1ULL << 63) / 2;
-            } while (missing);
+/* out[variant] += the sum over people of count * vectors[person], in rows of `lanes` floats. */
+KIQR_EVERY_WAY(by_variant, (const CountedCalls *x, const float *means, int lanes,
+                            const Narrow *vectors, Narrow *out), {
+    int64_t variants = x->variants, parts = lanes / NARROW;
+    if (lanes == NARROW) narrow_by_variant(x->counts, x->words, variants, variants, vectors, 1, out);
+    else broad_by_variant(x->counts, x->words, variants, variants, (Broad *)vectors, 1, (Broad *)out);
+    for (int64_t variant = 0; variant < variants; variant++) {
+        Narrow first = {0}, last = {0};
+        for (int64_t at = x->missing_starts[variant]; at < x->missing_starts[variant + 1]; at++) {
+            const Narrow *row = vectors + parts * x->missing_people[at];
+            first += row[0];
+            last += row[parts - 1];
         }
+        out[parts * variant] += means[variant] * first;
+        if (parts > 1) out[parts * variant + 1] += means[variant] * last;
+    }
+})
+
+/* For each variant, the chosen people who lack a call, and the sums of `sum_copies`. */
+KIQR_EVERY_WAY(sum_chosen, (const CountedCalls *x, const uint64_t *mask, int64_t variants,
+                            int32_t *missing, double *copies, double *squares), {
+    for (int64_t first = 0; first < variants; first += SUMMED_AT_ONCE) {
+        int64_t count = variants - first < SUMMED_AT_ONCE ? variants - first : SUMMED_AT_ONCE;
+        sum_copies(x, mask, first, count, copies + first, squares + first);
+    }
+    for (int64_t variant = 0; variant < variants; variant++) {
+        int32_t count = 0;
+        for (int64_t at = x->missing_starts[variant]; at < x->missing_starts[variant + 1]; at++)
+            count += is_chosen(mask, x->missing_people[at]);
+        missing[variant] = count;
+    }
+})
+
+/* Fill `counts`, whose padding is left alone, and each variant's number of missing calls. */
+KIQR_EVERY_WAY(arrange, (const uint64_t *packed, int64_t stride, int64_t variants, int64_t people,
+                         int64_t padded, uint64_t *counts, int64_t *missing), {
+    int64_t words = (people + 31) / 32, first = 0;
+    for (; first + 8 <= variants; first += 8) /* to fill whole cache lines */
+        for (int64_t word = 0; word < words; word++)
+            for (int64_t variant = first; variant < first + 8; variant += 4) {
+                const uint64_t *at = packed + variant * stride + word;
+                FourWords codes = {at[0], at[stride], at[2 * stride], at[3 * stride]};
+                *(FourWords *)(counts + word * padded + variant) = COPIES_OF(codes);
+            }
+    for (; first < variants; first++)
+        for (int64_t word = 0; word < words; word++)
+            counts[word * padded + first] = COPIES_OF(packed[first * stride + word]);
+    for (int64_t variant = 0; variant < variants; variant++, packed += stride) {
+        int64_t count = people - 32 * stride; /* a row's padding is missing too */
+        for (int64_t word = 0; word < stride; word++)
+            count += __builtin_popcountll(MISSING_BITS(packed[word]));
+        missing[variant] = count;
+    }
+})
+
+/* Few words hold a missing call, so they are marked first, in a loop without a branch. */
+KIQR_EVERY_WAY(list_missing, (const uint64_t *packed, int64_t stride, int64_t variants,
+                              const int64_t *starts, int32_t *people), {
+    for (int64_t variant = 0; variant < variants; variant++, packed += stride) {
+        int32_t *next = people + starts[variant], *end = people + starts[variant + 1];
+        for (int64_t first = 0; next < end; first += 64) {
+            uint64_t marked = 0, count = stride - first < 64 ? stride - first : 64;
+            for (uint64_t word = 0; word < count; word++)
+                marked |= (uint64_t)(MISSING_BITS(packed[first + word]) != 0) << word;
+            for (uint64_t bits = 0, word = 0; next < end && (bits | marked); bits &= bits - 1) {
+                if (!bits) {
+                    word = first + __builtin_ctzll(marked);
+                    bits = MISSING_BITS(packed[word]);
+                    marked &= marked - 1;
+                }
+                *next++ = 32 * word + __builtin_ctzll(bits) / 2;
+            }
+        }
+    }
 })

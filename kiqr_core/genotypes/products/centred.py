@@ -5,14 +5,15 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from kiqr_core.arrays import Bytes, Floats, Ints
+from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genotypes.products._dosage_products import DosageMatrix
 from kiqr_core.genotypes.products._products import LANES, CountMatrix
 from kiqr_core.genotypes.products.counts import Counter, Counts
+from kiqr_core.genotypes.storage.dosages import Dosages
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 
-__all__ = ["LANES", "Centred", "Moments", "block_size"]
+__all__ = ["LANES", "Blocks", "Centred", "Moments", "block_size"]
 
 Result = TypeVar("Result")
 
@@ -35,8 +36,8 @@ class Moments(NamedTuple):
 class _CentredCalls:
     """Lookup tables serve whole numbers only, so the centre is taken out of their products."""
 
-    def __init__(self, packed: Bytes, people: int, centre: Floats) -> None:
-        self._counts, self._centre = CountMatrix(packed, people, centre), centre
+    def __init__(self, counts: CountMatrix, centre: Floats) -> None:
+        self._counts, self._centre = counts.with_means(centre), centre
 
     def by_variant(self, vectors: Floats) -> Floats:
         totals = np.einsum("ik->k", vectors, dtype=np.float64)
@@ -46,10 +47,31 @@ class _CentredCalls:
         return self._counts.by_person(weights) - (self._centre @ weights).astype(np.float32)
 
 
+class Blocks:
+    """Genotypes in the form that products read. The first `cache_bytes` stay in memory."""
+
+    def __init__(self, genotypes: Genotypes, cache_bytes: int = 0) -> None:
+        self.genotypes = genotypes
+        size = None if genotypes.has_dosages else block_size(genotypes.n_samples)
+        self.slices = genotypes.blocks(size)
+        self._cached_variants = cache_bytes // genotypes.row_bytes
+        self._cache: dict[int, CountMatrix | Dosages] = {}
+
+    def read(self, block: slice) -> CountMatrix | Dosages:
+        if block.start in self._cache:
+            return self._cache[block.start]
+        rows = self.genotypes.stored(block)
+        matrix = rows if self.genotypes.has_dosages else CountMatrix(rows, self.genotypes.n_samples)
+        if block.stop <= self._cached_variants:
+            self._cache[block.start] = matrix
+        return matrix
+
+
 class Centred:
     """X[variant, person] = copies of A1 less the variant's mean, and 0 for a missing genotype.
 
     Each product is one pass in single precision, and takes LANES columns at the cost of one.
+    A column of a product has the same bits whatever columns are beside it.
     The first `cache_bytes` of genotypes stay in memory; the rest are read again on each pass.
     `centre` takes the place of the means. With a label, a pass reports its progress.
     """
@@ -61,15 +83,26 @@ class Centred:
         self._counter, self._counts = Counter(genotypes), Counts.empty(genotypes.n_variants)
         self._counted: set[int] = set()
         self._centre = centre
-        size = None if genotypes.has_dosages else block_size(genotypes.n_samples)
-        self._blocks = genotypes.blocks(size)
-        self._cached_variants = cache_bytes // genotypes.row_bytes
-        self._cache: dict[int, _CentredCalls | DosageMatrix] = {}
+        self._blocks = Blocks(genotypes, cache_bytes)
+        self._people: Ints | slice = slice(None)  # their places among those of the blocks
+
+    def among(self, people: Ints) -> "Centred":
+        """The matrix of some people, by their ascending positions, about their own means.
+
+        If they are the greater part, it works on this one's blocks, and shares what is cached.
+        """
+        part, whole = Centred(self.genotypes.select(samples=people), self._threads), self._blocks
+        if 2 * len(people) > whole.genotypes.n_samples:
+            chosen = np.zeros(whole.genotypes.n_samples, bool)
+            part._blocks, part._people = whole, np.arange(len(chosen))[self._people][people]
+            chosen[part._people] = True
+            part._counter = Counter(whole.genotypes, chosen)
+        return part
 
     @property
     def moments(self) -> Moments:
         """They are found on the way in any product, so ask afterwards."""
-        unread = [block for block in self._blocks if block.start not in self._counted]
+        unread = [block for block in self._blocks.slices if block.start not in self._counted]
         for _done in ordered_map(self._read, unread, self._threads):
             pass
         return Moments(self._counts.mean, self._counts.centred_squares, self._counts.present)
@@ -77,8 +110,9 @@ class Centred:
     def by_variant(self, vectors: Floats, label: str | None = None) -> Floats:
         """X @ vectors, from (people, k) to (variants, k)."""
         if self._centre is None:
-            vectors = vectors - vectors.mean(axis=0)  # X @ 1 is 0, so this only saves digits
-        single = np.ascontiguousarray(vectors, np.float32)
+            # X @ 1 is 0, so this only saves digits. Each mean is taken alone, for its bits.
+            vectors = vectors - np.ascontiguousarray(vectors.T).mean(axis=1)
+        single = self._laid_out(vectors)
         products = np.empty((self.genotypes.n_variants, vectors.shape[1]))
 
         def multiply(block: slice) -> None:
@@ -93,7 +127,8 @@ class Centred:
         if len(weights) != self.genotypes.n_variants:
             raise ValueError("the weights need one row for each variant")
         parts = self._map(lambda block: self._read(block).by_person(weights[block]), label)
-        return sum(parts, np.zeros((self.genotypes.n_samples, weights.shape[1])))
+        everybody = self._blocks.genotypes.n_samples
+        return sum(parts, np.zeros((everybody, weights.shape[1])))[self._people]
 
     def gram_product(self, vectors: Floats, weights: Floats) -> Floats:
         """X' @ (weights * (X @ vectors)); `weights` is (variants, 1) or (variants, k)."""
@@ -102,28 +137,32 @@ class Centred:
 
     def there_and_back(self, vectors: Floats, weights: Floats) -> Iterator[tuple[Floats, Floats]]:
         """For each block of variants, u = weights * (X @ vectors) and its share of X' @ u."""
-        single = np.ascontiguousarray(vectors, np.float32)
+        single = self._laid_out(vectors)
 
         def multiply(block: slice) -> tuple[Floats, Floats]:
             matrix = self._read(block)
             weighted = matrix.by_variant(single) * weights[block]
-            return weighted, matrix.by_person(weighted)
+            return weighted, matrix.by_person(weighted)[self._people]
 
         return self._map(multiply)
 
     def _map(self, work: Callable[[slice], Result], label: str | None = None) -> Iterator[Result]:
-        return ordered_map(work, self._blocks, self._threads, label)
+        return ordered_map(work, self._blocks.slices, self._threads, label)
+
+    def _laid_out(self, vectors: Floats) -> Floats:
+        """In single precision, with zeros for the blocks' other people."""
+        if len(vectors) != self.genotypes.n_samples:
+            raise ValueError("the vectors need one row for each person")
+        single = np.zeros((self._blocks.genotypes.n_samples, vectors.shape[1]), np.float32)
+        single[self._people] = vectors
+        return single
 
     def _read(self, block: slice) -> _CentredCalls | DosageMatrix:
-        if block.start in self._cache:
-            return self._cache[block.start]
-        rows, counts = self.genotypes.stored(block), self._counts.rows(block)
+        rows, counts = self._blocks.read(block), self._counts.rows(block)
         if block.start not in self._counted:
             self._counter.count(rows, counts)
             self._counted.add(block.start)
         centre = counts.mean if self._centre is None else self._centre[block]
-        kind = DosageMatrix if self.genotypes.has_dosages else _CentredCalls
-        matrix = kind(rows, self.genotypes.n_samples, centre)
-        if block.stop <= self._cached_variants:
-            self._cache[block.start] = matrix
-        return matrix
+        if isinstance(rows, CountMatrix):
+            return _CentredCalls(rows, centre)
+        return DosageMatrix(rows, self._blocks.genotypes.n_samples, centre)

@@ -7,6 +7,7 @@ import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.genotypes.products._counts import count_calls, missing_by_sample
+from kiqr_core.genotypes.products._products import CountMatrix
 from kiqr_core.genotypes.storage import _dosages
 from kiqr_core.genotypes.storage.dosages import hiding
 from kiqr_core.genotypes.storage.packed import heterozygous_as_missing, sample_mask
@@ -60,8 +61,12 @@ class Counter:
         self._mask, self._size = sample_mask(group), int(group.sum())
         self._hidden = None if group.all() else hiding(~group)
 
-    def count(self, rows: Rows, out: Counts) -> None:
-        if rows.dtype == np.uint16:
+    def count(self, rows: Rows | CountMatrix, out: Counts) -> None:
+        """From a CountMatrix, `calls` is left as it is."""
+        if isinstance(rows, CountMatrix):
+            missing, out.copies[:], out.squares[:] = rows.sums(self._mask.view(np.uint64))
+            out.present[:] = self._size - missing
+        elif rows.dtype == np.uint16:
             _dosages.sum_rows(rows, self._hidden, *out)
         else:
             count_calls(rows, self._mask, self._size, *out)

@@ -1,41 +1,38 @@
-"""Least squares of a trait on each variant in turn, over the people who have a genotype there."""
+"""Least squares of traits on each variant in turn, over the people who have a genotype there."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from kiqr_core.arrays import Floats
-from kiqr_core.genotypes.products._association import Regressor
+from kiqr_core.genotypes.products._association import Regressor, neg_log10_p
+from kiqr_core.genotypes.products.centred import Blocks, block_size
 from kiqr_core.genotypes.storage.packed import row_stride
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 
-_BLOCK_BYTES = 2 << 20
-_FEWEST_IN_BLOCK = 256  # SNPs share the kernel's lookup tables, whose cost then matters little
+__all__ = ["Regressor", "block_bytes", "neg_log10_p", "regress_each"]
 
 
-def regress_each(genotypes: Genotypes, basis: Floats, threads: int, label: str | None) -> Floats:
-    """Five rows: A1's frequency, the people counted, the slope, its standard error and -log10 P.
-
-    The columns of `basis` are centred and orthonormal: the covariates, then the trait.
+def regress_each(
+    genotypes: Genotypes, regressors: Sequence[Regressor], threads: int, label: str | None
+) -> list[Floats]:
+    """For each trait, five rows: A1's frequency, the people counted, the slope, its standard error
+    and -log10 P. The traits share one pass.
     """
-    regressor = Regressor(basis)
-    table = np.empty((5, genotypes.n_variants))
+    tables = [np.empty((5, genotypes.n_variants)) for _ in regressors]
+    blocks = Blocks(genotypes)
 
     def regress_block(block: slice) -> None:
-        rows = genotypes.stored(block).view(np.uint8)
-        table[:, block] = regressor.regress(rows, genotypes.has_dosages)
+        matrix = blocks.read(block)
+        for regressor, table in zip(regressors, tables, strict=True):
+            regressor.regress(matrix, table[:, block])
 
-    blocks = genotypes.blocks(None if genotypes.has_dosages else _block_size(genotypes.n_samples))
-    for _done in ordered_map(regress_block, blocks, threads, label):
+    for _done in ordered_map(regress_block, blocks.slices, threads, label):
         pass
-    return table
+    return tables
 
 
 def block_bytes(n_samples: int) -> int:
-    """The most that one thread holds: a block of dosages takes up to twice one of calls."""
-    return 2 * _block_size(n_samples) * row_stride(n_samples)
-
-
-def _block_size(n_samples: int) -> int:
-    return _FEWEST_IN_BLOCK * min(
-        max(_BLOCK_BYTES // row_stride(n_samples) // _FEWEST_IN_BLOCK, 1), 16
-    )
+    """The most that one thread holds: a block of calls, as it is read and as it is arranged."""
+    return 2 * block_size(n_samples) * row_stride(n_samples)

@@ -19,10 +19,10 @@ enum { TWO_A1, MISSING, ONE_A1, NO_A1 };
 #define MISSING_BITS(codes) ((codes) & ~((codes) >> 1) & LOW_BITS)
 
 /* Copies of A1 in place of each code, with 0 for a missing call. */
-KIQR_INLINE uint64_t copies_of(uint64_t codes) {
-    uint64_t low = codes & LOW_BITS, high = codes >> 1 & LOW_BITS;
-    return (high & ~low) | (~(high | low) & LOW_BITS) << 1;
-}
+#define COPIES_OF(codes) \
+    (((codes) >> 1 & ~(codes) & LOW_BITS) | (~((codes) | (codes) << 1) & ~LOW_BITS))
+
+KIQR_INLINE uint64_t copies_of(uint64_t codes) { return COPIES_OF(codes); }
 
 /* The reverse, from the numbers of copies in which a .pgen has its calls. */
 enum { UNKNOWN_COPIES = 3 };

@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 class Calls(Protocol):
     has_dosages: bool
+    split_sites: Ints  # for each site with a row for each of several ALTs: its first row, and ALTs
 
     def read(self, rows: Ints, samples: SampleChoice, out: Bytes) -> None: ...
     def read_dosages(self, rows: Ints, samples: SampleChoice, out: Dosages) -> None: ...

@@ -6,7 +6,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 from support.filesets import random_dosages, write_bed
 
-from kiqr_core.genetics.association.linear import inflation_factor, linear_association, strongest
+from kiqr_core.genetics.association.linear import (
+    Response,
+    inflation_factor,
+    linear_association,
+    linear_associations,
+    strongest,
+)
 from kiqr_core.genotypes.products._association import neg_log10_p
 from kiqr_core.genotypes.view import open_genotypes
 
@@ -29,13 +35,19 @@ def associate(tmp_path, dosages, y, covariates, threads=1, **columns):
     return linear_association(genotypes, y, covariates, threads)
 
 
-@pytest.mark.parametrize("portable", ["0", "1"])
 @pytest.mark.parametrize(
     ("n", "k", "missing"),
-    [(31, 0, 0.1), (64, 3, 0), (97, 7, 0.02), (130, 8, 0.3), (259, 21, 0.05), (1100, 4, 0.6)],
+    [
+        (31, 0, 0.1),
+        (64, 3, 0),
+        (97, 7, 0.02),
+        (130, 8, 0.3),
+        (259, 21, 0.05),
+        (1100, 4, 0.6),
+        (200, 40, 0.1),
+    ],
 )
-def test_equals_least_squares(tmp_path, monkeypatch, portable, n, k, missing):
-    monkeypatch.setenv("KIQR_PORTABLE", portable)
+def test_equals_least_squares(tmp_path, each_way, n, k, missing):
     rng = np.random.default_rng(n)
     dosages = random_dosages(23, n, missing, seed=n)
     covariates = rng.normal(size=(n, k))
@@ -55,6 +67,27 @@ def test_a_result_does_not_depend_on_threads_or_neighbours(tmp_path):
     assert_array_equal(linear_association(genotypes.select(some), y, covariates, 1), whole[:, some])
 
 
+def test_traits_with_their_own_people_share_a_pass(tmp_path, each_way):
+    rng = np.random.default_rng(5)
+    dosages, sex = random_dosages(40, 150, missing=0.03), rng.choice([1, 2], 150)
+    chrom = ["1"] * 38 + ["X", "Y"]
+    genotypes = open_genotypes([write_bed(tmp_path / "cohort", dosages, chrom=chrom, sex=sex)])
+    responses = []
+    for share, k in ((1, 2), (0.9, 7), (0.7, 18), (0.3, 0)):
+        people = np.flatnonzero(rng.random(150) < share)
+        values = rng.normal(size=(len(people), k + 1))
+        responses.append(Response(people, values[:, 0], values[:, 1:]))
+    for response, found in zip(
+        responses, linear_associations(genotypes, responses, 2), strict=True
+    ):
+        people, y, covariates = response
+        assert_array_equal(found, linear_associations(genotypes, [response], 1)[0])
+        own = linear_association(genotypes.select(samples=people), y, covariates, 1)
+        assert_allclose(found, own, rtol=1e-9)
+        expected = one_at_a_time(dosages[:38, people], y, covariates)
+        assert_allclose(np.array(found)[:, :38], expected, rtol=1e-8)
+
+
 def test_wild_scales_and_redundant_covariates_change_nothing(tmp_path):
     rng = np.random.default_rng(1)
     dosages, y = random_dosages(20, 200), rng.normal(size=200)
@@ -65,10 +98,11 @@ def test_wild_scales_and_redundant_covariates_change_nothing(tmp_path):
     assert_allclose(associate(tmp_path, dosages, y + 1e6, wild), expected, rtol=1e-6)
 
 
-def test_a_covariate_that_is_constant_in_a_snps_cases_costs_no_degree_of_freedom(tmp_path):
+@pytest.mark.parametrize("others", [1, 20])
+def test_a_covariate_that_is_constant_in_a_snps_cases_costs_no_degree_of_freedom(tmp_path, others):
     rng = np.random.default_rng(2)
     dosages, y = random_dosages(5, 40, missing=0), rng.normal(size=40)
-    covariates = np.column_stack([np.arange(40) < 2, rng.normal(size=40)])
+    covariates = np.column_stack([np.arange(40) < 2, rng.normal(size=(40, others))])
     dosages[1, :2] = np.nan
     expected = one_at_a_time(dosages, y, covariates)
     assert_allclose(associate(tmp_path, dosages, y, covariates), expected, rtol=1e-8)
