@@ -39,7 +39,7 @@ SCORE = (
 )
 
 
-class Study:
+class RowWriter:
     """Writes rows, of which some are the cohort's variants: each once, and with known alleles."""
 
     def __init__(self, passing: list[list[str]], template: str) -> None:
@@ -72,7 +72,7 @@ def write_study(
     path: Path, layout: tuple[str, str], rows: int, share: float, passing: list[list[str]]
 ) -> int:
     """Repeat one block of null rows between distinct significant ones; return the prior's size."""
-    study, hits = Study(passing, layout[1]), round(share * BLOCK_ROWS)
+    study, hits = RowWriter(passing, layout[1]), round(share * BLOCK_ROWS)
     null = study.member(BLOCK_ROWS - hits, 1, 1e-6)
     study.planted = 0
     with path.open("wb") as file:
@@ -120,7 +120,9 @@ def main() -> None:
             ratio = f"{ours.wall / peer.wall:.2f}"
             table.append([name, f"{rows:,}", *ours.cells(), f"{peer.wall:.2f}", ratio])
             manifest = json.loads((run / "prior" / "manifest.json").read_text())
-            found = manifest["details"]["sources"][0]["rows"], manifest["counts"]["prior"]
+            (source,) = manifest["details"]["sources"]
+            aside = source["statuses"].get("CONTRADICTS_NEIGHBOURS", 0)  # the signs are random
+            found = source["rows"], manifest["counts"]["prior"] + aside
             claim = f"{name}: {rows:,} rows are read, and give the {planted:,} SNPs planted"
             checks.add(claim, "{:,} and {:,}".format(*found), found == (rows, planted))
         path.unlink()

@@ -4,7 +4,10 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.formats.variants import Variants
+from kiqr_core.genotypes.products.counts import Counter, Counts
 from kiqr_core.genotypes.scores import centre, centred
+from kiqr_core.genotypes.storage._packed import decode_as
+from kiqr_core.genotypes.storage.packed import MISSING, by_code
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.numerics.residuals import norms
 
@@ -28,9 +31,21 @@ def unit_rows(genotypes: Genotypes, variants: Ints) -> tuple[Floats, Floats]:
     Products of these rows are the correlations that a regression sees, in which a missing call
     counts as the mean.
     """
-    values = centred(genotypes.select(variants))
-    lengths = norms(values.T)
-    return values / np.maximum(lengths, 1e-30)[:, None], lengths / np.sqrt(values.shape[1])
+    view, people = genotypes.select(variants), genotypes.n_samples
+    if view.has_dosages:
+        values = centred(view)
+        lengths = norms(values.T)
+        return values / np.maximum(lengths, 1e-30)[:, None], lengths / np.sqrt(people)
+    packed, counts = view.packed(slice(None)), Counts.empty(len(variants))
+    Counter(view).count(packed, counts)
+    lengths = np.sqrt(counts.centred_squares)
+    levels = (by_code(np.arange(3.0)) - counts.mean[:, None]) / np.where(lengths, lengths, np.inf)[
+        :, None
+    ]
+    levels[:, MISSING] = 0
+    unit = np.empty((len(variants), people), np.float32)
+    decode_as(packed, levels.astype(np.float32), unit)
+    return unit, (lengths / np.sqrt(people)).astype(np.float32)
 
 
 def r_squared(genotypes: Genotypes, lead: int, others: Ints) -> Floats:

@@ -17,7 +17,7 @@ from kiqr_core.genetics.priors.alignment.pairs import POSITION_BITS
 from kiqr_core.genetics.priors.conditioning import BEYOND_CHANCE, CLUMP_R2, Stretch
 from kiqr_core.genetics.priors.study import Score, ScoreForm
 from kiqr_core.genotypes.ld import LEAST_REACH, enough_people, places, unit_rows
-from kiqr_core.genotypes.products.centred import Centred
+from kiqr_core.genotypes.products.centred import LANES, Centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.prior import Leads
@@ -175,37 +175,44 @@ class _LeadFinder:
             return False
         top = np.nanargmax(leads.z * abs(leads.sign))
         far = np.flatnonzero(~np.isnan(self.whole.z))
-        far = np.setdiff1d(far[:: 1 + len(far) // _FAR_SNPS], self._near(leads.members[top]))
-        r = self._correlations(far, unit_rows(self.genotypes, leads.members[top, None])[0][0])
+        far = np.setdiff1d(
+            far[:: 1 + len(far) // _FAR_SNPS], self._near(*leads.members[[top, top]])
+        )
+        r = self._correlations(far, unit_rows(self.genotypes, leads.members[top, None])[0])[:, 0]
         expected, z = r * leads.sign[top] * leads.z[top], self.whole.z[far].astype(float)
         shared = expected @ z
         beyond_chance = shared**2 * len(z) > BEYOND_CHANCE**2 * (expected @ expected) * (z @ z)
         return bool(beyond_chance and 2 * shared > expected @ expected)
 
     def _correlations(self, variants: Ints, unit: Floats) -> Floats:
-        """With one unit row, straight from the packed genotypes."""
+        """With a few unit rows, one to a column, straight from the packed genotypes."""
         matrix = Centred(self.genotypes.select(variants), threads=1)
-        products = matrix.by_variant(unit[:, None])[:, 0]
-        return products / np.sqrt(np.maximum(matrix.moments.squares, 1e-3))
+        return (
+            matrix.by_variant(unit.T) / np.sqrt(np.maximum(matrix.moments.squares, 1e-3))[:, None]
+        )
 
     def _maskable(self, stretch: Stretch, least_z: float) -> Leads:
         """The whole file's weak rows that are in LD with a strong one of the stretch."""
         if self.whole is None:
             return Leads.none()
         linked = [np.zeros(0, np.intp)]
-        for peak in stretch.peaks():
-            near = self._near(stretch.study.members[peak])
+        peaks = np.sort(stretch.peaks())
+        for start in range(0, len(peaks), LANES):
+            some = peaks[start : start + LANES]
+            near = self._near(*stretch.study.members[some[[0, -1]]])
             near = near[np.abs(self.whole.z[near]) < least_z]
-            linked.append(near[self._correlations(near, stretch.unit[peak]) ** 2 >= CLUMP_R2])
+            r = self._correlations(near, stretch.unit[some])
+            linked.append(near[(r**2 >= CLUMP_R2).any(axis=1)])
         members = np.unique(np.concatenate(linked))
         z = self.whole.z[members].astype(np.float64)
         z[z == 0] = 1e-9  # a z of exactly 0 stands for an unknown direction
         se = np.nan if self.whole.se is None else self.whole.se[members]
         return Leads(members, z * se, np.abs(z), np.sign(z))
 
-    def _near(self, variant: int) -> Ints:
+    def _near(self, first: int, last: int) -> Ints:
+        """The variants between these two, or within the window of either."""
         order, sorted_places = self._in_order
-        ends = self._places[variant] + np.array([-self.window, self.window + 1])
+        ends = self._places[[first, last]] + np.array([-self.window, self.window + 1])
         return order[slice(*np.searchsorted(sorted_places, ends))]
 
     @cached_property

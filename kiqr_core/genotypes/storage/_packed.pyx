@@ -87,3 +87,18 @@ def decode(const uint8_t[:, ::1] packed, float[:, ::1] out):
                 memcpy(&out[j, 4 * i], DOSAGES_OF_BYTE[packed[j, i]], 4 * sizeof(float))
             for i in range(4 * whole, n_samples):
                 out[j, i] = DOSAGES_OF_BYTE[packed[j, whole]][i % 4]
+
+
+def decode_as(const uint8_t[:, ::1] packed, const float[:, ::1] levels, float[:, ::1] out):
+    """out[j, i] = levels[j, the code of sample i], two samples at a step."""
+    cdef Py_ssize_t i, j, n_samples = out.shape[1], whole = n_samples // 4
+    cdef float[16][2] pairs
+    with nogil:
+        for j in range(out.shape[0]):
+            for i in range(16):
+                pairs[i][0], pairs[i][1] = levels[j, i & 3], levels[j, i >> 2]
+            for i in range(whole):
+                memcpy(&out[j, 4 * i], pairs[packed[j, i] & 15], 2 * sizeof(float))
+                memcpy(&out[j, 4 * i + 2], pairs[packed[j, i] >> 4], 2 * sizeof(float))
+            for i in range(4 * whole, n_samples):
+                out[j, i] = levels[j, packed[j, whole] >> 2 * (i % 4) & 3]
