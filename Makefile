@@ -7,9 +7,10 @@ KERNEL_TESTS := formats/text formats/plink formats/sumstats genotypes quantile/s
 	genetics/qc genetics/structure genetics/association genetics/mixed
 SANITIZED := build/sanitize
 SNAKEMAKE := .venv-snakemake/bin
+WHEEL := build/wheel
 
-.PHONY: example install dev test test-sanitize test-cluster test-install lint bench reference \
-	bytecode clean
+.PHONY: example install dev test test-sanitize test-cluster test-install test-old-linux \
+	wheel lint bench reference bytecode clean
 .NOTPARALLEL:
 
 example: install
@@ -40,6 +41,22 @@ test-cluster: dev $(SNAKEMAKE)/snakemake
 
 test-install:
 	bash .ci/check-install
+
+test-old-linux: wheel
+	bash .ci/check-old-linux $(WHEEL)/portable/*.whl
+
+# For machines with no compiler. The kernels need only old parts of the C library: auditwheel
+# fails unless glibc 2.17 has them all, and then labels the wheel so.
+wheel:
+	rm -rf $(WHEEL)
+	$(PYTHON) -m venv $(WHEEL)
+	$(WHEEL)/bin/python $(PIP) build auditwheel patchelf
+	$(WHEEL)/bin/python -m build --outdir $(WHEEL)/plain >$(WHEEL)/log 2>&1 \
+		|| { tail -n 40 $(WHEEL)/log; exit 1; }
+	PATH="$(CURDIR)/$(WHEEL)/bin:$$PATH" auditwheel repair --only-plat \
+		--plat "manylinux2014_$$(uname -m)" --wheel-dir $(WHEEL)/portable $(WHEEL)/plain/*.whl
+	mkdir -p dist
+	cp -v $(WHEEL)/portable/*.whl dist/
 
 lint: dev
 	$(BIN)/ruff check .

@@ -1,6 +1,11 @@
 """Compile every Cython kernel under kiqr_core; the metadata is in pyproject.toml."""
 
 import os
+import shlex
+import subprocess
+import sys
+import sysconfig
+import tempfile
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -17,6 +22,35 @@ SANITIZED = bool(os.environ.get("KIQR_SANITIZE"))
 SHARED = "kiqr_core._cython_runtime"
 
 
+def require_compiler() -> None:
+    """Fail before Cython has spent a minute, and with the cure."""
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    flags = shlex.split(" ".join(os.environ.get(name, "") for name in ("CFLAGS", "CPPFLAGS")))
+    flags += [f"-I{sysconfig.get_path(name)}" for name in ("include", "platinclude")]
+    version = "{}.{}".format(*sys.version_info)
+    needs = {
+        "stdlib.h": f"a C compiler, and `{shlex.join(compiler)}` does not work here. Load or "
+        "install one (module load gcc; apt install build-essential), or name it in CC.",
+        "Python.h": f"Python's headers, and {sysconfig.get_path('include')} lacks them. Install "
+        f"them (python{version}-dev or python{version}-devel), or use conda's or uv's Python.",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for header, need in needs.items():
+            source = Path(folder, "probe.c")
+            source.write_text(f"#include <{header}>\nint main(void) {{ return 0; }}\n")
+            command = [*compiler, *flags, str(source), "-o", str(source.with_suffix(""))]
+            try:
+                done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+            except OSError as error:
+                done = subprocess.CompletedProcess(command, 1, stderr=str(error))
+            if done.returncode:
+                sys.exit(
+                    f"{done.stderr}\n\nBuilding kiqr needs {need}\nOr run `make wheel "
+                    f"PYTHON=python{version}` on any Linux that has a compiler, and install the "
+                    "wheel from dist/ here. See docs/cluster.md."
+                )
+
+
 def extension(source: Path) -> Extension:
     return Extension(
         ".".join(source.with_suffix("").parts),
@@ -28,6 +62,7 @@ def extension(source: Path) -> Extension:
     )
 
 
+require_compiler()
 setup(
     ext_modules=cythonize(
         [
