@@ -34,7 +34,7 @@ def check_reading(header: Header, study: Sumstats, content: bytes) -> None:
     """Compare with str.split and Decimal, where the file has nothing that they cannot read."""
     roles = header.columns.roles
     is_plain = content.isascii() and not set(content) & ({*range(32), ord('"')} - {9, 10})
-    if not is_plain or "FORMAT" in header.names or "test" in roles:
+    if not is_plain or "FORMAT" in header.names or header.required:
         return
     rows = [
         dict(zip(header.names, map(str.strip, line.split(header.separator or None)), strict=False))
@@ -64,15 +64,31 @@ def check_alignment(study: Sumstats) -> None:
         assert not set(label) & set("\t\r\n"), "an ID would break alignment.tsv"
 
 
+def decorated(text: str, rng: random.Random) -> tuple[str, dict[str, str]]:
+    """The table with an affix on its names, or with a second trait, and the columns to ask for."""
+    header, *rows = text.splitlines()
+    if "\t" not in header or header.startswith("#"):
+        return text, {}
+    if rng.random() < 0.5:
+        form = rng.choice(["{}.exposure", "BMI_{}", "{} (all)"])
+        names = [form.format(name) if rng.random() < 0.8 else name for name in header.split("\t")]
+        return "\n".join(["\t".join(names), *rows, ""]), {}
+    name, copies = rng.choice(["trait", "probe"]), rng.sample(["A", "B", "é"], 2)
+    lines = [f"{header}\t{name}", *(f"{row}\t{trait}" for row in rows for trait in copies), ""]
+    return "\n".join(lines), rng.choice([{}, {"trait": f"{name}:A"}])
+
+
 def run_case(seed: int, path: Path) -> str:
     rng = random.Random(seed)
-    content = damaged(study_text(rng.choice(list(LAYOUTS))).encode(), rng)
+    text = study_text(rng.choice(list(LAYOUTS)))
+    text, mapping = decorated(text, rng) if rng.random() < 0.4 else (text, {})
+    content = damaged(text.encode(), rng)
     path.write_bytes(content)
     try:
         if rng.random() < 0.1:
             study = read_snp_list(path, {})
         else:
-            header = read_header(path, {})
+            header = read_header(path, mapping)
             study = read_study(header, None)
             check_reading(header, study, content)
         check_alignment(study)

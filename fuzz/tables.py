@@ -96,8 +96,35 @@ def workbook(rows: list[list[str]]) -> bytes:
     return packed.getvalue()
 
 
+def run_family_case(rng: random.Random, path: Path) -> str:
+    """IIDs that number each family's members, among other columns of small numbers."""
+    size, count = rng.choice([1, 1, 2, 4]), rng.choice([24, 120])
+    fid = [str(700 + at // size) for at in range(count)]
+    iid = [str(at % size + 1) for at in range(count)]
+    values = np.array([round(rng.uniform(15, 50), 2) for _ in iid])
+    columns = {"BMI": values.tolist()}
+    if size > 1 or rng.random() < 0.5:
+        columns[rng.choice(["IID", "member", "person"])] = iid
+    for name in rng.sample(["stroke", "sex", "score"], rng.randint(0, 3)):
+        low, high = rng.choice([(0, 1), (1, 2), (1, 5)])
+        columns[name] = [rng.randint(low, high) for _ in iid]
+    family = rng.choice(["FID", "Family", "code"])
+    columns = {family: fid} | dict(rng.sample(sorted(columns.items()), len(columns)))
+    rows = [list(columns), *rng.sample(list(zip(*columns.values(), strict=True)), count)]
+    path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+    samples = Samples(fid, iid, np.zeros(count, int), np.ones(count, bool), ["-9"] * count)
+    try:
+        found = read_numeric_column(path, samples, "BMI")
+    except InputError:
+        return "refused"
+    np.testing.assert_array_equal(found, values)
+    return "read"
+
+
 def run_case(seed: int, path: Path) -> str:
     rng = random.Random(seed)
+    if seed % 5 == 4:
+        return run_family_case(rng, path)
     samples, separator = cohort(rng), rng.choice("\t ,;")
     values = [round(rng.uniform(-5, 50), 2) if rng.random() < 0.9 else np.nan for _ in samples.iid]
     rows = table(rng, samples, values, comma=rng.random() < 0.3)
