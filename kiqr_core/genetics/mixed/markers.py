@@ -4,8 +4,10 @@ import numpy as np
 
 from kiqr_core.arrays import Bools, Ints
 from kiqr_core.genetics.structure.kinship import NOT_DIPLOID
+from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.view import Genotypes
 
+_CHOICE = 3  # variants are looked at for each that is used
 _MOST_PARTS = 40  # beyond this many chromosomes or scaffolds, neighbours share a part
 
 
@@ -25,6 +27,13 @@ def evenly(variants: Ints, most: int) -> Ints:
     if len(variants) <= most:
         return variants
     return variants[(2 * np.arange(most) + 1) * len(variants) // (2 * most)]
+
+
+def most_variable(genotypes: Genotypes, variants: Ints, count: int, threads: int) -> Ints:
+    """A rare allele says little of most pairs."""
+    variants = evenly(variants, _CHOICE * count)
+    squares = Centred(genotypes.select(variants), threads).moments.squares
+    return np.sort(variants[np.argsort(-squares, kind="stable")[:count]])
 
 
 def chromosomes(genotypes: Genotypes) -> list[Ints]:

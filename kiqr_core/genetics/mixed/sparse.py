@@ -10,9 +10,8 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.mixed.families import Pairs, closeness, families
-from kiqr_core.genetics.mixed.markers import evenly
+from kiqr_core.genetics.mixed.markers import evenly, most_variable
 from kiqr_core.genetics.mixed.spectrum import Spectrum
-from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
@@ -20,7 +19,6 @@ from kiqr_core.parallel import ordered_map
 SKETCH = 512  # variants: a half-sibling's 0.25 then lies 5.7 SDs from a stranger's 0
 MEASURING_SKETCHES = 12
 LARGEST_FAMILY = 256
-_CHOICE = 3  # variants are looked at for each that is used
 _PANEL = 2048
 _MOST_IN_TILE = 1 << 17
 _READ_CALLS = 1 << 21
@@ -35,12 +33,12 @@ def memory_needed(n_people: int, threads: int) -> int:
 def close_relatives(genotypes: Genotypes, basis: Floats, threads: int) -> Pairs:
     """Relationships are correlations of genotypes, net of the covariates that `basis` spans."""
     first, second = np.array_split(np.arange(genotypes.n_variants), 2)
-    sketch = _sketch(genotypes.select(_most_variable(genotypes, first, SKETCH, threads)), basis)
+    sketch = _sketch(genotypes.select(most_variable(genotypes, first, SKETCH, threads)), basis)
     sketch /= np.maximum(np.linalg.norm(sketch, axis=1), 1e-6)[:, None]
     one, other = _alike(sketch, threads)
     del sketch
     strangers = np.random.default_rng(0).integers(genotypes.n_samples, size=(2, _STRANGERS))
-    measuring = _most_variable(genotypes, second, MEASURING_SKETCHES * SKETCH, threads)
+    measuring = most_variable(genotypes, second, MEASURING_SKETCHES * SKETCH, threads)
     left, right = np.hstack([[one, other], strangers])
     measured = _correlations(genotypes.select(measuring), basis, left, right, threads)
     relationship, noise = np.split(measured, [len(one)])
@@ -69,13 +67,6 @@ def family_spectrum(n_people: int, close: Pairs) -> Spectrum:
     data, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     matrix = csr_array((data.astype(np.float32), (rows, columns)), shape=(n_people, n_people))
     return Spectrum.of(matrix, values, close)
-
-
-def _most_variable(genotypes: Genotypes, variants: Ints, count: int, threads: int) -> Ints:
-    """A rare allele says little of most pairs."""
-    variants = evenly(variants, _CHOICE * count)
-    squares = Centred(genotypes.select(variants), threads).moments.squares
-    return np.sort(variants[np.argsort(-squares, kind="stable")[:count]])
 
 
 def _sketch(genotypes: Genotypes, basis: Floats) -> Floats:

@@ -34,6 +34,11 @@ class Components:
     residuals: Floats  # |A v - λ v| / λ
     passes: int  # of the iteration over the genotypes; 0 if the matrix was formed
 
+    def r_squared(self, a1_freq: Floats) -> Floats:
+        """Of each variant with each PC, taking its variance as Hardy and Weinberg's."""
+        squares = self.weights**2 * (a1_freq * (1 - a1_freq))[:, None]
+        return squares * (self.eigenvalues * len(squares) / len(self.scores) / squares.sum(axis=0))
+
 
 @dataclass(frozen=True)
 class Loadings:

@@ -12,3 +12,6 @@ class PcaOptions(StageOptions):
     """Prune the variants for LD and compute the leading principal components."""
 
     pcs: int = option(5, "Number of principal components.", metavar="N", low=1, high=MAX_PCS)
+    keep_long_range_ld: bool = option(
+        False, "Let a region of long-range LD, such as an inversion, make a PC, as in PLINK 2."
+    )

@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from kiqr_core.arrays import Bools, Floats
+from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text.tsv import write_tsv
 from kiqr_core.genetics.structure import pruning
 from kiqr_core.genetics.structure.kinship import NOT_DIPLOID
+from kiqr_core.genetics.structure.long_range import long_range_regions
 from kiqr_core.genetics.structure.pca import Components, Loadings, principal_components
+from kiqr_core.genotypes.ld import places
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.options import StageOptions
 from kiqr_core.rundir.archives import save_array
@@ -26,6 +28,7 @@ log = logging.getLogger(__name__)
 PCS, VARIANTS, A1_FREQ, WEIGHTS = "pcs.npy", "variants.npy", "a1_freq.npy", "weights.npy"
 FEW_VARIANTS = 200
 FEW_PEOPLE = 10
+MOST_ROUNDS = 4  # of the PCA: a region may show only once a stronger one has gone
 
 
 def run(options: PcaOptions) -> None:
@@ -64,10 +67,7 @@ def _write_stage(run: RunDirectory, options: PcaOptions) -> None:
     with run.writing("pca", options) as stage:
         stage.use(qc)
         cohort = load_cohort(qc)
-        pruned, a1_freq = _pruned(cohort, options.threads)
-        components = principal_components(
-            pruned, a1_freq, cohort.reference, options.pcs, options.seed, options.threads
-        )
+        pruned, a1_freq, components, left_out = _genome_wide_components(cohort, options)
         _describe(components, pruned)
         _write_files(stage.path, components, pruned, a1_freq)
         ids = arrow.take(cohort.everything.variants.id, pruned.variant_index)
@@ -75,9 +75,54 @@ def _write_stage(run: RunDirectory, options: PcaOptions) -> None:
         stage.counts.update(samples=pruned.n_samples, variants=pruned.n_variants, pcs=options.pcs)
         stage.details.update(
             pruning={"window": pruning.WINDOW, "step": pruning.STEP, "r2": pruning.MAX_R2},
+            long_range_ld=left_out,
             passes=components.passes,
             converged=components.converged.tolist(),
         )
+
+
+def _genome_wide_components(
+    cohort: Cohort, options: PcaOptions
+) -> tuple[Genotypes, Floats, Components, list[str]]:
+    """The PCs with their variants and frequencies, and the regions that had to be left out."""
+    pruned, a1_freq = _pruned(cohort, options.threads)
+    left_out: list[str] = []
+    for rounds in range(1, MOST_ROUNDS + 1):
+        components = principal_components(
+            pruned, a1_freq, cohort.reference, options.pcs, options.seed, options.threads
+        )
+        kept, regions = _without_long_range(cohort, pruned, components.r_squared(a1_freq))
+        if not regions or options.keep_long_range_ld or rounds == MOST_ROUNDS:
+            break
+        for name, region in regions:
+            log.info(f"Long-range LD at {region} made {name}, so the PCs leave that region out.")
+        left_out += dict.fromkeys(region for _, region in regions)
+        pruned, a1_freq = pruned.select(kept), a1_freq[kept]
+    for name, region in regions:
+        log.warning(
+            f"{name} follows long-range LD at {region}, and as a covariate it will hide that "
+            "region's effects. Test the region with fewer PCs too (`kiqr screen --pcs`)."
+        )
+    return pruned, a1_freq, components, left_out
+
+
+def _without_long_range(
+    cohort: Cohort, pruned: Genotypes, r_squared: Floats
+) -> tuple[Bools, list[tuple[str, str]]]:
+    """The variants outside the regions that make a PC; and each such PC's name, with the region."""
+    variants, index = cohort.everything.variants, pruned.variant_index
+    chrom, pos = variants.chrom_code[index], places(variants)[index]
+    order, kept, named = _genome_order(chrom, pos), np.ones(len(index), bool), []
+    for rows, component in long_range_regions(r_squared[order], chrom[order]):
+        first, last = order[rows][[0, -1]]
+        region = f"{variants.chrom_names[chrom[first]]}:{pos[first]}-{pos[last]}"
+        named.append((f"PC{component + 1}", region))
+        kept[order[rows]] = False
+    return kept, named
+
+
+def _genome_order(chrom: Ints, pos: Ints) -> Ints:
+    return np.argsort(chrom.astype(np.int64) << 40 | pos, kind="stable")
 
 
 def _pruned(cohort: Cohort, threads: int) -> tuple[Genotypes, Floats]:
@@ -98,7 +143,7 @@ def _pruned(cohort: Cohort, threads: int) -> tuple[Genotypes, Floats]:
             "with `kiqr qc --chr`, or use no PCs: `kiqr screen --pcs 0`."
         )
     chrom, pos = variants.chrom_code[index[rows]], variants.pos[index[rows]]
-    order = np.argsort(chrom.astype(np.int64) << 40 | pos, kind="stable")
+    order = _genome_order(chrom, pos)
     rows = rows[order]
     kept, a1_freq = pruning.prune(passing.select(rows, cohort.reference), chrom[order], threads)
     log.info(f"LD pruning keeps {kept.sum():,} of {len(rows):,} variants.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from kiqr_core.arrays import Ints
 from kiqr_core.genetics.association.design import Design
+from kiqr_core.genetics.mixed.copies import genomes, originals
 from kiqr_core.genetics.mixed.detection import Relatedness, assess
 from kiqr_core.genetics.mixed.model import MixedModel
 from kiqr_core.genotypes.view import Genotypes
@@ -17,16 +18,42 @@ from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
 from kiqr_core.rundir.reuse import once
 from kiqr_core.stages.qc.stage import Cohort
 from kiqr_core.stages.screen.options import ScreenOptions
+from kiqr_core.stages.screen.phenotypes import Phenotypes
 
 logger = logging.getLogger(__name__)
 
 ARRAYS = "relatedness.npz"
 SHARED = "relatedness"  # the folder in which the first shard leaves the model for the others
+_MOST_NAMED = 10
 
 
-def choose_model(cohort: Cohort, people: Ints, options: ScreenOptions) -> dict[str, str]:
+def distinct_people(
+    cohort: Cohort, phenotypes: Phenotypes, options: ScreenOptions
+) -> tuple[Ints, Relatedness]:
+    """The complete cases, less those whose record repeats another's; and how related they are."""
+    people, threads = np.flatnonzero(phenotypes.complete), options.threads
+    found = _assess(cohort, people, threads)
+    if not found.matters and options.relatedness != "mixed":
+        return people, found
+    reliable = cohort.genotypes.select(cohort.well_imputed)
+    genome = once((genomes, cohort.genotypes), lambda: genomes(reliable, threads))
+    first = people[originals(genome[people], phenotypes.y[people])]
+    if not len(repeats := np.flatnonzero(first != people)):
+        return people, found
+    label, name = cohort.genotypes.samples.label, phenotypes.trait.name
+    named = [f"{label(people[at])} repeats {label(first[at])}" for at in repeats[:_MOST_NAMED]]
+    logger.warning(
+        "%d duplicate records have both the genotypes and the %s of an earlier one, and are left "
+        "out: %s. People entered twice, or lines repeated with their mean, would give false "
+        "signals. Twins and replicates count if each has its own measurement.",
+        *(len(repeats), name, "; ".join(named) + ("; …" if len(repeats) > len(named) else "")),
+    )
+    people = people[first == people]
+    return people, _assess(cohort, people, threads)
+
+
+def choose_model(found: Relatedness, options: ScreenOptions) -> dict[str, str]:
     """The choice and its reason, as the manifest has them."""
-    found = _assess(cohort, people, options.threads)
     mixed = found.matters if options.relatedness == "auto" else options.relatedness == "mixed"
     reason = str(found)
     if mixed != found.matters:

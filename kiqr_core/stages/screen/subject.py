@@ -18,7 +18,7 @@ from kiqr_core.stages.pca.stage import ensure_pcs, load_pcs
 from kiqr_core.stages.qc.stage import Cohort
 from kiqr_core.stages.screen.options import ScreenOptions
 from kiqr_core.stages.screen.phenotypes import Phenotypes
-from kiqr_core.stages.screen.relatedness import choose_model
+from kiqr_core.stages.screen.relatedness import choose_model, distinct_people
 
 logger = logging.getLogger(__name__)
 
@@ -51,10 +51,12 @@ def prepare(
     phenotypes: Phenotypes, cohort: Cohort, pca: Finished | None, options: ScreenOptions
 ) -> Subject:
     pcs = load_pcs(pca)[:, : options.pcs] if pca else np.empty((len(phenotypes.y), 0))
-    design = build_design(
-        phenotypes.trait, phenotypes.y, phenotypes.covariates, pcs, phenotypes.complete
-    )
-    people = np.flatnonzero(phenotypes.complete)
+    people, relatedness = distinct_people(cohort, phenotypes, options)
+    analysed, counts = np.zeros(len(pcs), bool), phenotypes.counts()
+    analysed[people] = True
+    if len(people) < counts["people"]:
+        counts.update(duplicates=counts["people"] - len(people), people=len(people))
+    design = build_design(phenotypes.trait, phenotypes.y, phenotypes.covariates, pcs, analysed)
     genotypes = cohort.genotypes.select(samples=people)
     _warn_of_outliers(design, genotypes)
     if options.tau is not None:
@@ -66,8 +68,7 @@ def prepare(
         f"Screening {len(people):,} people",
         "lower --threads, or use fewer covariates with --covar-names",
     )
-    details = choose_model(cohort, people, options)
-    return Subject(people, genotypes, design, pca, phenotypes.counts(), details)
+    return Subject(people, genotypes, design, pca, counts, choose_model(relatedness, options))
 
 
 def find_pcs(source: RunDirectory, options: ScreenOptions) -> Finished | None:

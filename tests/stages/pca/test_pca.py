@@ -171,6 +171,35 @@ def test_components_set_by_duplicates_draw_a_warning(tmp_path):
     assert RunDirectory(tmp_path).require("pca").warnings[0].startswith("PC1: set by a few people")
 
 
+@pytest.mark.parametrize("route", ["dense", "passes"], indirect=True)
+def test_an_inversion_makes_no_pc_and_ancestry_still_does(route, tmp_path):
+    rng = np.random.default_rng(0)
+    ancestry = np.arange(300) % 2
+    shares = rng.uniform(0.3, 0.5, (3000, 1, 1)) + rng.normal(0, 0.05, (3000, 1, 1)) * ancestry
+    alleles = rng.random((3000, 2, 300)) < shares
+    for first in (1100, 2600):
+        inverted = rng.random((2, 300)) < 0.35
+        tags = slice(first, first + 80)
+        alleles[tags] = np.where(rng.random((80, 2, 300)) < 0.55, inverted, alleles[tags])
+    prefix = write_bed(tmp_path / "cohort", alleles.sum(axis=1), chrom=1 + np.arange(3000) // 500)
+
+    def explained(values):
+        pcs = stage.load_pcs(RunDirectory(tmp_path).require("pca"))
+        return np.sum(np.corrcoef(values, pcs.T)[0, 1:] ** 2)
+
+    components(prefix, tmp_path)
+    done = RunDirectory(tmp_path).require("pca")
+    assert explained(inverted.sum(axis=0)) < 0.1
+    assert explained(ancestry) > 0.7
+    assert sorted(region[:4] for region in done.details["long_range_ld"]) == ["3:11", "6:26"]
+    assert done.warnings == []
+    assert done.counts["variants"] > 2800
+
+    run_pca(out=tmp_path, keep_long_range_ld=True, threads=1)
+    assert explained(inverted.sum(axis=0)) > 0.8
+    assert "PC1 follows long-range LD at" in RunDirectory(tmp_path).require("pca").warnings[0]
+
+
 def test_jobs_that_need_pcs_compute_them_once(simulated, tmp_path, monkeypatch):
     run_qc(bfile=simulated, out=tmp_path)
     computed, write = [], stage._write_stage
