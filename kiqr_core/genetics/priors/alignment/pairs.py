@@ -63,19 +63,27 @@ class SortedKeys:
     def __init__(self, keys: Ints) -> None:
         self._order = np.argsort(keys, kind="stable")
         self._keys = keys[self._order]
+        # Most rows of a large study match nothing. A table of flags says so without a search.
+        self._bits = (8 * len(keys) + 1).bit_length()
+        self._taken = np.zeros(1 << self._bits, bool)
+        self._taken[self._slots(keys)] = True
 
     def join(self, left: Ints) -> tuple[Ints, Ints]:
         """The places, in `left` and here, of every pair of equal keys, negative keys apart."""
-        first, last = np.empty((2, len(left)), np.intp)
-        order = np.argsort(left)  # a search in order stays within the processor's cache
-        first[order], last[order] = (
-            np.searchsorted(self._keys, left[order], side) for side in ("left", "right")
-        )
-        counts = last - first
-        counts[(left < 0) | (counts > MAX_REPEATS)] = 0
+        maybe = np.flatnonzero(self._taken[self._slots(left)] & (left >= 0))
+        maybe = maybe[np.argsort(left[maybe])]  # a search in order stays in the processor's cache
+        first, counts = np.zeros((2, len(left)), np.intp)
+        first[maybe] = np.searchsorted(self._keys, left[maybe], "left")
+        counts[maybe] = np.searchsorted(self._keys, left[maybe], "right") - first[maybe]
+        counts[counts > MAX_REPEATS] = 0
         rows = np.repeat(np.arange(len(left)), counts)
         within = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
         return rows, self._order[first[rows] + within]
+
+    def _slots(self, keys: Ints) -> Ints:
+        """Knuth's multiplicative hash."""
+        mixed = keys.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+        return (mixed >> np.uint64(64 - self._bits)).astype(np.intp)
 
 
 def shared_names(wanted: Variants, cohort: Variants) -> tuple[Ints, Ints]:
