@@ -49,7 +49,7 @@ def mixed_association(
                 spare = max(threads // len(numbers), 1)
                 table[:-1, run] = _test_run(model, run, weighted, inverse, exact_from, spare)
 
-    for _done in ordered_map(test, numbers, threads, "Screening"):
+    for _done in ordered_map(test, numbers, model.threads_that_fit(threads), "Screening"):
         pass
     a1_freq, obs_ct, beta, se, log10p, expected = table[:, wanted]
     return Association(a1_freq, obs_ct.astype(np.int64), beta, se, log10p), expected

@@ -18,6 +18,7 @@ _SAME = 0.1  # of the distance between strangers; siblings have 0.5
 _KEY, _KEYS = 16, 48
 _TWINS_ODDS = 7.0  # a correlation of 0.98 multiplies the odds of a tie by this much
 _BEYOND_CHANCE = 3.0  # standard deviations
+_HARMLESS = 0.1  # of the pairs: the rest still show the model how large the noise is
 
 
 def genomes(genotypes: Genotypes, threads: int) -> Ints:
@@ -69,4 +70,5 @@ def originals(genome: Ints, y: Floats) -> Ints:
     share = (sharing[value[one]] - repeats[kind[one]]) / strangers  # of them, with that value
     chance = _TWINS_ODDS * share / (1 + (_TWINS_ODDS - 1) * share)
     allowed = chance.sum() + _BEYOND_CHANCE * np.sqrt(np.sum(chance * (1 - chance)))
+    allowed = max(allowed, _HARMLESS * len(twins))
     return first[kind] if np.count_nonzero(y[one] == y[other]) > allowed else np.arange(len(y))

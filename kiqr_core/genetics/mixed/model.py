@@ -1,6 +1,7 @@
 """The mixed model of a cohort: how any response is weighted before SNPs are tested against it."""
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,10 +17,13 @@ from kiqr_core.genetics.mixed.markers import chromosomes, evenly, markers
 from kiqr_core.genetics.mixed.spectrum import Spectrum, Variance
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.numerics.residuals import with_intercept
-from kiqr_core.resources import require_memory
+from kiqr_core.resources import memory_limit, require_memory
+
+log = logging.getLogger(__name__)
 
 MOST_FOR_DENSE = 8000  # people
 MOST_MARKERS = 50_000
+_OF_MEMORY = 0.8  # the rest is left for the genotypes and all else
 _CALIBRATING = 15  # SNPs of each chromosome
 _PEOPLE_PER_COLUMN = 24  # with more columns than this allows, a factor is quicker than iterating
 _FAMILIES_AT_LEAST = 20  # so that folds can be of about one size
@@ -63,9 +67,12 @@ class MixedModel:
         """`reliable` marks the variants that are imputed well enough to measure relationship."""
         used = evenly(markers(genotypes, reliable), MOST_MARKERS)
         people, basis = genotypes.n_samples, with_intercept(covariates)
-        needed = (dense if people <= MOST_FOR_DENSE else sparse).memory_needed(people, threads)
-        fix = "lower --threads, or remove the relatives with `kiqr qc --king-cutoff 0.0884`"
-        require_memory(needed, f"The mixed model of {people:,} people", fix)
+        kind = dense if people <= MOST_FOR_DENSE else sparse
+        fix = "ask for more, or remove the relatives with `kiqr qc --king-cutoff 0.0884`"
+        require_memory(kind.memory_needed(people, 1), f"The mixed model of {people:,} people", fix)
+        if (fitting := _threads_that_fit(kind.memory_needed, people, threads)) < threads:
+            log.info(f"The mixed model uses {fitting} of the {threads} threads, to fit in memory.")
+            threads = fitting
         if people > MOST_FOR_DENSE:
             close = sparse.close_relatives(genotypes.select(used), basis, threads)
             return cls(genotypes, covariates, used, sparse.family_spectrum(people, close), None)
@@ -106,6 +113,12 @@ class MixedModel:
         """A number for each person's family, which cross-validation keeps in one fold."""
         people = self.genotypes.n_samples
         return families(people, self.spectrum.close, max(people // _FAMILIES_AT_LEAST, 2))
+
+    def threads_that_fit(self, threads: int) -> int:
+        """For work on several chromosomes at once, each of which has matrices of its own."""
+        if self.scale is None:
+            return threads
+        return _threads_that_fit(dense.memory_needed, self.genotypes.n_samples, threads)
 
     def variance(self, response: Floats) -> Variance:
         return self.spectrum.fit(self._residual(response))
@@ -158,3 +171,8 @@ class MixedModel:
 
     def _residual(self, columns: Floats) -> Floats:
         return columns - self._basis.T @ (self._basis @ columns)
+
+
+def _threads_that_fit(needed: Callable[[int, int], int], people: int, threads: int) -> int:
+    room = _OF_MEMORY * memory_limit()[0]
+    return next((count for count in range(threads, 1, -1) if needed(people, count) <= room), 1)

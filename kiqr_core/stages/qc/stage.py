@@ -10,7 +10,14 @@ import numpy as np
 from kiqr_core.arrays import Bools, Floats
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.text.tsv import Coded, PValues, write_tsv
-from kiqr_core.genetics.qc.filters import Filters, Statistics, Thresholds, filter_genotypes
+from kiqr_core.genetics.qc.filters import (
+    INBRED_F,
+    INBRED_VARIANTS,
+    Filters,
+    Statistics,
+    Thresholds,
+    filter_genotypes,
+)
 from kiqr_core.genetics.qc.imputation import WELL_IMPUTED_R2, well_imputed
 from kiqr_core.genotypes.ld import measure_reach
 from kiqr_core.genotypes.storage.locating import locate
@@ -30,6 +37,9 @@ PASSING_VARIANTS = "passing_variants.npy"
 A1_FREQ = "a1_freq.npy"
 REFERENCE = "reference_samples.npy"
 WELL_IMPUTED = "well_imputed.npy"  # only with dosages
+
+# Bad calls and chance seldom fail this share of the variants, or this many times the test's level.
+MANY_FAILING, BEYOND_LEVEL = 0.02, 5
 
 
 @dataclass(frozen=True)
@@ -70,6 +80,9 @@ def run(options: QcOptions) -> None:
         samples = choose_samples(genotypes.samples, options)
         limits = Thresholds(options.mind, options.geno, options.hwe, options.maf, options.min_r2)
         statistics = filter_genotypes(genotypes, samples, variants, limits, options.threads)
+        _warn_of_families(
+            genotypes.select(variants.passing, statistics.reference), variants, options
+        )
         reliable = variants.passing
         if genotypes.has_dosages:
             reliable[variants.passing] = well_imputed(statistics.r2[variants.passing])
@@ -123,6 +136,23 @@ def load_cohort(qc: Finished) -> Cohort:
         reliable,
         None if window == "auto" else window,
     )
+
+
+def _warn_of_families(reference: Genotypes, variants: Filters, options: QcOptions) -> None:
+    """The Hardy-Weinberg test takes people to be independent, and so rejects too often in kin."""
+    failing = variants.removed["hwe"]
+    tested = failing + variants.removed["maf"] + reference.n_variants
+    if failing <= max(MANY_FAILING * tested, BEYOND_LEVEL * options.hwe * tested, INBRED_VARIANTS):
+        return
+    from kiqr_core.genetics.mixed.detection import assess
+
+    found = assess(reference, options.threads)
+    if found.matters and found.inbreeding <= INBRED_F:
+        log.warning(
+            f"--hwe {options.hwe:g} removed {failing:,} of {tested:,} variants. Families are the "
+            f"likely cause, and not bad calls: {found}, and the test takes people to be unrelated. "
+            "Lower it (--hwe 1e-15), or turn it off with --hwe 0."
+        )
 
 
 def _remove_relatives(genotypes: Genotypes, samples: Filters, cutoff: float, threads: int) -> None:

@@ -30,7 +30,7 @@ _MOST_NAMED = 10
 def distinct_people(
     cohort: Cohort, phenotypes: Phenotypes, options: ScreenOptions
 ) -> tuple[Ints, Relatedness]:
-    """The complete cases, less those whose record repeats another's; and how related they are."""
+    """The complete cases, less those whose record repeats another's, and how related all were."""
     people, threads = np.flatnonzero(phenotypes.complete), options.threads
     found = _assess(cohort, people, threads)
     if not found.matters and options.relatedness != "mixed":
@@ -48,8 +48,7 @@ def distinct_people(
         "signals. Twins and replicates count if each has its own measurement.",
         *(len(repeats), name, "; ".join(named) + ("; …" if len(repeats) > len(named) else "")),
     )
-    people = people[first == people]
-    return people, _assess(cohort, people, threads)
+    return people[first == people], found
 
 
 def choose_model(found: Relatedness, options: ScreenOptions) -> dict[str, str]:
@@ -116,7 +115,7 @@ def save_model(stage: Draft, model: MixedModel, design: Design) -> None:
     logger.info(
         "By %s, the heritability of %s is %.2f (SE %.2f). It includes what families share.",
         "the whole relationship matrix" if whole else "the close relatives",
-        *(design.trait, variance.heritability, variance.standard_error),
+        *(design.trait, stage.details["heritability"], stage.details["heritability_se"]),
     )
     if whole and len(model.chromosomes) == 1:
         logger.info("There is one chromosome, so none is left out, and large effects lose power.")

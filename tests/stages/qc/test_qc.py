@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support.cli import kiqr
 from support.cohorts import read_table
+from support.families import sibships
 from support.filesets import random_dosages, write_bed
 from support.peers import plink2
 
@@ -190,3 +191,15 @@ def test_a_changed_input_makes_the_stage_stale(tmp_path, suffix):
 
 def test_no_fileset_is_refused(tmp_path):
     assert "--bfile or --pfile" in kiqr("qc", cwd=tmp_path, expect=2).stderr
+
+
+@pytest.mark.parametrize("cause", ["families", "bad calls"])
+def test_families_are_named_as_the_cause_of_failing_hwe_only_if_they_are(tmp_path, cause):
+    calls = sibships(6, 60, 1000, seed=0) if cause == "families" else random_dosages(1000, 360)
+    if cause == "bad calls":
+        calls[:100, :200] = 1
+    run_qc(bfile=write_bed(tmp_path / "cohort", calls), out=tmp_path, threads=1)
+    qc = RunDirectory(tmp_path).require("qc")
+    assert qc.counts["variants_removed"]["hwe"] > 50
+    hints = [warning for warning in qc.warnings if "Families are the likely cause" in warning]
+    assert len(hints) == (cause == "families")

@@ -10,7 +10,7 @@ from support.families import family_trait, relationship, reml, sibships
 from support.filesets import random_dosages, write_bed
 
 from kiqr_core import run_qc, run_screen
-from kiqr_core.genetics.mixed import association
+from kiqr_core.genetics.mixed import association, dense, model
 from kiqr_core.rundir.directory import RunDirectory
 from kiqr_core.stages.screen.analysis import load_analysis
 
@@ -137,3 +137,13 @@ def test_x_is_adjusted_for_sex_and_y_is_tested_in_males(tmp_path):
     assert np.mean(z[table.CHROM.eq("X").values] ** 2) < 1.2
     assert z["rs2951"] > 4
     assert table.OBS_CT.iloc[-1] == 200
+
+
+def test_the_mixed_model_takes_fewer_threads_when_memory_is_short(tmp_path, monkeypatch):
+    out = screened_run(tmp_path, DOSAGES, TRAIT, {"chrom": CHROM})
+    expected = (out / "screen/assoc.tsv").read_text()
+    limit = int(dense.memory_needed(400, 4) * 1.3), "Slurm allocated"
+    monkeypatch.setattr(model, "memory_limit", lambda: limit)
+    run_screen(out=out, pcs=0, threads=8)
+    assert "uses 4 of the 8 threads" in (out / "screen/log.txt").read_text()
+    assert (out / "screen/assoc.tsv").read_text() == expected
