@@ -24,3 +24,6 @@ class ScreenedCohort:
     @property
     def design_effects(self) -> DesignEffects | None:
         return self.mixed.design_effects if self.mixed else None
+
+    def threads_that_fit(self, threads: int) -> int:
+        return self.mixed.threads_that_fit(threads) if self.mixed else threads

@@ -59,6 +59,7 @@ def find_signals(
     cohort: ScreenedCohort, studies: Sequence[Study], fdr: float, threads: int
 ) -> GenomeSignals:
     """The screen's results play no part."""
+    threads = cohort.threads_that_fit(threads)
     genotypes, residuals, blocks = cohort.genotypes, cohort.design.residuals, blocks_of(cohort)
     leads = [completed_leads(genotypes, study.leads, threads) for study in studies]
     found = unaided = search_signals(
@@ -88,6 +89,7 @@ def find_signals(
 
 def effects_at(cohort: ScreenedCohort, signals: GenomeSignals, tau: float, threads: int) -> Floats:
     """Rows of each signal's effect per copy of A1, its standard error, and -log10 P."""
+    threads = cohort.threads_that_fit(threads)
     effects = at_quantile(blocks_of(cohort), signals.found, cohort.design.y, tau, threads)
     if tied := np.isnan(effects[2]).sum():
         logger.warning(

@@ -144,6 +144,6 @@ def test_the_mixed_model_takes_fewer_threads_when_memory_is_short(tmp_path, monk
     expected = (out / "screen/assoc.tsv").read_text()
     limit = int(dense.memory_needed(400, 4) * 1.3), "Slurm allocated"
     monkeypatch.setattr(model, "memory_limit", lambda: limit)
-    run_screen(out=out, pcs=0, threads=8)
+    run_screen(out=out, pheno=tmp_path / "trait.tsv", pcs=0, threads=8)
     assert "uses 4 of the 8 threads" in (out / "screen/log.txt").read_text()
     assert (out / "screen/assoc.tsv").read_text() == expected
