@@ -103,7 +103,7 @@ class Stretch:
         and `mismatch` nearby. Left out, that would make dozens of false leads around a z of 100.
         """
         most = min(most, len(z))
-        forward = Forward((self.spread > 0)[None], z[None], most)
+        forward = Forward(np.sign(self.spread)[None], z[None], most)
         left, residual = forward.squares[0], forward.products[0]
         doubt, may_be_masked = np.ones(len(z)), np.full(len(z), self.sizes is not None) & (z != 0)
         linked: dict[int, Floats] = {}

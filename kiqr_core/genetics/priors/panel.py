@@ -69,7 +69,7 @@ class Panel:
 
     def reference(self, cohort: Genotypes) -> Reference:
         """The panel as the source of LD among the cohort's SNPs."""
-        rows, signs = np.full(cohort.n_variants, -1), np.ones(cohort.n_variants, np.int8)
+        rows, signs = np.full(cohort.n_variants, -1), np.ones(cohort.n_variants, np.float32)
         ours = np.searchsorted(cohort.variant_index, self.index)
         rows[ours], signs[ours] = self.shared, self.sign
         return Reference(self.genotypes, rows, signs)

@@ -13,7 +13,9 @@ from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.polygenic.scores import Statistics
 from kiqr_core.genetics.priors.alignment.matching import Habits, placed_by_id
 from kiqr_core.genetics.priors.alignment.pairs import SortedKeys, sites_of
-from kiqr_core.genetics.priors.sources import match_study, trusted_signs
+from kiqr_core.genetics.priors.alignment.status import Status
+from kiqr_core.genetics.priors.leads import as_published
+from kiqr_core.genetics.priors.sources import Aligned, match_study, trusted_signs
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,18 @@ def align_whole(batches: Iterable[Batch], cohort: CohortLookup, habits: Habits) 
         z[at], n[at], se[at] = signed[usable], study.n[usable], study.se[usable]
     z, n, se = (column[cohort.passed] for column in (z, n, se))
     return Statistics(z, n, None if np.isnan(se).all() else se)
+
+
+def overlay(whole: Statistics, strong: Aligned, passed: Ints) -> None:
+    """Put in the strong rows, among which a P of 0 was ranked and the best of repeats chosen."""
+    rows = strong.take(np.flatnonzero(strong.status != Status.PROXY))
+    known = as_published(np.searchsorted(passed, rows.index), rows.beta, rows.log10p, rows.z)
+    known = known.take((known.sign != 0) & (known.z > 0))
+    z = known.sign * known.z
+    changed = ~np.isclose(whole.z[known.members], z, rtol=1e-3)
+    whole.z[known.members] = z
+    if whole.se is not None:
+        whole.se[known.members[changed]] = (known.effects / z)[changed]
 
 
 def _union(first: Ints, second: Ints) -> Ints:

@@ -24,7 +24,7 @@ _KINDS_OF_0_1: dict[str, StudyKind] = {
 
 def save_prior(stage: Draft, studies: Sequence[Study]) -> None:
     """Predictions are for the rows of qc/samples.tsv."""
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for number, study in enumerate(studies):
         for part, record in [("hits", study.hits), ("leads", study.leads), *study.scores.items()]:
             arrays |= {f"{number}.{part}.{name}": array for name, array in vars(record).items()}

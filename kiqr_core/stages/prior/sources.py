@@ -18,7 +18,7 @@ from kiqr_core.genetics.priors.overlap import Overlap
 from kiqr_core.genetics.priors.panel import Panel
 from kiqr_core.genetics.priors.proxies import with_proxies
 from kiqr_core.genetics.priors.sources import Aligned, align_study
-from kiqr_core.genetics.priors.whole import CohortLookup, align_whole
+from kiqr_core.genetics.priors.whole import CohortLookup, align_whole, overlay
 from kiqr_core.numerics.tails import log10p_of
 from kiqr_core.stages.prior import checks
 from kiqr_core.stages.prior.options import PriorFile, PriorOptions
@@ -61,6 +61,8 @@ class Aligner:
             statistics = align_whole(batches, self._lookup, rows.habits)
         if self.overlap:
             rows, statistics = self._without_cohort(file, header, study, statistics)
+        if statistics and rows.suggestive:
+            overlay(statistics, rows.suggestive, self.cohort.genotypes.variant_index)
         is_whole &= file.form == "sumstats"
         return AlignedFile(file, rows, is_whole, statistics if is_whole else None)
 

@@ -157,8 +157,8 @@ def _write(
     save_prior(stage, studies)
     stage.counts.update(prior=n_hits, leads=n_leads)
     # What the studies are once merged, for the paper's procedure.
-    lone = {("score",): "effects", ("predictions",): "predictions"}
-    stage.details["kind"] = lone.get(tuple(study.kind for study in studies), "set")
+    lone = studies[0].kind if len(studies) == 1 else "set"
+    stage.details["kind"] = {"score": "effects", "predictions": "predictions"}.get(lone, "set")
     stage.details["sources"] = [_summary(name, source) for name, source in sources.items()]
     for study in studies[: len(files)]:
         logger.info("%s", accounts.yield_of(study))

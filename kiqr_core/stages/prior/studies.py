@@ -22,6 +22,7 @@ from kiqr_core.genetics.priors.sources import Aligned
 from kiqr_core.genetics.priors.study import Hits, Score, Study
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.quantile.prior import Leads
+from kiqr_core.stages.prior.options import PriorFile
 from kiqr_core.stages.prior.sources import AlignedFile
 from kiqr_core.stages.qc.stage import Cohort
 
@@ -34,26 +35,28 @@ _MOST_NAMED = 10
 def without_contradictions(aligned: AlignedFile, genotypes: Genotypes, threads: int) -> AlignedFile:
     """Set aside, and name, each row whose sign contradicts its neighbours'.
 
-    A score is left as it is: weights that were fitted together may well oppose each other.
+    A score keeps every weight, since weights that were fitted together may well oppose each other.
     """
-    rows, suggestive = aligned.rows, _suggestive(aligned.rows)
-    if aligned.file.is_score:
-        return aligned
-    doubted = suggestive.status == Status.PALINDROMIC_SETTLED
-    wrong = contradicting(genotypes, _published(suggestive, genotypes), doubted, threads)
+    rows, suggestive, is_score = aligned.rows, _suggestive(aligned.rows), aligned.file.is_score
+    published = _published(suggestive, genotypes)
+    strong = published.z >= _least_z(aligned.file)
+    doubted = suggestive.status[strong] == Status.PALINDROMIC_SETTLED
+    wrong = np.full(len(strong), False)
+    wrong[strong] = contradicting(genotypes, published.take(strong), doubted, threads)
     if not wrong.any():
         return aligned
     named = np.flatnonzero(wrong)[np.argsort(-suggestive.log10p[wrong], kind="stable")]
     names = labels(suggestive.variants.take(named[:_MOST_NAMED])).to_pylist()
     more = f" and {len(named) - len(names):,} more" if len(named) > len(names) else ""
+    outcome = "from the leads, though not the score" if is_score else "as CONTRADICTS_NEIGHBOURS"
     logger.warning(
         f"{aligned.file.path}: the sign of {', '.join(names)}{more} contradicts those of the SNPs "
-        f"in close LD, so {'it is' if len(named) == 1 else 'they are'} set aside as "
-        f"{Status.CONTRADICTS_NEIGHBOURS.name}. A wrong strand or allele in the file, or in the "
-        "cohort, does that."
+        f"in close LD, so {'it is' if len(named) == 1 else 'they are'} set aside {outcome}. A "
+        "wrong strand or allele, in the file or in the cohort, does that."
     )
     variants = suggestive.index[wrong]
-    rows = rows.rejecting(np.isin(rows.index, variants), Status.CONTRADICTS_NEIGHBOURS)
+    if not is_score:
+        rows = rows.rejecting(np.isin(rows.index, variants), Status.CONTRADICTS_NEIGHBOURS)
     if aligned.statistics:
         aligned.statistics.z[np.searchsorted(genotypes.variant_index, variants)] = np.nan
     return replace(aligned, rows=replace(rows, suggestive=suggestive.take(np.flatnonzero(~wrong))))
@@ -88,22 +91,26 @@ def _study(aligned: AlignedFile, cohort: Cohort, threads: int) -> Study:
     file, genotypes = aligned.file, cohort.genotypes
     rows = _in_order(aligned.rows)
     hits = Hits(np.searchsorted(genotypes.variant_index, rows.index), rows.beta, rows.log10p)
-    least_z = max(-NormalDist().inv_cdf(max(WEAKEST_P, file.threshold or 0) / 2), _LEAST_Z)
     leads = independent_leads(
         genotypes,
         _published(_suggestive(aligned.rows), genotypes),
-        0 if file.form == "snps" else least_z,  # whoever lists a SNP vouches for it
+        0 if file.form == "snps" else _least_z(file),  # whoever lists a SNP vouches for it
         threads,
         cohort.ld_window,
         aligned.statistics,
     )
     if file.is_score:
-        scores = {"effects": Score(hits.variants, hits.beta)} if hits.beta.any() else {}
-        return Study(file.name, "score", hits, leads, scores)
+        study = Study(file.name, "score", hits, leads)
+        given = Score(hits.variants, hits.beta)
+        return replace(study, scores={"effects": given}) if hits.beta.any() else study
     scores = lead_scores(genotypes, leads, threads)
     if file.form == "snps":
         return Study(file.name, "set", hits, leads, scores)
     return Study(file.name, "whole" if aligned.is_whole else "hits", hits, leads, scores)
+
+
+def _least_z(file: PriorFile) -> float:
+    return max(-NormalDist().inv_cdf(max(WEAKEST_P, file.threshold or 0) / 2), _LEAST_Z)
 
 
 def _in_order(rows: Aligned) -> Aligned:

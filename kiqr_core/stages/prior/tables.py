@@ -65,8 +65,8 @@ def write_scores(path: Path, studies: Sequence[Study], cohort: Variants, threads
     """For `plink2 --score FILE 1 2 header-read`, which takes any blank for a separator."""
     scores = [study.scores[form] if (form := study.best_form) else None for study in studies]
     weighted = np.full(len(cohort), False)
-    for score in filter(None, scores):
-        weighted[score.variants] = True
+    for known in filter(None, scores):
+        weighted[known.variants] = True
     variants = cohort.take(rows := np.flatnonzero(weighted))
     table = {"ID": variants.id, "A1": variants.a1}
     for number, (study, score) in enumerate(zip(studies, scores, strict=True), 1):

@@ -110,6 +110,8 @@ def test_a_sign_that_contradicts_its_neighbours_is_set_aside_and_named(out, stud
     assert status.index[status == "CONTRADICTS_NEIGHBOURS"].tolist() == ["rs112"]
     for name in ("prior", "scores"):
         assert "rs112" not in set(read_table(out / f"prior/{name}.tsv").ID)
+    assert leads_from(out, "effects", flipped).index.tolist() == list(EFFECTS)
+    assert "rs112" in set(read_table(out / "prior/scores.tsv").ID)
 
 
 @pytest.mark.parametrize("size", [0.15, 0.6])

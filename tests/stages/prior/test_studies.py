@@ -133,7 +133,8 @@ def test_a_whole_file_is_aligned_at_every_snp_in_batches(out, file, monkeypatch,
     table.loc[21, "A2"] = "C"  # another variant
     foreign = truth.assign(SNP=truth.SNP + "0000", BP=truth.BP + 7)
     table = pd.concat([table.drop(index=40), foreign]).sample(frac=1, random_state=0)
-    repeated = truth[50:52].assign(BETA=0.001, P=0.9)
+    truth.loc[51, ["BETA", "P"]] = 6 * truth.SE[51], 2e-9  # of repeats, a strong one wins
+    repeated = pd.concat([truth[50:51].assign(BETA=0.001, P=0.9), truth[51:52]])
     run_prior(out=out, sumstats=file(pd.concat([table, repeated]).drop(columns=without)))
 
     (found,) = handed
