@@ -15,6 +15,21 @@ from collections import Counter
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
+from kiqr_core.genetics.loci.linkage import group_by_ld
+from kiqr_core.genotypes.ld import enough_people
+from kiqr_core.genotypes.view import Genotypes
+
+
+def loci_over_traits(genotypes: Genotypes, variant: Ints, log10p: Floats, window: int) -> Ints:
+    """Each signal's locus, counted from 1 along the genome: those in LD with its strongest.
+
+    Distance alone would chain the signals of a thousand traits into whole chromosomes.
+    """
+    ranked = dict.fromkeys(variant[np.argsort(-log10p, kind="stable")].tolist())
+    loci = group_by_ld(enough_people(genotypes), np.array([*ranked], np.intp), window)
+    loci.sort(key=lambda members: members[0])
+    numbers = {member: n for n, members in enumerate(loci, 1) for member in members.tolist()}
+    return np.array([numbers[each] for each in variant.tolist()], np.intp)
 
 
 def log10q_over_traits(log10q: Floats, trait: Ints, locus: Ints, n_traits: int) -> Floats:

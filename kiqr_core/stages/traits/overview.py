@@ -10,9 +10,8 @@ import numpy as np
 from kiqr_core.errors import InputError
 from kiqr_core.formats.annotation.genes import read_genes
 from kiqr_core.formats.variants import Variants
-from kiqr_core.genetics.loci.across_traits import log10q_over_traits
-from kiqr_core.genetics.loci.linkage import group_by_ld
-from kiqr_core.genotypes.ld import enough_people, places
+from kiqr_core.genetics.loci.across_traits import loci_over_traits, log10q_over_traits
+from kiqr_core.genotypes.ld import places
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.report.overview.page import write_overview
 from kiqr_core.report.overview.records import Overview, TraitSignal, TraitSummary
@@ -104,17 +103,12 @@ def _signals(
         for name in ("columns", "log10p", "log10q")
     )
     trait = np.repeat(np.arange(len(found)), [len(each.columns) for each in found])
-    best_first = np.argsort(-log10p, kind="stable")
-    ranked = np.array(list(dict.fromkeys(variant[best_first].tolist())))
-    loci = group_by_ld(enough_people(cohort.genotypes), ranked, cohort.ld_window)
-    loci.sort(key=lambda members: members[0])
-    numbers = {member: n for n, members in enumerate(loci, 1) for member in members.tolist()}
-    locus = np.array([numbers[each] for each in variant.tolist()])
+    locus = loci_over_traits(cohort.genotypes, variant, log10p, cohort.ld_window)
     log10q_all = log10q_over_traits(log10q, trait, locus, n_traits)
 
     names, signals = list(searches), dict[str, list[TraitSignal]]()
     place = places(cohort.genotypes.variants)[variant]
-    for at in best_first:
+    for at in np.argsort(-log10p, kind="stable"):
         name = names[trait[at]]
         evidence = float(log10p[at]), float(log10q_all[at]), int(locus[at]), int(place[at])
         signals.setdefault(name, []).append(TraitSignal(name, rows[at], *evidence))
