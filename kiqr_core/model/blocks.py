@@ -1,5 +1,7 @@
 """A cohort's chromosomes, as the blocks of columns that the search for signals takes."""
 
+import numpy as np
+
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.mixed.markers import chromosomes
 from kiqr_core.genetics.mixed.relatives import Relatives
@@ -13,8 +15,14 @@ from kiqr_core.quantile.signals.blocks import Block
 class SnpColumns:
     """The search reads genotypes through these two methods alone."""
 
-    def __init__(self, genotypes: Genotypes) -> None:
-        self.genotypes, self._matrix = genotypes, Centred(genotypes, threads=1)
+    def __init__(self, genotypes: Genotypes, everybody: Centred | None = None) -> None:
+        """`everybody` has the same variants, and more people."""
+        self.genotypes = genotypes
+        if everybody is None or genotypes.ruled_out:  # the sex rules depend on who is analysed
+            self._matrix = Centred(genotypes, threads=1)
+        else:
+            people = np.searchsorted(everybody.genotypes.sample_index, genotypes.sample_index)
+            self._matrix = everybody.among(people)
 
     def products(self, vectors: Floats) -> tuple[Floats, Floats]:
         return self._matrix.by_variant(vectors), self._matrix.moments.squares
@@ -24,11 +32,11 @@ class SnpColumns:
 
 
 def blocks_of(cohort: ScreenedCohort) -> list[Block]:
-    genotypes, mixed = cohort.genotypes, cohort.mixed
+    genotypes, mixed, everybody = cohort.genotypes, cohort.mixed, cohort.everybody
     return [
         Block(
             members,
-            SnpColumns(genotypes.select(members)),
+            SnpColumns(genotypes.select(members), everybody[number] if everybody else None),
             cohort.design.covariates,
             Relatives(mixed, number) if mixed else None,
         )

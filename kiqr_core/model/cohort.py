@@ -1,10 +1,12 @@
 """What a fit starts from: the people analysed, and what the screen made of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.association.design import Design
 from kiqr_core.genetics.mixed.model import MixedModel
+from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.quantile.inference.unpenalised import DesignEffects
 
@@ -20,6 +22,8 @@ class ScreenedCohort:
     top: int  # the number of candidates that was asked for
     ld_window: int  # how far LD reaches, in bp
     mixed: MixedModel | None = field(default=None, kw_only=True)  # None for unrelated people
+    # Each chromosome in everybody who passed QC. Many traits share it, and what it holds in memory.
+    everybody: Sequence[Centred] | None = field(default=None, kw_only=True)
 
     @property
     def design_effects(self) -> DesignEffects | None:

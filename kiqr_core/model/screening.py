@@ -7,7 +7,7 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.association.design import Design
-from kiqr_core.genetics.association.linear import Association, linear_association
+from kiqr_core.genetics.association.linear import Association, Response, linear_associations
 from kiqr_core.genetics.mixed.association import mixed_association
 from kiqr_core.genetics.mixed.model import MixedModel
 from kiqr_core.genotypes.view import Genotypes
@@ -27,29 +27,49 @@ def screen(
     wanted: slice = slice(None),
 ) -> Screen:
     """`tau` is None for the test of the mean. Only the `wanted` variants are tested."""
-    part, covariates = genotypes.select(wanted), design.covariates
-
-    def test(response: Floats) -> Screen:
-        if mixed:
-            return Screen(*mixed_association(mixed, response, threads, wanted))
-        plain = linear_association(part, response, covariates, threads, "Screening")
-        return Screen(plain, np.ones(part.n_variants))
-
-    if tau is None:
-        return test(design.y)
-    from kiqr_core.genetics.association.quantile_scores import quantile_scores, with_skewed_tails
-
-    scores, unit = quantile_scores(covariates, design.y, tau)
-    result, expected = test(scores)
-    result = with_skewed_tails(result, part, covariates, tau, threads)
-    return Screen(result._replace(beta=unit * result.beta, se=unit * result.se), expected)
+    part = genotypes.select(wanted)
+    if mixed is None:
+        return screen_together(part, [(np.arange(part.n_samples), design)], tau, threads)[0]
+    response, unit = _response(design, tau)
+    association, expected = mixed_association(mixed, response, threads, wanted)
+    return Screen(_of_quantile(association, part, design, tau, unit, threads), expected)
 
 
 def screen_together(
     genotypes: Genotypes, traits: Sequence[tuple[Ints, Design]], tau: float | None, threads: int
 ) -> list[Screen]:
-    """Traits of unrelated people, each with the positions of its own people in `genotypes`."""
+    """Traits of unrelated people in one pass, each with its own people's positions."""
+    responses, units = [], []
+    for people, design in traits:
+        response, unit = _response(design, tau)
+        responses.append(Response(people, response, design.covariates))
+        units.append(unit)
+    tests = linear_associations(genotypes, responses, threads, "Screening") if traits else []
+    expected = np.ones(genotypes.n_variants)
     return [
-        screen(genotypes.select(samples=people), design, tau, None, threads)
-        for people, design in traits
+        Screen(
+            _of_quantile(test, genotypes.select(samples=who), design, tau, unit, threads), expected
+        )
+        for (who, design), test, unit in zip(traits, tests, units, strict=True)
     ]
+
+
+def _response(design: Design, tau: float | None) -> tuple[Floats, float]:
+    """What the SNPs are tested against, and the trait's units in one of its own."""
+    if tau is None:
+        return design.y, 1.0
+    from kiqr_core.genetics.association.quantile_scores import quantile_scores
+
+    return quantile_scores(design.covariates, design.y, tau)
+
+
+def _of_quantile(
+    test: Association, snps: Genotypes, design: Design, tau: float | None, unit: float, threads: int
+) -> Association:
+    """The test of rank scores as one of the quantile. A test of the mean stays as it is."""
+    if tau is None:
+        return test
+    from kiqr_core.genetics.association.quantile_scores import with_skewed_tails
+
+    test = with_skewed_tails(test, snps, design.covariates, tau, threads)
+    return test._replace(beta=unit * test.beta, se=unit * test.se)
