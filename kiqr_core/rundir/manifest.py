@@ -94,6 +94,9 @@ class Finished:
         """
         recorded, wanted = self.options, record_options(options)["options"]
         defaults = {name: plain(spec.default) for name, spec in declared(type(options)).items()}
+        for name, value in recorded.items():  # an option may have become repeatable since
+            if isinstance(wanted.get(name), list) and not isinstance(value, list):
+                recorded[name] = [] if value is None else [value]
         return all(
             recorded.get(name, defaults[name]) == value
             for name, value in wanted.items()

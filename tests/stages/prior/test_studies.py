@@ -13,6 +13,7 @@ from kiqr_core.formats.sumstats import scanning
 from kiqr_core.genetics.polygenic.scores import polygenic_scores
 from kiqr_core.rundir.directory import RunDirectory
 from kiqr_core.stages.prior import studies
+from kiqr_core.stages.prior.options import PriorOptions
 from kiqr_core.stages.prior.stage import load_prior
 from kiqr_core.stages.qc.stage import load_cohort
 
@@ -150,3 +151,12 @@ def test_a_whole_file_that_gives_no_score_falls_back_to_its_leads_and_says_so(ou
     (study,) = loaded(out)
     assert (study.kind, study.best_form) == ("whole", "effects")
     assert "falls back to its leads" in (out / "prior/log.txt").read_text()
+
+
+def test_a_run_that_recorded_one_file_for_a_now_repeatable_option_is_still_as_asked(out, file):
+    score = file(gwas(5)[["SNP", "A1", "BETA"]][:4])
+    run_prior(out=out, effects=score)
+    prior = RunDirectory(out).require("prior")
+    prior.manifest["options"].update(effects=str(score), snps=None)
+    assert prior.made_with(PriorOptions(out=out, effects=score))
+    assert not prior.made_with(PriorOptions(out=out, effects=[score, score]))
