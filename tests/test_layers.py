@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parents[1]
 ROOMS = {
     "": "base numerics formats genotypes quantile genetics model simulation report rundir stages",
     "formats": "text plink people sumstats annotation",
-    "quantile": "solver inference signals selection",
+    "quantile": "solver inference signals background selection",
     "genetics": "qc structure association mixed loci polygenic priors",
     "stages": "qc pca screen prior signals fit report predict simulate traits run",
 }

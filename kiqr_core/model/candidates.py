@@ -12,6 +12,7 @@ from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.model.screening import screen
 from kiqr_core.numerics.residuals import orthonormal, without
+from kiqr_core.quantile.background.learning import Background
 from kiqr_core.quantile.inference.unpenalised import rank_scores
 from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.selection.data import Data, Fold, Settings, split_rows
@@ -37,13 +38,16 @@ def rescreen(cohort: ScreenedCohort, tau: float, threads: int) -> Ints:
     return strongest(tests.log10p, cohort.top)
 
 
-def screened_folds(cohort: ScreenedCohort, n_folds: int, seed: int, threads: int) -> list[Fold]:
+def screened_folds(
+    cohort: ScreenedCohort, n_folds: int, seed: int, threads: int, by_family: bool = True
+) -> list[Fold]:
     """Each fold's top variants without its held-out people, whose trait the screen would leak.
 
     One pass serves all the folds, as each one's response is 0 for those people.
     """
     y, covariates = cohort.design.y, cohort.design.covariates
-    splits = split_rows(len(y), n_folds, seed, cohort.mixed.families if cohort.mixed else None)
+    families = cohort.mixed.families if cohort.mixed and by_family else None
+    splits = split_rows(len(y), n_folds, seed, families)
     if cohort.top >= cohort.n_tested:
         return [Fold(train, cohort.candidates) for train in splits]
     responses = np.zeros((len(y), n_folds))
@@ -75,17 +79,19 @@ def gather(
     cohort: ScreenedCohort,
     parts: Sequence[Fold],
     prior: Prior | None,
-    signals: Ints,
+    background: Background | None,
     settings: Settings,
 ) -> Candidates:
     """One copy of the variants of all the `parts`: everybody, then each fold.
 
-    The prior's variants are candidates in every part, and the signals in the first.
+    The prior's variants are candidates in every part, and those that stand out from the
+    background in the first.
     """
     design, skip = cohort.design, cohort.design.covariates.shape[1]
-    known = prior.members if prior else signals[:0]
+    standing = background.selected if background else np.zeros(0, np.intp)
+    known = prior.members if prior else standing[:0]
     offered = [np.union1d(known if p.candidates is None else p.candidates, known) for p in parts]
-    offered[0] = np.union1d(offered[0], signals)
+    offered[0] = np.union1d(offered[0], standing)
     variants = np.unique(np.concatenate(offered))
     require_memory(
         memory_for_columns(len(design.y), len(variants), len(parts), settings),
@@ -100,7 +106,8 @@ def gather(
         design.y,
         prior and prior.renumbered(variants, skip),
         max(cohort.n_tested - len(offered[0]), 0),
-        skip + np.searchsorted(variants, signals),
+        background,
+        skip + np.searchsorted(variants, standing),
         columns[0],
         design_effects=cohort.design_effects,
     )

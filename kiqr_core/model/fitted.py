@@ -55,6 +55,11 @@ class Weights:
         return cls(np.array(table["index"], np.int64), variants, *numbers)
 
     @property
+    def mean(self) -> float:
+        """Of the weighted sum of copies, in the cohort."""
+        return float(2 * self.a1_freq @ self.beta)
+
+    @property
     def variances(self) -> Floats:
         """What each SNP would add to the score's variance, were there no LD."""
         return 2 * self.a1_freq * (1 - self.a1_freq) * self.beta**2
@@ -106,7 +111,7 @@ class Model:
     """On the scale of `transform`, with g copies of A1 whose frequency was f:
 
     quantile = intercept + covariates · covariate_beta + Σ snps.beta·g
-               + Σ background.beta·(g − 2f) + Σ ancestry.beta·(g − 2f)
+               + Σ background.beta·g + Σ ancestry.beta·(g − 2f)
 
     `ancestry` is the PCs' term: their loadings times their coefficients, summed for each SNP.
     """

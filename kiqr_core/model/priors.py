@@ -9,7 +9,7 @@ import numpy as np
 
 from kiqr_core.arrays import Floats
 from kiqr_core.errors import InputError
-from kiqr_core.genetics.priors.leads import merged_leads
+from kiqr_core.genetics.priors.leads import completed_leads, merged_leads
 from kiqr_core.genetics.priors.study import Study, pooled_hits
 from kiqr_core.genotypes.scores import weighted_sum
 from kiqr_core.genotypes.view import Genotypes
@@ -18,7 +18,7 @@ from kiqr_core.quantile.prior import Kind, Leads, Prior
 
 logger = logging.getLogger(__name__)
 
-PriorAs = Literal["auto", "set", "effects"]
+PriorAs = Literal["auto", "set", "effects", "polygenic"]
 
 # A polygenic score may have a million SNPs. All count in the score; this many become candidates.
 MAX_SCORE_CANDIDATES = 4000
@@ -43,7 +43,7 @@ def prior_for(cohort: ScreenedCohort, studies: Sequence[Study], threads: int) ->
     genotypes = cohort.genotypes
     prior = merged(genotypes, studies)
     if prior.score is not None:
-        return replace(prior, score=_filled(prior.score))
+        return replace(prior, score=filled_predictions(prior.score))
     if prior.kind == "set":
         return prior.strongest_first()
     if len(prior.members) > MAX_SCORE_CANDIDATES:
@@ -55,14 +55,13 @@ def prior_for(cohort: ScreenedCohort, studies: Sequence[Study], threads: int) ->
     return replace(prior, score=score).strongest_first(MAX_SCORE_CANDIDATES)
 
 
-def for_step_one(
-    cohort: ScreenedCohort, prior: Prior, leads: Leads, form: PriorAs, threads: int
-) -> Prior:
+def for_step_one(cohort: ScreenedCohort, prior: Prior, form: PriorAs, threads: int) -> Prior:
     """A set becomes the effects of its leads where those are known, unless `form` is set."""
     if form == "set" and prior.kind == "effects":
         return Prior.of_set(prior.members)
     if form == "set" or prior.kind != "set":
         return prior
+    leads = completed_leads(cohort.genotypes, prior.leads or Leads.none(), threads)
     if not leads.effects.any():
         if form == "effects":
             raise InputError(
@@ -70,12 +69,11 @@ def for_step_one(
                 "has none. Leave it out, or give `kiqr prior` a file with alleles and effects."
             )
         return prior
-    logger.info("Step 1 uses the published effects of %d lead SNPs.", len(leads.members))
     score = weighted_sum(cohort.genotypes.select(leads.members), leads.effects, threads)
     return Prior.of_effects(leads.members, leads.effects, score).strongest_first()
 
 
-def _filled(predictions: Floats) -> Floats:
+def filled_predictions(predictions: Floats) -> Floats:
     missing = np.isnan(predictions)
     if missing.mean() > 0.5:
         raise InputError(

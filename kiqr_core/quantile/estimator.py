@@ -12,10 +12,22 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
+from kiqr_core.numerics.residuals import with_intercept
 from kiqr_core.quantile import arguments, validation
+from kiqr_core.quantile.background.effects import Setting
+from kiqr_core.quantile.background.predictors import Matrix, Published
+from kiqr_core.quantile.background.relationship import relationship_of
 from kiqr_core.quantile.loss import GAMMAS, check_losses
-from kiqr_core.quantile.procedure import Findings, Method, assess, check_estimable, choose_model
+from kiqr_core.quantile.procedure import (
+    Findings,
+    Method,
+    assess,
+    check_estimable,
+    choose_model,
+    settings_for,
+)
 from kiqr_core.quantile.selection.data import Criterion, Data, Fold, Penalty, Settings, split_rows
+from kiqr_core.quantile.selection.skill import Skill
 from kiqr_core.quantile.signals.matrix import signals_of_matrix
 from kiqr_core.quantile.signals.search import Signals
 from kiqr_core.quantile.solver.columns import Columns
@@ -39,7 +51,11 @@ class KIQR:
     is what `auto` means unless X was screened. `gamma` is the width of the loss's smoothing. With
     `criterion="qbic", gamma=0.01` the procedure is the paper's.
 
-    After `fit`, these have one entry per column of X: `coef_`; `signals_`, at the false discovery
+    `coef_` holds the few columns that stand out. Prior effects, and many small effects where they
+    help to predict, are in `background_coef_`, which `predict` adds to it. `background="none"`
+    leaves it at zero, and selects more columns instead.
+
+    After `fit`, these have one entry per column of X: those two; `signals_`, at the false discovery
     rate `fdr`; `supported_`, the selected columns that stand for those; and, NaN unless selected,
     `refit_coef_`, `se_`, `p_cond_` and `p_support_`.
     There are also `intercept_`, `covariate_coef_`, `zeta_`, `lambda_`, `gamma_`, the grid
@@ -58,6 +74,7 @@ class KIQR:
     threads: int | None = None
     gamma: Literal["auto"] | float = "auto"
     penalty: Penalty = "auto"
+    background: Literal["auto", "none"] = "auto"
 
     def fit(
         self,
@@ -89,13 +106,21 @@ class KIQR:
         settings = self._settings(len(y), screened=n_tested > X.shape[1])
         check_estimable(y, settings.tau, skip)
 
+        prior = None if self.method == "trad-qr" else prior
         data = Data(Columns(design), skip, y, prior, n_tested - X.shape[1])
         signals, support_of = self._signals(data)
-        data = replace(data, signals=skip + signals.columns)
-        model = choose_model(data, settings, self.method, self._folds(data, settings))
+        folds = self._folds(data, settings)
+        if settings.procedure == "predictive":
+            data = self._with_background(data, folds, settings)
+        model = choose_model(data, settings, self.method, folds)
         findings = assess(data, model, settings)
         self.signals_ = np.isin(np.arange(X.shape[1]), signals.columns)
         self._keep(findings, support_of(findings.selected - skip), skip, means, names)
+        self.background_coef_ = np.zeros(X.shape[1])
+        if data.background and model.slopes is not None:
+            self.background_coef_ = data.background.rest(model.slopes)
+        self.intercept_ -= float(means @ self.background_coef_)
+        self.skill_ = asdict(model.held_out.skill(y, settings.tau) if model.held_out else Skill())
         self._covariate_names = covariate_names
         return self
 
@@ -122,7 +147,8 @@ class KIQR:
                 f"but the fit had {len(self.covariate_coef_)}."
             )
         filled = np.where(np.isnan(X), self._means, X)
-        return self.intercept_ + filled @ self.coef_ + covariates @ self.covariate_coef_
+        genetic = filled @ (self.coef_ + self.background_coef_)
+        return self.intercept_ + genetic + covariates @ self.covariate_coef_
 
     def score(self, X: Any, y: Any, covariates: Any = None) -> float:
         """Minus the mean check loss, so that higher is better."""
@@ -154,6 +180,7 @@ class KIQR:
             ("criterion", ("auto", *get_args(Criterion))),
             ("method", get_args(Method)),
             ("penalty", get_args(Penalty)),
+            ("background", ("auto", "none")),
         ):
             if getattr(self, name) not in choices:
                 listed = ", ".join(choices)
@@ -167,7 +194,7 @@ class KIQR:
         if criterion == "auto":
             can_hold_out = not screened and n_rows >= 2 * validation.count(self.folds, "folds", 2)
             criterion = "cv" if can_hold_out else "qbic"
-        return Settings(
+        settings = Settings(
             validation.fraction(self.tau, "tau"),
             criterion,
             None if self.zeta is None else validation.fraction(self.zeta, "zeta", closed=True),
@@ -178,10 +205,12 @@ class KIQR:
             else validation.count(self.threads, "threads", 1),
             None if self.gamma == "auto" else validation.within(self.gamma, "gamma", *GAMMAS),
             self.penalty,
+            self.background == "auto",
         )
+        return settings_for(self.method, settings)
 
     def _folds(self, data: Data, settings: Settings) -> list[Fold]:
-        if not settings.cross_validates or self.method == "gwas-qr":
+        if not settings.cross_validates:
             return []
         if data.n_screened_out:
             logger.warning(
@@ -192,6 +221,24 @@ class KIQR:
         return list(
             map(Fold, split_rows(len(data.y), validation.count(self.folds, "folds", 2), self.seed))
         )
+
+    def _with_background(self, data: Data, folds: list[Fold], settings: Settings) -> Data:
+        """It is learned from standardised columns, so that their units do not matter."""
+        skip, candidates = data.n_covariates, np.arange(data.n_covariates, len(data.columns))
+        matrix, prior = Matrix(data.columns.take(candidates)), data.prior
+        if prior:
+            effects = prior.effects * data.columns.scale[prior.members]
+            prior = replace(prior.renumbered(candidates), effects=effects)
+        known, scores = prior.members if prior else candidates[:0], Published.of(prior)
+        basis = with_intercept(data.covariates).T
+        relationship = relationship_of(matrix, np.arange(data.n_candidates), basis)
+        setting = Setting(
+            matrix, relationship, basis, known, self.seed, settings.threads, data.n_screened_out
+        )
+        rows = [fold.train for fold in folds]
+        background = settings.learn_background(setting, data.adjusted_y, rows, scores)
+        background = background.per_unit(data.columns.scale[skip:])
+        return replace(data, background=background, standing=skip + background.selected)
 
     def _signals(self, data: Data) -> tuple[Signals, Callable[[Ints], Support]]:
         """The signals, and the support that they give to a selection; both by the columns of X."""
@@ -221,7 +268,7 @@ class KIQR:
         self.intercept_ = model.intercept
         self.covariate_coef_, self.coef_ = model.coef[:skip], model.coef[skip:]
         self.zeta_, self.lambda_, self.tuning_ = model.zeta, model.lam, model.grid
-        self.gamma_, self.skill_ = model.gamma, asdict(model.skill)
+        self.gamma_ = model.gamma
         self.refit_coef_, self.se_ = per_column(findings.refit_coef), per_column(findings.se)
         self.p_cond_, self.p_support_ = per_column(findings.p_cond), per_column(10**-support.log10p)
         self.supported_ = per_column(support.supported, False)

@@ -47,17 +47,21 @@ class Findings:
     p_cond: Floats
 
 
+def settings_for(method: Method, settings: Settings) -> Settings:
+    """Two of the paper's baselines are KIQR at an end of ζ; GWAS-QR tunes nothing."""
+    if method == "gwas-qr":
+        return replace(settings, criterion="qbic")
+    return replace(settings, zeta={"trad-qr": 0.0, "prior-qr": 1.0}.get(method, settings.zeta))
+
+
 def choose_model(
     data: Data, settings: Settings, method: Method, folds: Sequence[Fold] = ()
 ) -> Selection:
+    """`settings` are those for the method."""
     if method == "gwas-qr":
         return _marginal_selection(data, settings.tau)
-    if method == "trad-qr":
-        data = replace(data, prior=None)
-    if method == "prior-qr":
-        if data.prior is None:
-            raise InputError("The method prior-qr needs a prior.")
-        settings = replace(settings, zeta=1.0)
+    if method == "prior-qr" and data.prior is None:
+        raise InputError("The method prior-qr needs a prior.")
     return select(data, settings, folds)
 
 

@@ -70,7 +70,7 @@ class Predictor:
         if model.ancestry and pcs:
             ancestry = pcs.total * _ancestry_gain(model.ancestry, pcs.found)
             places = places if len(places) else pcs.places
-        centre = model.intercept + 2 * model.snps.a1_freq @ model.snps.beta
+        centre = model.intercept + sum(part.mean for part in genetic.values() if part)
         quantile = centre + covariates @ model.covariate_beta + index + ancestry
         return Prediction(quantile, index, ancestry, counts, places, absent)
 

@@ -1,5 +1,6 @@
 """What a selection is given: the data, the folds and the settings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -8,6 +9,9 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
+from kiqr_core.quantile.background.effects import Setting
+from kiqr_core.quantile.background.learning import Background, Density, learn_background
+from kiqr_core.quantile.background.predictors import Published
 from kiqr_core.quantile.inference.unpenalised import DesignEffects, median_residuals
 from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.solver.columns import Columns
@@ -15,6 +19,8 @@ from kiqr_core.quantile.solver.columns import Columns
 Criterion = Literal["cv", "cv-1se", "qbic", "hbic"]
 Penalty = Literal["auto", "scad"]
 Procedure = Literal["paper", "predictive"]
+
+_UNREACHABLE = 0.5  # no gradient exceeds √(τ(1 − τ)), so such a λ selects nothing at any τ
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,8 @@ class Data:
     y: Floats
     prior: Prior | None = None
     n_screened_out: int = 0  # columns that a screen on the same y has already discarded
-    signals: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
+    background: Background | None = None  # of the predictive procedure
+    standing: Ints = field(default_factory=lambda: np.zeros(0, np.intp))  # its selected columns
     candidates: Ints | None = None  # given if other columns are there only for some fold
     in_batches: bool = False  # those screened out are candidates too, and wait for their turn
     design_effects: DesignEffects | None = None  # if the rows depend on one another
@@ -68,6 +75,7 @@ class Settings:
     threads: int = 1
     gamma: float | None = None  # None chooses it from the data
     penalty: Penalty = "auto"
+    background: bool = True  # False leaves a model of selected columns only
 
     @property
     def cross_validates(self) -> bool:
@@ -75,13 +83,25 @@ class Settings:
 
     @property
     def procedure(self) -> Procedure:
-        """Any of the paper's own choices asks for its procedure: a criterion, or SCAD alone.
-
-        So does a fixed λ that no gradient can reach, which must select nothing.
-        """
-        beyond_reach = self.lam is not None and self.lam**2 > self.tau * (1 - self.tau)
-        predicts = self.cross_validates and self.penalty == "auto" and not beyond_reach
+        """Any of the paper's own choices asks for its procedure: a criterion, SCAD, or ζ = 1."""
+        predicts = self.cross_validates and self.penalty == "auto" and self.zeta != 1
         return "predictive" if predicts else "paper"
+
+    def learn_background(
+        self,
+        setting: Setting,
+        y: Floats,
+        folds: Sequence[Ints],
+        scores: Sequence[Published],
+        related: bool = False,
+    ) -> Background:
+        """It does not depend on τ. Among `related` people a polygenic term needs no proof."""
+        density: Density = "never" if not self.background else "always" if related else "if-useful"
+        learned = learn_background(
+            setting, y, folds, scores, density=density, calibrate=self.calibrate, zeta=self.zeta
+        )
+        beyond_reach = self.lam is not None and self.lam >= _UNREACHABLE
+        return learned.unselected() if beyond_reach else learned
 
 
 def split_rows(n_rows: int, n_folds: int, seed: int, groups: Ints | None = None) -> list[Ints]:

@@ -13,25 +13,17 @@ from kiqr_core.quantile.selection.data import Data, Fold, Procedure, Settings
 from kiqr_core.quantile.selection.paper import plan_paper
 from kiqr_core.quantile.selection.plan import Plan
 from kiqr_core.quantile.selection.predictive import plan_predictive
+from kiqr_core.quantile.selection.skill import HeldOut, stitched
 from kiqr_core.quantile.selection.tuning import GridPoint, Scorer, warn_of_failures
 from kiqr_core.quantile.selection.walk import walk
 from kiqr_core.quantile.selection.working import Scale, with_floors, working_problems
-from kiqr_core.quantile.solver.path import Fit, Problem, losses_of
+from kiqr_core.quantile.solver.path import Fit, Problem
 from kiqr_core.quantile.solver.solvers import Loss
 
 logger = logging.getLogger(__name__)
 
 GRID_COLUMNS = ("ZETA", "LAMBDA", "N_SELECTED", "LOSS", "SCORE", "CONVERGED", "CHOSEN", "PENALTY")
 _PROCEDURES = {"paper": plan_paper, "predictive": plan_predictive}
-
-
-@dataclass(frozen=True)
-class Skill:
-    """The share of a constant's check loss that each removes in held-out rows."""
-
-    model: float | None = None
-    published_score: float | None = None
-    covariates: float | None = None
 
 
 @dataclass(frozen=True)
@@ -49,7 +41,8 @@ class Selection:
     grid: dict[str, np.ndarray]
     gamma: float | None = None
     penalty: str | None = None
-    skill: Skill = Skill()
+    held_out: HeldOut | None = None
+    slopes: Floats | None = None  # of the background's terms
     pulls: Floats | None = None
     procedure: Procedure = "paper"
 
@@ -57,13 +50,14 @@ class Selection:
 def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Selection:
     """Run KIQR. Folds are given exactly when the criterion is cross-validation."""
     scale, n_rows = Scale.of(data), len(data.y)
-    problems, signals = working_problems(data, folds, scale, settings)
+    problems = working_problems(data, folds, scale, settings)
     fold_sizes = np.array([n_rows - len(fold.train) for fold in folds], np.intp)
     n_candidates = data.n_tested if data.in_batches else data.n_candidates
     scorer = Scorer(settings.criterion, n_rows, data.n_covariates, n_candidates, fold_sizes)
     _warn_of_unusable(data, problems[0])
     make_plan = _PROCEDURES[settings.procedure]
-    plan = make_plan(replace(data, signals=signals), problems, scorer, scale, settings)
+    plan = make_plan(data, problems, scorer, scale, settings)
+    scorer = replace(scorer, toll=plan.toll, n_free=len(data.standing))
     at_once = min(settings.threads, len(plan.problems))
 
     def along(zeta: float) -> list[GridPoint]:
@@ -76,9 +70,10 @@ def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Select
     warn_of_failures(points, "grid")
     best = scorer.choose(points)
     selection = _selection(data, scale, points, best, problems[0].loss.gamma)
-    selection = replace(selection, procedure=settings.procedure)
+    selection = replace(selection, procedure=settings.procedure, slopes=plan.slopes)
     if folds:
-        selection = replace(selection, skill=_skill(plan, problems, scorer.honest_loss(points)))
+        held_out = _held_out(data, scale, plan, problems, scorer.honest_fits(points))
+        selection = replace(selection, held_out=held_out)
     if best.fit.zeta == 1:
         return selection
     losses = [problem.loss for problem in plan.problems[best.fit.zeta]]
@@ -104,17 +99,28 @@ def _optimism(losses: Sequence[Loss], fitted: Sequence[Floats]) -> float:
     return quantile_of(np.concatenate(held_out), losses[0].tau)
 
 
-def _skill(plan: Plan, problems: Sequence[Problem], model_loss: float) -> Skill:
-    losses = [problem.loss for problem in problems]
+def _held_out(
+    data: Data, scale: Scale, plan: Plan, problems: Sequence[Problem], fits: Sequence[Fit]
+) -> HeldOut:
+    losses = [problem.loss for problem in problems[1:]]
 
-    def held_out(predictions: Sequence[Floats]) -> float:
-        return sum(losses_of(*pair)[1] for pair in zip(losses, predictions, strict=True))
+    def in_units(by_fold: Sequence[Floats | float]) -> Floats:
+        rows = [loss.rows for loss in losses]
+        return stitched(by_fold, rows, len(data.y)) / scale.gain + scale.centre
 
-    constant = held_out([np.array(quantile_of(loss.y[loss.rows], loss.tau)) for loss in losses])
-    return Skill(
-        model=float(1 - model_loss / constant),
-        published_score=1 - held_out(plan.by_score) / constant if plan.by_score else None,
-        covariates=1 - held_out(plan.by_covariates) / constant,
+    models, indexes = [], []
+    for loss, posed, fit in zip(
+        losses, next(iter(plan.problems.values()), problems)[1:], fits, strict=True
+    ):
+        background, own = loss.y - posed.loss.y, fit.active >= data.n_covariates
+        models.append(background + _fitted(loss, fit))
+        indexes.append(background + data.columns.combine(fit.active[own], fit.values[own]))
+    return HeldOut(
+        in_units(models),
+        in_units(plan.by_score[1:]) if plan.by_score else None,
+        in_units(plan.by_covariates[1:]),
+        in_units([quantile_of(loss.y[loss.rows], loss.tau) for loss in losses]),
+        in_units(indexes) - scale.centre,
     )
 
 
@@ -131,7 +137,7 @@ def _warn_of_unusable(data: Data, problem: Problem) -> None:
 def _selection(
     data: Data, scale: Scale, points: Sequence[GridPoint], best: GridPoint, gamma: float
 ) -> Selection:
-    fit = best.fit
+    fit, points = best.fit, sorted(points, key=lambda point: point.fit.zeta)
     intercept, coef = data.columns.unscale(fit.intercept, fit.active, fit.values)
     scores = np.array([point.score for point in points])
     table = (

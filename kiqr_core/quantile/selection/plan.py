@@ -9,11 +9,11 @@ from kiqr_core.errors import InputError
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.selection.data import Data, Settings
-from kiqr_core.quantile.selection.prior_step import Line, as_fit, calibrated, fit_line
-from kiqr_core.quantile.selection.tuning import GridPoint, Scorer
+from kiqr_core.quantile.selection.prior_step import fit_line
+from kiqr_core.quantile.selection.tuning import GridPoint
 from kiqr_core.quantile.selection.walk import Gait
-from kiqr_core.quantile.selection.working import Scale
 from kiqr_core.quantile.solver.path import Problem
+from kiqr_core.quantile.solver.solvers import Loss
 
 
 @dataclass
@@ -21,9 +21,11 @@ class Plan:
     """Each list of problems or predictions has that of all the rows, then each fold's."""
 
     gait: Gait
+    toll: float = 0.0  # what an added column must gain, as a multiple of one person's loss
     problems: dict[float, list[Problem]] = field(default_factory=dict)  # by ζ
     prior_points: list[GridPoint] = field(default_factory=list)  # ζ = 1, if it is on the grid
     borrowed: Ints | None = None  # columns that a ζ above 0 brings in, whatever λ is
+    slopes: Floats | None = None  # of the background's terms
     by_covariates: list[Floats] = field(default_factory=list)
     by_score: list[Floats] = field(default_factory=list)
 
@@ -34,27 +36,9 @@ class Plan:
             pairs = zip(problems, targets, strict=True) if zeta else ()
             self.problems[zeta] = [p.with_prior(target, zeta) for p, target in pairs] or [*problems]
 
-    def fit_baselines(
-        self,
-        data: Data,
-        problems: Sequence[Problem],
-        scorer: Scorer,
-        scale: Scale,
-        settings: Settings,
-    ) -> tuple[list[Line], GridPoint | None]:
-        """Fit the covariates alone, then with the prior's score. The point is that of ζ = 1."""
-        losses, covariates = [problem.loss for problem in problems], data.covariates
-        if settings.cross_validates:
-            lines = ordered_map(partial(fit_line, covariates), losses, settings.threads)
-            self.by_covariates = [line.fitted for line in lines]
-        if data.prior is None or data.prior.score is None:
-            return [], None
-        calibrate = partial(calibrated, data, scale=scale, settings=settings)
-        scored = list(ordered_map(calibrate, losses, settings.threads))
-        self.by_score = [line.fitted for line in scored]
-        if not data.prior.has_coefficients:
-            return scored, None
-        return scored, scorer.point([as_fit(data, *p) for p in zip(losses, scored, strict=True)])
+    def fit_covariates(self, data: Data, losses: Sequence[Loss], threads: int) -> None:
+        lines = ordered_map(partial(fit_line, data.covariates), losses, threads)
+        self.by_covariates = [line.fitted for line in lines]
 
 
 def zetas_for(

@@ -1,78 +1,89 @@
-"""The predictive procedure: the penalty draws effects towards anchors, and folds tune it."""
+"""The predictive procedure: KIQR fits what the background leaves at τ, and folds tune it.
 
-import logging
+The columns that stand out from the background are the anchors, towards which the penalty draws. The
+background is the prior's prediction too, so a high ζ holds the model to it.
+"""
+
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from kiqr_core.arrays import Floats
 from kiqr_core.parallel import ordered_map
-from kiqr_core.quantile.selection.anchors import Anchored, anchor, fold_signals, responses
+from kiqr_core.quantile.background.learning import Background
+from kiqr_core.quantile.loss import quantile_of
 from kiqr_core.quantile.selection.data import Data, Settings
+from kiqr_core.quantile.selection.placing import Placed, place
 from kiqr_core.quantile.selection.plan import Plan, zetas_for
-from kiqr_core.quantile.selection.prior_step import Line, fit_prior_set, prior_coef
+from kiqr_core.quantile.selection.prior_step import fit_line
 from kiqr_core.quantile.selection.tuning import Scorer
 from kiqr_core.quantile.selection.walk import Gait
 from kiqr_core.quantile.selection.working import Scale
 from kiqr_core.quantile.solver.path import Problem
-from kiqr_core.quantile.solver.solvers import Loss
 
-logger = logging.getLogger(__name__)
-
-ZETAS = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9)  # cross-validation cannot tell closer ones apart
-GAIT = Gait(("lasso", "scad"), ratio=0.85, least_gain=0.02, from_prior=True)
-_MOST_FREE = 0.25  # of the number of rows
-_PREDICTIVE_Z = 2.58  # P = 0.01
+ZETAS = (0.9, 0.5, 0.1)  # cross-validation cannot tell closer ones apart; the first wins ties
+# Beside a background, a path has only large effects left to find. SCAD does not shrink those, and
+# each must gain twice what a column of noise costs, or chance would pick among near ties.
+_BESIDE_BACKGROUND = Gait(("scad",), ratio=0.85, from_prior=True), 2.0
+# Without one, it must carry the many small effects too; the toll only ends a path that is flat.
+_ALONE = Gait(("lasso", "scad"), ratio=0.85, from_prior=True), 0.02
 
 
 def plan_predictive(
     data: Data, problems: list[Problem], scorer: Scorer, scale: Scale, settings: Settings
 ) -> Plan:
-    prior, threads, covariates = data.prior, settings.threads, data.covariates
-    plan, zetas = Plan(GAIT, borrowed=prior and prior.members), zetas_for(prior, settings, ZETAS)
-    lines, point = plan.fit_baselines(data, problems, scorer, scale, settings)
-    score, targets = None if prior is None else prior.score, plan.by_score
-    tuned = score is not None and settings.zeta is None
-    if tuned and not _predicts(score, covariates, problems[0].loss, plan.by_covariates[0]):
-        logger.info("The prior's score does not predict this trait (P > 0.01), so ζ is 0.")
-        zetas = (0.0,)
-    if zetas:
-        folds = list(zip(problems, plan.by_covariates, strict=True))[1:]
-        signals = [data.signals, *ordered_map(lambda f: fold_signals(data, *f), folds, threads)]
-        anchored = anchor(problems, signals, plan.by_covariates, covariates, threads)
-        problems = [each.problem for each in anchored]
-        plan.pose([zeta for zeta in zetas if not zeta], problems, ())
-        if score is not None and max(zetas) > 0:
-            free = np.column_stack([covariates, score]) if settings.calibrate else None
-            anchored = anchor(problems, signals, plan.by_score, free, threads)
-            problems = [_borrowing(data, *pair) for pair in zip(anchored, lines, strict=True)]
-            targets = [each.fitted for each in anchored]
-    competes = settings.zeta is None and settings.lam is None and len(zetas) > 1
-    if prior is not None and score is None and zetas != (0.0,):
-        targets, point = fit_prior_set(data, problems, scorer, settings, GAIT)
-    else:
-        competes &= not len(data.signals)  # the published effects alone would leave them out
-    plan.pose([zeta for zeta in zetas if zeta], problems, targets)
-    if point is not None and (settings.zeta == 1 or competes):
-        plan.prior_points.append(point)
+    background, covariates, threads = data.background, data.covariates, settings.threads
+    assert background is not None
+    imitates, losses = bool(background.unheld.size), [problem.loss for problem in problems]
+    plan = Plan(*(_BESIDE_BACKGROUND if settings.background and not imitates else _ALONE))
+    plan.fit_covariates(data, losses, threads)
+    if background.by_scores.any():
+        lines = ordered_map(
+            lambda at: fit_line(np.c_[covariates, background.by_scores[:, at]], losses[at]),
+            range(len(losses)),
+            threads,
+        )
+        plan.by_score = [line.fitted for line in lines]
+
+    usable = np.flatnonzero(problems[0].penalty[: data.n_covariates] == 0)
+    placing = partial(place, data, background, usable, tau=settings.tau)
+    placed = list(ordered_map(placing, [loss.rows for loss in losses], threads))
+    plan.slopes = placed[0].slopes
+    effects = np.zeros((len(problems), len(data.standing)))
+    effects[0] = background.effects(plan.slopes)
+    posed = [_beyond(data, scale, *each) for each in zip(problems, placed, effects, strict=True)]
+    grid = (*ZETAS, 0.0) if imitates else ZETAS if background.uses_prior else (0.0,)
+    zetas = zetas_for(data.prior, settings, grid)
+    target = partial(_target, background, scale, settings)
+    targets = [target(*pair) for pair in zip(problems, posed, strict=True)] if max(zetas) else []
+    plan.pose(zetas, posed, targets)
+    plan.borrowed = data.prior.members if data.prior and imitates else None
     return plan
 
 
-def _predicts(score: Floats, covariates: Floats, loss: Loss, base: Floats) -> bool:
-    """Without this test, a useless score's ζ would be tuned as one more way to shrink."""
-    design = np.column_stack([np.ones(len(score)), covariates])
-    own = score - design @ np.linalg.lstsq(design, score, rcond=None)[0]
-    products = own @ responses(loss, base)
-    return bool(np.abs(products).max() > _PREDICTIVE_Z * np.linalg.norm(own))
+def _beyond(data: Data, scale: Scale, problem: Problem, placed: Placed, effects: Floats) -> Problem:
+    """The problem of what the background leaves, in which the covariates' effects are settled.
 
-
-def _borrowing(data: Data, anchored: Anchored, line: Line) -> Problem:
-    """The published effects join the anchors. ζ holds the strongest there, and no penalty does, so
-    that it weighs each of them against the estimate from these data.
+    Only everybody's fit needs the anchored columns: a fold's index holds its own.
     """
-    assert data.prior is not None
-    problem, slope = anchored.problem, line.coef[-1] + anchored.free_coef[-1:].sum()
-    usable = data.prior.members[problem.penalty[data.prior.members] == 1]
-    penalty = problem.penalty.copy()
-    penalty[usable[: int(_MOST_FREE * len(data.y))]] = 0
-    return replace(problem, penalty=penalty, anchor=problem.anchor + slope * prior_coef(data))
+    anchor, penalty = np.zeros(len(data.columns)), problem.penalty.copy()
+    anchor[data.standing] = scale.gain * effects * data.columns.scale[data.standing]
+    y = problem.loss.y - scale.gain * placed.index
+    y += data.columns.combine(data.standing, anchor[data.standing])
+    anchor[: data.n_covariates] = scale.gain * placed.covariate_coef
+    penalty[: data.n_covariates] = np.inf
+    return replace(problem, loss=replace(problem.loss, y=y), penalty=penalty, anchor=anchor)
+
+
+def _target(
+    background: Background, scale: Scale, settings: Settings, plain: Problem, posed: Problem
+) -> Floats:
+    """The prior's prediction. The selected columns must imitate a score that cannot be held."""
+    loss, anchored = posed.loss, np.flatnonzero(posed.anchor)
+    base = loss.columns.combine(anchored, posed.anchor[anchored])
+    if not background.unheld.size:
+        return base + quantile_of((loss.y - base)[loss.rows], loss.tau)
+    if settings.calibrate:
+        return fit_line(background.unheld, loss, base).fitted
+    return scale.apply(background.unheld.sum(axis=1)) - (plain.loss.y - loss.y)

@@ -48,6 +48,8 @@ class Scorer:
     n_covariates: int
     n_candidates: int
     fold_sizes: Ints
+    toll: float = 0.0  # on the held-out loss, for each column beyond the first `n_free`
+    n_free: int = 0
 
     def point(self, fits: Sequence[Fit]) -> GridPoint:
         size = int(np.count_nonzero(fits[0].active >= self.n_covariates))
@@ -56,24 +58,25 @@ class Scorer:
             return GridPoint(tuple(fits), size, score)
         return self._cross_validated(tuple(fits), size, slice(None))
 
-    def honest_loss(self, points: Sequence[GridPoint]) -> float:
-        """The summed held-out loss when each fold gets the point that the other folds choose.
+    def honest_fits(self, points: Sequence[GridPoint]) -> list[Fit]:
+        """Each fold's fit at the point that the other folds choose.
 
-        The chosen point's own is too low, as it was chosen for that (Tibshirani and Tibshirani,
-        2009).
+        The chosen point's own loss is too low, as it was chosen for that (Tibshirani and
+        Tibshirani, 2009).
         """
-        folds, total = np.arange(len(self.fold_sizes)), 0.0
+        folds, fits = np.arange(len(self.fold_sizes)), []
         for fold in folds:
             rescored = [self._cross_validated(p.fits, p.size, folds != fold) for p in points]
-            total += self.choose(rescored).held_out[fold]
-        return total
+            fits.append(self.choose(rescored).fits[1 + fold])
+        return fits
 
     def _cross_validated(self, fits: tuple[Fit, ...], size: int, used: Bools | slice) -> GridPoint:
         losses, sizes = np.array([fit.held_out for fit in fits[1:]])[used], self.fold_sizes[used]
         means = losses / sizes
         squares = float(np.sum((means - means.mean()) ** 2))
         error = sqrt(squares / max(len(means) - 1, 1) / len(means))
-        return GridPoint(fits, size, float(losses.sum() / sizes.sum()), error)
+        tolls = self.toll * max(size - self.n_free, 0) / self.n_rows
+        return GridPoint(fits, size, float(losses.sum() / sizes.sum()) * (1 + tolls), error)
 
     def _cost_per_coefficient(self) -> float:
         """What one coefficient adds to QBIC (Lee, Noh and Park, 2014) or HBIC (Peng and Wang,
@@ -85,7 +88,7 @@ class Scorer:
         return log_d * max(log(log_n), 1.0) / (2 * self.n_rows)
 
     def choose(self, points: Sequence[GridPoint]) -> GridPoint:
-        """The best converged point. Ties go to the earliest: least ζ, then greatest λ."""
+        """The best converged point. Ties go to the plan's first ζ, then to the greatest λ."""
         sound = [point for point in points if point.converged]
         if not sound:
             raise InputError(

@@ -28,7 +28,6 @@ class Gait:
 
     shapes: tuple[Shape, ...]
     ratio: float  # of each λ to the one before
-    least_gain: float = 0.0  # that a column must bring, in units of what one of noise costs
     from_prior: bool = False  # start where the data first add a column to the prior's prediction
 
 
@@ -53,9 +52,9 @@ def walk(
     exempt = whole.anchor != 0
     if borrowed is not None:
         exempt[borrowed] = True
-    shapes, least_gain = gait.shapes, gait.least_gain / scorer.n_rows
+    shapes = gait.shapes
     trails = {
-        shape: _Trail(whole.penalty == 1, exempt, size_limit(scorer.n_rows, shape), least_gain)
+        shape: _Trail(whole.penalty == 1, exempt, size_limit(scorer.n_rows, shape))
         for shape in shapes
     }
     lambdas: Iterable[float] = _lambdas(paths[0], gait)
@@ -110,7 +109,6 @@ class _Trail:
     penalised: Bools
     exempt: Bools
     limit: int
-    least_gain: float
     points: list[GridPoint] = field(default_factory=list)
     ended: bool = False
 
@@ -129,7 +127,7 @@ class _Trail:
         self.points.append(point)
         best = self._own_size(self._best)
         added = self._own_size(point) - best
-        if point.score < self._best.score * (1 - self.least_gain * max(added, 0)) - TIE:
+        if point.score < self._best.score - TIE:
             self._best = point
         else:
             self.ended = exhausted or added > max(PATIENCE, best // 2)

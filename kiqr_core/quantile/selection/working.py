@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from kiqr_core.arrays import Floats, Ints
+from kiqr_core.arrays import Floats
 from kiqr_core.errors import InputError
 from kiqr_core.quantile.inference.unpenalised import redundant
 from kiqr_core.quantile.loss import WORKING_SD, automatic_gamma, robust_sd
@@ -39,8 +39,8 @@ class Scale:
 
 def working_problems(
     data: Data, folds: Sequence[Fold], scale: Scale, settings: Settings
-) -> tuple[list[Problem], Ints]:
-    """The problem of all the rows, then each fold's; and the columns that stand for the signals.
+) -> list[Problem]:
+    """The problem of all the rows, then each fold's.
 
     Of identical columns only one may enter: a covariate first, then a prior column.
     """
@@ -63,8 +63,7 @@ def working_problems(
         own[allowed] = penalty[allowed]
         return Problem(Loss(columns, y, tau, gamma, fold.train), own, floors, anchor)
 
-    whole, signals = Fold(np.arange(len(y)), data.candidates), np.unique(original[data.signals])
-    return [problem(fold) for fold in (whole, *folds)], signals[penalty[signals] == 1]
+    return [problem(fold) for fold in (Fold(np.arange(len(y)), data.candidates), *folds)]
 
 
 def noise_floor(n_rows: int, n_tested: int, tau: float) -> float:

@@ -42,11 +42,19 @@ class FitOptions(SignalsOptions):
         low=1e-6,
         high=50,
     )
-    prior_as: Literal["auto", "set", "effects"] = option(
-        "auto", "Step 1 uses the published effects where known, or the paper's set of SNPs."
+    prior_as: Literal["auto", "set", "effects", "polygenic"] = option(
+        "auto",
+        "A study enters as the paper's set of SNPs, its leads' effects, or its whole file's score; "
+        "auto lets the cohort mix the last two.",
+    )
+    background: Literal["auto", "none"] = option(
+        "auto", "Hold the published scores and a polygenic term; none leaves selected SNPs only."
+    )
+    transform: Literal["none", "log", "rank"] = option(
+        "none", "Fit the trait on this scale, and predict in its own units."
     )
     penalty: Literal["auto", "scad"] = option(
-        "auto", "With cv, auto holds the signals and tries the lasso too; scad is the paper's."
+        "auto", "With cv, auto tunes for prediction; scad is the paper's procedure."
     )
     genome_wide: bool = option(False, "Every SNP that passed QC is a candidate.")
     shard: str | None = shard_of_traits()
@@ -86,7 +94,7 @@ class FitOptions(SignalsOptions):
             "--zeta above 0": self.zeta,
             "--method prior-qr": self.method == "prior-qr",
             "--no-calibration": self.no_calibration,
-            "--prior-as effects": self.prior_as == "effects",
+            f"--prior-as {self.prior_as}": self.prior_as in ("effects", "polygenic"),
         }
         return next((name for name, is_set in wanted.items() if is_set), None)
 

@@ -1,24 +1,23 @@
 """The fit: select SNPs jointly at each quantile, and weigh the evidence for each of them."""
 
 import logging
-from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from kiqr_core.errors import InputError
 from kiqr_core.formats.text.tsv import PValues, write_tsv
-from kiqr_core.genetics.priors.leads import completed_leads
-from kiqr_core.model.candidates import screened_folds
 from kiqr_core.model.fitted import MODEL, write_model
-from kiqr_core.model.fitting import fit_quantile, portable_model
-from kiqr_core.model.priors import for_step_one, prior_for
+from kiqr_core.model.fitting.portable import portable_model
+from kiqr_core.model.fitting.preparing import Prepared, prepare
+from kiqr_core.model.fitting.quantile import fit_quantile
 from kiqr_core.model.signals import GenomeSignals, effects_at, support_of
-from kiqr_core.quantile.prior import Leads, Prior
-from kiqr_core.quantile.procedure import check_estimable
-from kiqr_core.quantile.selection.data import Fold, Settings
+from kiqr_core.quantile.procedure import check_estimable, settings_for
+from kiqr_core.quantile.selection.data import Settings
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory, fit_name
 from kiqr_core.stages.fit.options import FitOptions
-from kiqr_core.stages.fit.tables import write_score, write_snps
+from kiqr_core.stages.fit.score import write_score
+from kiqr_core.stages.fit.skill import record_skill, record_studies, summarise
+from kiqr_core.stages.fit.tables import write_snps
 from kiqr_core.stages.pca.stage import load_loadings
 from kiqr_core.stages.prior.stage import load_prior
 from kiqr_core.stages.screen.analysis import Analysis, load_analysis
@@ -28,23 +27,13 @@ from kiqr_core.stages.signals.stage import find_prior, record_signals, signals_f
 logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class _Shared:
-    """What is the same at every quantile. `step_one` is the prior in the form that is fitted."""
-
-    prior: Prior | None
-    step_one: Prior | None
-    signals: GenomeSignals
-    folds: list[Fold]
-
-
 def run(options: FitOptions) -> None:
     directory = RunDirectory(options.out)
     analysis = load_analysis(directory)
     prior = find_prior(directory, analysis) if options.uses_prior else None
     _check_prior(directory, prior, options)
     signals = signals_for_fit(directory, analysis, options.of_signals)
-    shared = None
+    prepared = None
     for tau in dict.fromkeys(options.tau):
         with directory.writing(fit_name(tau), options.replace(tau=(tau,))) as stage:
             stage.use(analysis.screen)
@@ -55,9 +44,10 @@ def run(options: FitOptions) -> None:
                 logger.info("There is no prior stage, so this is the no-prior model.")
             stage.details["prior_kind"] = prior.details["kind"] if prior else None
             check_estimable(analysis.design.y, tau, analysis.design.covariates.shape[1])
-            shared = shared or _prepare(analysis, prior, signals, options)
-            _fit(stage, analysis, shared, tau, options)
-            _summarise(stage)
+            settings = _settings(tau, options)
+            prepared = prepared or _prepare(analysis, prior, settings, options)
+            _fit(stage, analysis, prepared, signals, settings, options)
+            summarise(stage)
 
 
 def _check_prior(directory: RunDirectory, prior: Finished | None, options: FitOptions) -> None:
@@ -78,37 +68,33 @@ def _check_prior(directory: RunDirectory, prior: Finished | None, options: FitOp
 
 
 def _prepare(
-    analysis: Analysis, finished: Finished | None, signals: GenomeSignals, options: FitOptions
-) -> _Shared:
-    threads = options.threads
-    prior = (
-        prior_for(analysis, load_prior(finished, analysis.genotypes), threads) if finished else None
+    analysis: Analysis, prior: Finished | None, settings: Settings, options: FitOptions
+) -> Prepared:
+    return prepare(
+        analysis,
+        load_prior(prior, analysis.genotypes) if prior else (),
+        settings,
+        scale=options.transform,
+        form=options.prior_as,
+        n_folds=options.folds,
+        seed=options.seed,
     )
-    leads = completed_leads(analysis.genotypes, (prior and prior.leads) or Leads.none(), threads)
-    step_one = prior and for_step_one(analysis, prior, leads, options.prior_as, threads)
-    folds = []
-    if options.cross_validates:
-        folds = screened_folds(analysis, options.folds, options.seed, threads)
-    return _Shared(prior, step_one, signals, folds)
 
 
 def _fit(
-    stage: Draft, analysis: Analysis, shared: _Shared, tau: float, options: FitOptions
+    stage: Draft,
+    analysis: Analysis,
+    prepared: Prepared,
+    signals: GenomeSignals,
+    settings: Settings,
+    options: FitOptions,
 ) -> None:
-    prior, signals, genotypes = shared.prior, shared.signals, analysis.genotypes
-    fit = fit_quantile(
-        analysis,
-        shared.step_one,
-        signals.found.columns,
-        shared.folds,
-        _settings(tau, options),
-        method=options.method,
-        genome_wide=options.genome_wide,
-    )
+    prior, genotypes, tau = prepared.prior, analysis.genotypes, settings.tau
+    fit = fit_quantile(prepared, settings, method=options.method, genome_wide=options.genome_wide)
     selection = fit.findings.model
-    model = portable_model(analysis, fit, load_loadings(analysis.pca) if analysis.pca else None)
+    model = portable_model(prepared, fit, load_loadings(analysis.pca) if analysis.pca else None)
     write_model(stage.path / MODEL, model)
-    write_score(stage.path / "score.tsv", model.snps)
+    write_score(stage.path / "score.tsv", model, genotypes)
     write_tsv(stage.path / "tuning.tsv", selection.grid)
     support = support_of(
         genotypes, fit.variants, signals, prior.members if prior else np.zeros(0, int)
@@ -121,24 +107,35 @@ def _fit(
     stage.counts.update(
         people=genotypes.n_samples,
         candidates=fit.n_candidates,
-        prior=len(shared.step_one.members) if shared.step_one else 0,
+        prior=len(prepared.step_one.members) if prepared.step_one else 0,
         selected=len(fit.variants),
         supported=np.count_nonzero(support.supported),
         not_converged=np.count_nonzero(selection.grid["CONVERGED"] == 0),
     )
+    background = None
+    if model.background and prepared.background:
+        background = {
+            "snps": len(model.background.beta),
+            "heritability": round(prepared.background.heritability, 3),
+            "scores": int(np.count_nonzero(prepared.background.weights(np.ones(3)))),
+        }
     stage.details.update(
-        {"tau": tau, "zeta": model.zeta, "lambda": model.lam, "folds": len(shared.folds) or None},
+        {"tau": tau, "zeta": model.zeta, "lambda": model.lam, "folds": len(prepared.folds) or None},
         **{name: getattr(options, name) for name in ("criterion", "method", "genome_wide")},
         procedure=selection.procedure,
         gamma=selection.gamma,
         penalty=selection.penalty,
-        prior_as=shared.step_one and shared.step_one.kind,
-        skill=asdict(selection.skill),
+        prior_as=prepared.prior_as,
+        transform=options.transform,
+        background=background,
     )
+    record_skill(stage, prepared, selection, tau)
+    if prior:
+        record_studies(stage, prepared, selection, tau, options.seed)
 
 
 def _settings(tau: float, options: FitOptions) -> Settings:
-    return Settings(
+    settings = Settings(
         tau,
         options.criterion,
         options.zeta,
@@ -147,26 +144,6 @@ def _settings(tau: float, options: FitOptions) -> Settings:
         threads=options.threads,
         gamma=None if options.gamma == "auto" else options.gamma,
         penalty=options.penalty,
+        background=options.background == "auto",
     )
-
-
-def _summarise(stage: Draft) -> None:
-    counts, details = stage.counts, stage.details
-    logger.info(
-        "The model at τ = %g holds %d of %d candidates; %d of those stand for a signal.",
-        *(details["tau"], counts["selected"], counts["candidates"], counts["supported"]),
-    )
-    if details["lambda"] is not None:
-        logger.info(
-            "It has ζ = %g, λ = %.3g, γ = %.3g and the %s penalty.",
-            *(details[name] for name in ("zeta", "lambda", "gamma", "penalty")),
-        )
-    skill = details["skill"]
-    if skill["model"] is not None:
-        score = skill["published_score"]
-        logger.info(
-            "In held-out people it removes %.1f%% of a constant's check loss; %s.",
-            100 * skill["model"],
-            f"the covariates alone remove {skill['covariates']:.1%}"
-            + ("" if score is None else f", and with the published score {score:.1%}"),
-        )
+    return settings_for(options.method, settings)

@@ -1,20 +1,19 @@
 """The fit's tables of the SNPs that the model holds."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
 
-from kiqr_core.formats.text.tsv import PValues, write_tsv
+from kiqr_core.arrays import Floats
+from kiqr_core.formats.text.tsv import MISSING, PValues, write_tsv
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.model.fitted import Weights
-from kiqr_core.model.fitting import QuantileFit
+from kiqr_core.model.fitting.quantile import QuantileFit
+from kiqr_core.model.fitting.scores import Worth
 from kiqr_core.quantile.inference.unpenalised import Z_95
 from kiqr_core.quantile.prior import Prior
 from kiqr_core.quantile.support import Support
 from kiqr_core.stages.signals.files import variant_ids
-
-logger = logging.getLogger(__name__)
 
 
 def write_snps(
@@ -42,13 +41,7 @@ def write_snps(
     write_tsv(path, columns)
 
 
-def write_score(path: Path, snps: Weights) -> None:
-    """For `plink2 --score FILE 1 2 3 header`."""
-    ids = snps.variants.id.to_pylist()
-    if "." in ids or len(set(ids)) < len(ids):
-        logger.warning(
-            "score.tsv is matched by ID, and some of the model's SNPs have none or share one. Use "
-            "`kiqr predict`, or give the fileset IDs with `plink2 --set-all-var-ids` and start "
-            "again."
-        )
-    write_tsv(path, {"ID": snps.variants.id, "A1": snps.variants.a1, "BETA": snps.beta})
+def write_studies(path: Path, names: list[str], worth: Worth, skills: Floats) -> None:
+    columns = {"SOURCE": names, "WEIGHT": worth.weight, "SE": worth.se, "P": PValues(worth.log10p)}
+    forms = [form or MISSING for form in worth.form]
+    write_tsv(path, columns | {"SKILL": skills, "FORM": forms, "MODEL_WEIGHT": worth.in_model})

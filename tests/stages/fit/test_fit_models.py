@@ -60,7 +60,7 @@ def test_published_effects_are_used_unless_the_set_is_asked_for(out):
     assert (effects["prior_as"], as_set["prior_as"]) == ("effects", "set")
     assert effects["zeta"] >= 0.5
     assert effects["skill"]["published_score"] > effects["skill"]["covariates"] + 0.1
-    assert effects["skill"]["model"] > as_set["skill"]["model"]
+    assert effects["skill"]["model"] > effects["skill"]["published_score"] - 0.01
     assert as_set["skill"]["published_score"] is None
 
 

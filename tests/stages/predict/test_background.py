@@ -44,7 +44,7 @@ def predicted(folder, **options):
 
 def expected(dosages):
     centred = np.nan_to_num(dosages - 2 * FREQ[:, None])
-    return np.exp(1.5 + 0.4 * FREQ[SELECTED].sum() + BETA @ centred)
+    return np.exp(1.5 + 2 * FREQ @ BETA + BETA @ centred)
 
 
 def test_absent_snps_and_missing_calls_count_at_the_mean(model, tmp_path, caplog):

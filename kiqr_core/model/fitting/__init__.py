@@ -1,0 +1,1 @@
+"""From a screened cohort and its prior to a model that stands alone."""

@@ -1,0 +1,87 @@
+"""The background of a cohort's model, learned from its packed genotypes."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.genetics.mixed.markers import evenly, markers
+from kiqr_core.genotypes.products.centred import Centred
+from kiqr_core.genotypes.products.gram import centred_gram
+from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.model.cohort import ScreenedCohort
+from kiqr_core.numerics.residuals import with_intercept
+from kiqr_core.quantile.background.effects import Setting
+from kiqr_core.quantile.background.learning import Background
+from kiqr_core.quantile.background.predictors import Published
+from kiqr_core.quantile.background.relationship import Exact, Relationship, relationship_of
+from kiqr_core.quantile.prior import Prior
+from kiqr_core.quantile.selection.data import Settings
+
+# Of the polygenic term: a few times the number of independent stretches in a human genome.
+# Larger effects are sought among all SNPs.
+MOST_MARKERS = 200_000
+
+
+class _Snps:
+    """Genotypes as the background's predictors. A missing call counts as the SNP's mean."""
+
+    def __init__(self, genotypes: Genotypes, mean: Floats, sd: Floats, threads: int) -> None:
+        self._genotypes, self._mean, self.sd, self._threads = genotypes, mean, sd, threads
+
+    @cached_property
+    def _matrix(self) -> Centred:
+        return Centred(self._genotypes, self._threads)
+
+    def select(self, columns: Ints) -> "_Snps":
+        chosen = self._genotypes.select(columns)
+        return _Snps(chosen, self._mean[columns], self.sd[columns], self._threads)
+
+    def values(self, rows: slice) -> Floats:
+        values = self._genotypes.select(samples=rows).dosages()
+        values -= self._mean.astype(np.float32)[:, None]
+        values[np.isnan(values)] = 0
+        return values
+
+    def products(self, vectors: Floats) -> Floats:
+        return self._matrix.by_variant(vectors)
+
+    def combine(self, weights: Floats) -> Floats:
+        return self._matrix.by_person(weights)
+
+    def gram(self) -> Floats:
+        return centred_gram(self._genotypes)
+
+    def gram_product(self, vectors: Floats) -> Floats:
+        return self._matrix.gram_product(vectors, np.ones((len(self.sd), 1)))
+
+
+def background_of(
+    cohort: ScreenedCohort,
+    folds: Sequence[Ints],
+    prior: Prior | None,
+    scores: Sequence[Published],
+    settings: Settings,
+    seed: int,
+) -> tuple[Background, Floats]:
+    """The background, and each variant's frequency of A1, about which its weights are centred."""
+    genotypes, basis = cohort.genotypes, with_intercept(cohort.design.covariates).T
+    y = cohort.design.residuals
+    moments = Centred(genotypes, settings.threads).moments
+    sd = np.where(np.isnan(cohort.log10p), 0, np.sqrt(moments.squares.clip(0) / len(y)))
+    snps = _Snps(genotypes, moments.mean, sd, settings.threads)
+    known = prior.members if prior else np.zeros(0, np.intp)
+    setting = Setting(
+        snps, _relationship(cohort, snps, basis), basis, known, seed, settings.threads
+    )
+    background = settings.learn_background(setting, y, folds, scores, related=bool(cohort.mixed))
+    return background, moments.mean / 2
+
+
+def _relationship(cohort: ScreenedCohort, snps: _Snps, basis: Floats) -> Relationship:
+    """The screen's mixed model has the eigenpairs already, if it used the whole matrix."""
+    if (mixed := cohort.mixed) and mixed.scale is not None:
+        ready = Exact(mixed.markers, mixed.spectrum.vectors, mixed.spectrum.values, mixed.scale)
+        return relationship_of(snps, mixed.markers, basis, ready)
+    return relationship_of(snps, evenly(markers(cohort.genotypes, None), MOST_MARKERS), basis)

@@ -1,0 +1,1 @@
+"""The background: what many small effects and published scores predict, at every quantile."""

@@ -1,0 +1,84 @@
+"""A regression in which most effects are zero, and the others come in a few sizes.
+
+This is the prior of BayesR (Erbe et al., 2012). How common each size is, is learned from the data,
+for each group of columns by itself. The posterior mean needs no tuning, is free of the winner's
+curse, and shares an effect among the columns that could stand for it.
+"""
+
+from dataclasses import dataclass
+from math import ceil, log
+
+import numpy as np
+
+from kiqr_core.arrays import Floats, Ints
+from kiqr_core.quantile.background._gibbs import sweep
+
+_SWEEPS, _WARM_UP = 100, 20  # six times as many predicted real traits no better
+_LEAST_SIZE = 4.0  # in squared standard errors; smaller effects are left to the polygenic term
+_SIZE_RATIO, _MOST_SIZES = 4.0, 12
+_LEAST_NOISE = 1e-4  # of the response's variance; single precision resolves no less
+_SAME_EFFECT_R2 = 0.5
+_IDENTICAL_R2 = 0.9999
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """One entry for each column."""
+
+    mean: Floats
+    draw: Floats  # the last one
+    inclusion: Floats  # the probability that the effect is not zero
+
+
+def sample(
+    equations: Floats, degrees: int, group: Ints, group_sizes: Ints, start: Floats, seed: int
+) -> Posterior:
+    """`equations` is the Gram matrix of the response, then of columns with variance 1.
+
+    A group's size counts the columns that a screen has left out too, whose effects are zero.
+    """
+    total, products = max(equations[0, 0], 1e-300), equations[0, 1:]
+    gram = np.ascontiguousarray(equations[1:, 1:], np.float32)
+    coef, pull = start.copy(), (products - equations[1:, 1:] @ start).astype(np.float32)
+
+    def noise() -> float:
+        return max(total - coef @ (products + pull), _LEAST_NOISE * total) / degrees
+
+    information = max(float(np.mean(gram.diagonal())), 1.0) if len(coef) else 1.0
+    n_sizes = min(max(ceil(log(total / noise() / _LEAST_SIZE, _SIZE_RATIO)), 1), _MOST_SIZES)
+    sizes = _LEAST_SIZE * noise() / information * _SIZE_RATIO ** np.arange(n_sizes)
+    chance = np.outer(start != 0, np.full(n_sizes, 1 / n_sizes))
+    member = np.arange(len(group_sizes))[:, None] == group
+    rng, mean, sums = np.random.default_rng(seed), np.zeros(len(coef)), np.zeros((2, len(coef)))
+    # The noise follows each column's direction, so it does not matter which allele is counted.
+    direction = np.where(products < 0, -1.0, 1.0)
+    for number in range(_SWEEPS):
+        counts = member @ chance
+        nulls = np.maximum(group_sizes - counts.sum(axis=1), 0) + 1
+        odds = (counts + 1 / n_sizes) / nulls[:, None]  # as if one more had an effect, and one none
+        uniform, normal = rng.random(len(coef)), direction * rng.standard_normal(len(coef))
+        sweep(gram, sizes, odds, group, noise(), uniform, normal, pull, coef, chance, mean)
+        if number >= _WARM_UP:
+            sums += mean, chance.sum(axis=1)
+    means, inclusion = sums / (_SWEEPS - _WARM_UP)
+    return Posterior(means, coef, inclusion)
+
+
+def standing_out(gram: Floats, inclusion: Floats, preference: Ints) -> Ints:
+    """A column for each effect that is more likely there than not (Barbieri and Berger, 2004).
+
+    Correlated columns pool their probability. Of identical ones, the first in `preference` stands.
+    """
+    left, standing = inclusion.copy(), []
+    squares = np.maximum(gram.diagonal(), 1e-300)
+    for lead in np.argsort(-inclusion, kind="stable").tolist():
+        if not left[lead]:
+            continue
+        r2 = gram[lead] ** 2 / squares / squares[lead]
+        near = r2 > _SAME_EFFECT_R2
+        if left[near].sum() > 0.5:
+            standing.append(preference[np.argmax(r2[preference] > _IDENTICAL_R2)])
+            # Neighbours keep what exceeds one effect between them, which may make a second.
+            excess, left[r2 > _IDENTICAL_R2] = max(left[near].sum() - 1, 0), 0
+            left[near] *= min(excess / max(left[near].sum(), 1e-300), 1)
+    return np.unique(np.array(standing, np.intp))
