@@ -15,9 +15,9 @@ def _silent(label: str, total: int) -> Iterator[Advance]:
 _display: Display = _silent
 
 
-def set_display(display: Display) -> None:
+def set_display(display: Display | None) -> None:
     global _display
-    _display = display
+    _display = display or _silent
 
 
 def track(label: str, total: int) -> AbstractContextManager[Advance]:

@@ -57,7 +57,7 @@ def test_the_sbatch_script_divides_many_traits(slurm, study, tmp_path):
     assert_many_as_alone(tmp_path / "kiqr_out", study)
     for stage in ("signals", "fit"):
         jobs = [path.read_text() for path in tmp_path.glob(f"logs/kiqr-{stage}-*.log")]
-        assert [f"{stage}: 1 traits done, 0 up" in text for text in jobs] == [True, True]
+        assert [f"{stage}: of the traits, 1 done, 0 up" in text for text in jobs] == [True, True]
 
 
 def test_the_sbatch_script(slurm, study, tmp_path):

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -25,7 +26,7 @@ from kiqr_core.stages.screen.stage import write_screen
 from kiqr_core.stages.screen.subject import Subject, declare, find_pcs, prepare
 from kiqr_core.stages.traits.columns import in_groups, read_columns, read_header
 from kiqr_core.stages.traits.roster import Trait, folder_names, share_of
-from kiqr_core.stages.traits.tally import Tally
+from kiqr_core.stages.traits.tally import Tally, attempt
 
 log = logging.getLogger(__name__)
 
@@ -128,29 +129,25 @@ class _ManyScreens:
             options.tau,
             options.threads,
         )
-        for each in unrelated:
-            self._write(each, results.pop(0))
-            advance(1)
         related = [each for each in batch if each.subject.is_mixed]
-        for each in sorted(related, key=lambda each: each.subject.people.tobytes()):
-            self._write(each, None)
+        related.sort(key=lambda each: each.subject.people.tobytes())
+        for each in (*unrelated, *related):
+            result = results.pop(0) if results else None
+            self.tally.add(each.trait.name, attempt(partial(self._write, each, result)))
             advance(1)
 
     def _write(self, ready: _Ready, result: Screen | None) -> None:
+        """`result` is None for a trait that needs the mixed model."""
         trait, subject, options = ready.trait, ready.subject, self._options_of(ready.trait)
-        with self.tally.attempt(trait.name):
-            trait.run.share_from_top()
-            with trait.run.writing("screen", options) as stage:
-                stage_log.replay(ready.logged)
-                declare(stage, self.qc, options)
-                self.stage.check_inputs()  # the tables were read before this trait's turn
-                model = self._mixed_model(subject) if subject.is_mixed else None
-                if result is None:
-                    result = screen(
-                        subject.genotypes, subject.design, options.tau, model, options.threads
-                    )
-                write_screen(stage, subject, model, result, options)
-            self.tally.done += 1
+        trait.run.share_from_top()
+        with trait.run.writing("screen", options) as stage:
+            stage_log.replay(ready.logged)
+            declare(stage, self.qc, options)
+            self.stage.check_inputs()  # the tables were read before this trait's turn
+            model = None if result else self._mixed_model(subject)
+            genotypes, design = subject.genotypes, subject.design
+            result = result or screen(genotypes, design, options.tau, model, options.threads)
+            write_screen(stage, subject, model, result, options)
 
     def _mixed_model(self, subject: Subject) -> MixedModel:
         """Traits that were measured in the same people have the same one."""

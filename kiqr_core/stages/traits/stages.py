@@ -1,6 +1,7 @@
 """Running a stage on a directory that may hold many traits."""
 
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any
 
 from kiqr_core.errors import InputError
@@ -8,7 +9,7 @@ from kiqr_core.progress import track
 from kiqr_core.rundir.directory import RunDirectory, fit_name
 from kiqr_core.rundir.reuse import reusing
 from kiqr_core.stages.traits.roster import Trait, has_traits, named, share_of, traits_of
-from kiqr_core.stages.traits.tally import Tally
+from kiqr_core.stages.traits.tally import Outcome, Tally, attempt
 
 Run = Callable[[Any], None]
 
@@ -55,7 +56,8 @@ def _after_screen(stage: str, top: RunDirectory, options: Any, run_one: Run) -> 
         traits = named(traits, [name])
     if shard := getattr(options, "shard", None):
         traits, options = share_of(traits, shard), options.replace(shard=None)
-    _each(stage, traits, lambda trait: options, run_one).close(may_all_fail=bool(shard))
+    tally = _each(stage, traits, lambda trait: options, run_one, options.threads)
+    tally.close(may_all_fail=bool(shard))
 
 
 def _report(top: RunDirectory, traits: list[Trait], options: Any, run_one: Run) -> None:
@@ -76,27 +78,34 @@ def _report(top: RunDirectory, traits: list[Trait], options: Any, run_one: Run) 
         taus = [tau for tau in options.tau if fit_name(tau) not in failed]
         return options.replace(traits=None, tau=taus or None)
 
-    _each("report", list(filter(needs_page, traits)), of_page, run_one).close()
+    _each("report", list(filter(needs_page, traits)), of_page, run_one, options.threads).close()
     run_overview(top, traits, searches, options)
 
 
 def _each(
-    stage: str, traits: list[Trait], options_of: Callable[[Trait], Any], run_one: Run
+    stage: str, traits: list[Trait], options_of: Callable[[Trait], Any], run_one: Run, threads: int
 ) -> Tally:
     """Traits that are up to date are passed over, so a killed run goes on where it was."""
-    tally = Tally(stage)
-    with track("Traits", len(traits)) as advance:
-        for trait in traits:
-            options = options_of(trait).replace(out=trait.run.path)
-            if todo := _outstanding(stage, trait, options):
-                _refuse_stale_inputs(stage, trait, options)
-                with tally.attempt(trait.name):
-                    run_one(options.replace(tau=[*todo.values()]) if stage == "fit" else options)
-                    tally.done += 1
-                for name in todo:
-                    trait.note_problem(name, tally.problems.get(trait.name))
-            else:
-                tally.up_to_date += 1
+    from kiqr_core.stages.traits.workers import side_by_side
+
+    def outstanding(trait: Trait) -> tuple[Trait, Any, dict[str, float | None]]:
+        options = options_of(trait).replace(out=trait.run.path)
+        return trait, options, _outstanding(stage, trait, options)
+
+    def work(job: tuple[Trait, Any, dict[str, float | None]], threads: int) -> Outcome:
+        trait, options, folders = job
+        taus = {"tau": [*folders.values()]} if stage == "fit" else {}
+        _refuse_stale_inputs(stage, trait, options)
+        outcome = attempt(lambda: run_one(options.replace(threads=threads, **taus)))
+        for name in folders:
+            trait.note_problem(name, outcome.problem)
+        return outcome
+
+    jobs = [job for job in map(outstanding, traits) if job[-1]]
+    tally = Tally(stage, up_to_date=len(traits) - len(jobs))
+    with track("Traits", len(jobs)) as advance, closing(side_by_side(work, jobs, threads)) as done:
+        for outcome, (trait, *_) in zip(done, jobs, strict=True):
+            tally.add(trait.name, outcome)
             advance(1)
     return tally
 

@@ -1,8 +1,8 @@
 """One account of a stage over hundreds of traits, in place of each trait's own log."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from typing import NamedTuple
 
 from kiqr_core.errors import InputError, RunError
 from kiqr_core.rundir import stage_log
@@ -13,29 +13,37 @@ _MOST_NAMED = 10
 _LONGEST_NAME = 60
 
 
-class Tally:
-    def __init__(self, stage: str) -> None:
-        self.stage = stage
-        self.done = self.up_to_date = 0
-        self.problems: dict[str, str] = {}
-        # For each line of code that warned: the traits, each with its first such warning.
-        self._warnings: dict[tuple[str, int], dict[str, str]] = {}
+class Outcome(NamedTuple):
+    problem: str | None
+    warnings: dict[str, str]  # the first from each line of code
 
-    @contextmanager
-    def attempt(self, trait: str) -> Iterator[list[logging.LogRecord]]:
-        """Bad input inside the block is this trait's problem alone. The value is what it logged."""
-        with stage_log.held() as records:
-            try:
-                yield records
-            except RunError:
-                raise
-            except InputError as error:
-                self.problems[trait] = str(error)
-                return
-        for record in records:
-            if record.levelno >= logging.WARNING:
-                kind = self._warnings.setdefault((record.pathname, record.lineno), {})
-                kind.setdefault(trait, record.getMessage())
+
+def attempt(work: Callable[[], None]) -> Outcome:
+    """Do one trait's work quietly. Bad input is then that trait's problem alone."""
+    with stage_log.held() as records:
+        try:
+            work()
+        except RunError:
+            raise
+        except InputError as error:
+            return Outcome(str(error), {})
+    warned = [record for record in reversed(records) if record.levelno >= logging.WARNING]
+    return Outcome(None, {f"{each.name}:{each.lineno}": each.getMessage() for each in warned})
+
+
+class Tally:
+    def __init__(self, stage: str, up_to_date: int = 0) -> None:
+        self.stage, self.done, self.up_to_date = stage, 0, up_to_date
+        self.problems: dict[str, str] = {}
+        self._warnings: dict[str, dict[str, str]] = {}  # by line of code, and then by trait
+
+    def add(self, trait: str, outcome: Outcome) -> None:
+        if outcome.problem is None:
+            self.done += 1
+        else:
+            self.problems[trait] = outcome.problem
+        for place, message in outcome.warnings.items():
+            self._warnings.setdefault(place, {})[trait] = message
 
     def close(self, may_all_fail: bool = False) -> None:
         """Say what happened. If nothing worked, the fault is hardly the traits'."""
@@ -57,7 +65,7 @@ class Tally:
                 "So are %d more; `kiqr status` lists them.", len(self.problems) - _MOST_NAMED
             )
         log.info(
-            "%s: %d traits done, %d up to date, %d left out.",
+            "%s: of the traits, %d done, %d up to date and %d left out.",
             *(self.stage, self.done, self.up_to_date, len(self.problems)),
         )
 

@@ -194,7 +194,7 @@ def test_the_advice_on_a_stale_run_mends_every_trait(many):
     with pytest.raises(InputError, match="prior has been run since") as refusal:
         run_report()
     (command,) = re.findall(r"`kiqr (.*?)`", str(refusal.value))
-    assert "2 traits done" in kiqr(*shlex.split(command)).stderr
+    assert "of the traits, 2 done" in kiqr(*shlex.split(command)).stderr
 
 
 def test_a_trait_may_have_its_own_prior_and_the_run_may_move(many, tmp_path):
