@@ -13,12 +13,11 @@ from kiqr_core.arrays import Floats
 from kiqr_core.genetics.polygenic._sampler import BINS, KINDS, LEVELS
 
 # In units of z². Smaller effects look like noise, and the largest kind leaves a z of 200 whole.
-VARIANCES = np.r_[0, 2 * 3.5 ** np.arange(KINDS - 1)]
+VARIANCES = np.r_[0, 4.0 ** np.arange(KINDS - 1)]
 
 _BINS_IN_SD = 8
 _NOISE_AT_LEVEL = 2.0 ** (np.arange(LEVELS) // 4) * (1 + np.arange(LEVELS) % 4 / 4)
 _SQUARES = np.outer(_NOISE_AT_LEVEL, ((np.arange(BINS) + 0.5) / _BINS_IN_SD) ** 2)
-_LEAST_MISMATCH = 1e-3  # at 0 no SNP would have the added noise from which it is learned
 _LEAST_NOISE = 0.5  # a correction for inflation can take it below 1, but not this far
 _IMAGINED_SNPS = 0.1  # of each kind, so that none dies out
 _STEPS, _STEPS_OF_SHARES = 6, 5
@@ -28,13 +27,12 @@ _STEPS, _STEPS_OF_SHARES = 6, 5
 class Beliefs:
     shares: Floats  # of the SNPs, with each of the VARIANCES
     noise: float  # the variance of a z-score's error; LD that the band misses adds to it
-    mismatch: float  # the variance of the difference between the study's LD and ours, close by
 
     @classmethod
     def at_first(cls) -> "Beliefs":
-        """Few effects and doubtful LD, from which no first sweep runs wild."""
-        shares = np.r_[1, 0.01 / 4.0 ** np.arange(KINDS - 1)]
-        return cls(shares / shares.sum(), 1.0, 0.05)
+        """Few effects, from which no first sweep runs wild."""
+        shares = np.r_[1, 0.04 / 4.0 ** np.arange(KINDS - 1)]
+        return cls(shares / shares.sum(), 1.0)
 
     def tables(self) -> list[Floats]:
         """The arrays of `sampler_beliefs` in _sampler.h."""
@@ -51,19 +49,18 @@ class Beliefs:
         """Steps towards the likeliest beliefs, given the SNPs at each level and in each bin."""
         level, _ = met = np.nonzero(counts)
         counts, squares, blur = counts[met], _SQUARES[met][:, None], _NOISE_AT_LEVEL[level] - 1
-        shares, noise, gain = self.shares, self.noise, 1.0
+        shares, noise = self.shares, self.noise
         for _step in range(_STEPS):
-            variances = VARIANCES + (noise + gain * blur)[:, None]
+            variances = VARIANCES + (noise + blur)[:, None]
             density = _density(squares, variances)
             for _step_of_shares in range(_STEPS_OF_SHARES):
                 shares = shares * ((counts / (density @ shares)) @ density) + _IMAGINED_SNPS
                 shares /= shares.sum()
-            # The likelihood is flat in a part of the variance where these two are equal.
+            # The likelihood is flat in the noise where these two are equal.
             weights = density * shares * (counts / (density @ shares))[:, None] / variances
-            seen, expected = (weights * squares / variances).sum(axis=1), weights.sum(axis=1)
-            noise = max(noise * (seen.sum() + 1) / (expected.sum() + 1), _LEAST_NOISE)
-            gain *= (seen @ blur + 1) / (expected @ blur + 1)
-        return Beliefs(shares, noise, float(np.clip(gain * self.mismatch, _LEAST_MISMATCH, 1)))
+            seen, expected = (weights * squares / variances).sum(), weights.sum()
+            noise = max(noise * (seen + 1) / (expected + 1), _LEAST_NOISE)
+        return Beliefs(shares, noise)
 
 
 def _density(squares: Floats, variances: Floats) -> Floats:

@@ -23,6 +23,10 @@ class Piece:
     rows: slice
     band: Band
 
+    @property
+    def count(self) -> int:
+        return int(self.rows.stop - self.rows.start)
+
 
 def thinned(strength: Floats, least_kept: float) -> Ints:
     """At most MOST_SNPS positions, one from each of so many even stretches.

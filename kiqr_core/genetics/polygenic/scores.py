@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.genetics.polygenic.contradiction import LEAST_R2, contradicts
+from kiqr_core.genetics.polygenic.agreement import agreement
 from kiqr_core.genetics.polygenic.neighbourhoods import Piece, measure_ld, thinned
-from kiqr_core.genetics.polygenic.sampler import expected_effects
-from kiqr_core.genotypes.ld import enough_people
-from kiqr_core.genotypes.products.band import linked_pairs
+from kiqr_core.genetics.polygenic.sampler import Distrust, expected_effects
+from kiqr_core.genotypes.ld import enough_people, places
 from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.view import Genotypes
 
@@ -25,11 +24,12 @@ _LEAST_REACH_BP = 1_000_000
 _LEAST_SD = 0.14  # that of a minor allele frequency of 0.01; rarer SNPs' LD is mostly chance
 _LEAST_SNPS = 500  # to learn the sizes of effects from
 _GENOME_WIDE_Z = 5.45
+_LARGEST_Z = 1e3  # beyond any study's, and far within single precision
 _LEAST_PRECISION, _MOST_PRECISION = 0.1, 10  # of a SNP's estimate, beside the study's usual one
-_MOST_MISMATCH = 0.02  # about 0.002 within a population, and 0.08 at an F_ST of 0.1
-_LEEWAY = 3.0  # how much of a SNP's z its neighbours' effects are believed to hide
-_LEAST_LOG_RATIO = 3  # against a sign; a false alarm costs only a SNP that others stand in for
-_MOST_CONTRADICTED = 0.2  # of the SNPs whose signs can be checked
+_SAME_PEOPLE = 0.9  # of the usual sample size
+_LEEWAY = 5.0  # how much of a SNP's z its neighbours' effects are believed to hide
+# Chance stays below the first. Above the second, close LD alone predicts better than all of it.
+_DISCORD_TO_NOTE, _DISCORD_TO_REPAIR, _DISCORD_TO_REFUSE = 0.02, 0.07, 0.5
 _NOTABLE_SHARE = 0.01
 
 
@@ -90,10 +90,11 @@ class _Snps:
         people, variants = enough_people(panel.genotypes), genotypes.variants
         strength = np.full(len(everything), np.nan, np.float32)
         for study in studies:
-            np.fmax(strength, np.abs(study.z), out=strength)
-        placed = (variants.pos > 0) & ~variants.on_chromosome("0")
+            np.fmax(strength, np.abs(study.z).clip(max=_LARGEST_Z), out=strength)
+        pos = places(variants)
+        placed = (pos > 0) & ~variants.on_chromosome("0")
         index = np.flatnonzero(~np.isnan(strength) & (panel.rows >= 0) & placed)
-        index = index[np.lexsort((variants.pos[index], variants.chrom_code[index]))]
+        index = index[np.lexsort((pos[index], variants.chrom_code[index]))]
         moments = Centred(people.select(panel.rows[index]), threads).moments
         sd = np.sqrt(moments.squares / np.maximum(moments.present, 1))
         common = np.flatnonzero(sd >= _LEAST_SD)
@@ -102,7 +103,7 @@ class _Snps:
         self.index, self.sd = index[kept], sd[kept]
         self.signs = panel.signs[self.index]
         self.genotypes = people.select(panel.rows[self.index])
-        self.sites = variants.pos[self.index] / reach
+        self.sites = pos[self.index] / reach
         self._chrom, self._threads = variants.chrom_code[self.index], threads
 
     @cached_property
@@ -115,88 +116,62 @@ class _Snps:
 
 
 def _score(snps: _Snps, study: Statistics, threads: int) -> Polygenic:
-    z = (study.z[snps.index] * snps.signs).astype(np.float64)
-    given = np.isfinite(z)
+    z = (study.z[snps.index].clip(-_LARGEST_Z, _LARGEST_Z) * snps.signs).astype(np.float64)
+    given, people = np.isfinite(z), snps.genotypes.n_samples
     if (count := np.count_nonzero(given)) < _LEAST_SNPS:
         return Polygenic((f"only {count:,} of its SNPs are common here, too few for a score",))
-    sizes = study.n[snps.index].astype(np.float64)
-    se = np.full(len(z), np.nan) if study.se is None else study.se[snps.index].astype(np.float64)
-    with np.errstate(divide="ignore"):
-        implied = (se * snps.sd) ** -2  # the sample size, less what poor imputation takes from it
-    precision = _relative(given, implied, sizes)
+    sizes, se = (_if_mostly_known(column, snps.index, given) for column in (study.n, study.se))
+    if se is None:
+        se = (1 if sizes is None else sizes) ** -0.5 / snps.sd
+    # A standard error tells of a small sample and of poor imputation alike.
+    precision = _over_usual((se * snps.sd) ** -2, given)
+    size = precision if sizes is None else _over_usual(sizes, given)
     odd = given & ~((precision >= _LEAST_PRECISION) & (precision <= _MOST_PRECISION))
     z[odd | ~given] = np.nan
 
-    wrong, checked = _contradicted(snps, z)
-    if wrong.sum() > _MOST_CONTRADICTED * max(checked, _LEAST_SNPS):
-        return Polygenic((
-            f"{wrong.sum():,} of the {checked:,} signs that LD can check contradict their "
-            "neighbours', so its effect alleles cannot be trusted",
-        ))  # fmt: skip
+    wrong, discord = agreement(snps.ld, z, size >= _SAME_PEOPLE, people, threads)
     z[wrong] = np.nan
-
-    effects, mismatch = _effects(snps, snps.ld, z, precision, _LEEWAY, threads)
+    disagrees = f"its z-scores disagree with the LD (a discord of {discord:.2f})"
+    if discord > _DISCORD_TO_REFUSE:
+        return Polygenic((f"{disagrees}, so its signs or its SNPs' names cannot be trusted",))
     notes = []
     if odd.sum() > _NOTABLE_SHARE * count:
         notes.append(
             f"{odd.sum():,} SNPs were left out of its score, because their sample sizes or "
             "standard errors are far from the others'"
         )
-    if wrong.sum() > _NOTABLE_SHARE * max(checked, _LEAST_SNPS):
+    ld, distrust = snps.ld, Distrust(1 / people, discord, _LEEWAY)
+    remedy = "trusts the LD less"
+    if discord > _DISCORD_TO_REPAIR:
+        ld, distrust = snps.shared_ld, distrust._replace(leeway=0)
+        remedy = "uses close LD only"
+        precision = np.where(np.isnan(size), precision, size)  # our SDs may not be the study's
+    if discord > _DISCORD_TO_NOTE:
         notes.append(
-            f"{wrong.sum():,} SNPs were left out of its score, because their signs contradict "
-            "their neighbours', as those on the wrong strand do"
+            f"{disagrees}, as another ancestry, wrong strands or poor imputation would make them. "
+            f"Its score leaves out {wrong.sum():,} SNPs whose signs contradict their neighbours', "
+            f"and {remedy}. If it is of another ancestry, give an --ld-ref of that ancestry"
         )
-    if mismatch > _MOST_MISMATCH:
-        precision = _relative(given, sizes, implied)  # the SNPs' SDs may not be the study's either
-        effects, _ = _effects(snps, snps.shared_ld, z, precision, 0, threads)
-        notes.append(
-            f"its z-scores disagree with the LD (nearby correlations differ by about "
-            f"{np.sqrt(mismatch):.2f}), as those of another ancestry do, so its score "
-            "relies on close LD only. An --ld-ref of the study's ancestry may give a better one"
-        )
-    if not _mostly_known(given, se):
-        se = (sizes if _mostly_known(given, sizes) else 1) ** -0.5 / snps.sd
-    weights = effects * se * snps.signs
-    used = np.flatnonzero(np.isfinite(z * weights))
+
+    # On the scale of the usual SNP, a less precise one has the same expected z and more noise.
+    scale, noise = np.sqrt(precision), np.fmax(1 / precision, 1)
+    effects = expected_effects(ld, z / scale, noise, snps.sites / _HALF_MISMATCH, distrust, threads)
+    weights = effects * scale * se * snps.signs
+    used = np.flatnonzero(~np.isnan(z))
     used = used[np.argsort(snps.index[used])]
-    set_aside = np.sort(snps.index[odd | wrong])
-    summary = f"its score has {len(used):,} SNPs"
+    summary, set_aside = f"its score has {len(used):,} SNPs", np.sort(snps.index[odd | wrong])
     return Polygenic((summary, *notes), bool(notes), snps.index[used], weights[used], set_aside)
 
 
-def _effects(
-    snps: _Snps, ld: list[Piece], z: Floats, precision: Floats, leeway: float, threads: int
-) -> tuple[Floats, float]:
-    """Each SNP's effect in its own standard errors, and the mismatch of the LD."""
-    # On the scale of the usual SNP, a less precise one has the same expected z and more noise.
-    scale, sites = np.sqrt(precision), snps.sites / _HALF_MISMATCH
-    effects, beliefs = expected_effects(
-        ld, z / scale, np.fmax(1 / precision, 1), sites, snps.genotypes.n_samples, leeway, threads
-    )
-    return effects * scale, beliefs.mismatch
+def _if_mostly_known(column: Floats | None, index: Ints, given: Bools) -> Floats | None:
+    """The column at these SNPs, with NaN for whatever is not a positive number."""
+    if column is None:
+        return None
+    values = column[index].astype(np.float64)
+    known = np.isfinite(values) & (values > 0)
+    return np.where(known, values, np.nan) if 2 * (known & given).sum() > given.sum() else None
 
 
-def _mostly_known(given: Bools, values: Floats) -> bool:
-    return 2 * np.count_nonzero(given & (values > 0)) > np.count_nonzero(given)
-
-
-def _relative(given: Bools, *sizes: Floats) -> Floats:
-    """The first of these sample sizes that most SNPs have, over its upper quartile."""
-    for size in sizes:
-        size = np.where(np.isfinite(size) & (size > 0), size, np.nan)
-        if _mostly_known(given, size):
-            return size / np.nanquantile(size[given], 0.75)
-    return np.ones(len(given))
-
-
-def _contradicted(snps: _Snps, z: Floats) -> tuple[Bools, int]:
-    """The SNPs whose signs contradict their neighbours', and how many could be checked."""
-    wrong, checked = np.full(len(z), False), 0
-    for piece in snps.ld:
-        here = z[piece.rows]
-        rows, neighbours, r = linked_pairs(piece.band, np.abs(here) > 1, np.sqrt(LEAST_R2))
-        people = snps.genotypes.n_samples
-        wrong[piece.rows] = contradicts(here, rows, neighbours, r, people, None, _LEAST_LOG_RATIO)
-        checked += np.count_nonzero(np.bincount(np.r_[rows, neighbours]))
-    return wrong, checked
+def _over_usual(sizes: Floats, given: Bools) -> Floats:
+    """The upper quartile is usual, since a meta-analysis has many SNPs that only some parts had."""
+    return sizes / np.nanquantile(sizes[given], 0.75)

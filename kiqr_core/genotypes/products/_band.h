@@ -1,7 +1,7 @@
 /* Correlations between neighbouring variants, in tiles of 8 by 8.
  *
- * A genotype becomes a byte, in eighths of a copy, with the variant's mean for a missing one. The
- * correlations are exactly those of these bytes, so that their matrix is positive semidefinite. */
+ * A genotype becomes a byte, in eighths of a copy, with the variant's mean for a missing one. Hard
+ * calls and dosages then share one exact product of whole numbers. */
 #include <math.h>
 #include <stdint.h>
 #include <string.h>
@@ -131,8 +131,8 @@ KIQR_INLINE void band_fill_with(const band_job *job, int64_t tile, band_dots mul
 #pragma GCC unroll 1 /* so that it becomes vector code */
             for (int j = 0; j < BAND_TILE; j++) {
                 double r = ((double)dots[i][j] * width - sum * sums[j]) * scale * scales[j];
-                double near = 1 - fabs(places[j] - place);
-                r *= (near + fabs(near)) / 2;
+                double fade = 1 - (places[j] - place) * (places[j] - place);
+                r *= (fade + fabs(fade)) / 2; /* never below 0 */
                 rounded[j] = (int32_t)(r + (BAND_ONE + 0.5)) - BAND_ONE;
             }
             for (int j = 0; j < BAND_TILE; j++) entries[i][j] = rounded[j];

@@ -33,10 +33,9 @@ class Band(NamedTuple):
 
 
 def banded_ld(genotypes: Genotypes, places: Floats) -> Band:
-    """Correlations times 1 − the distance between the variants' `places`, which ascend.
+    """Correlations times 1 − d², where d is the distance between the `places`, which ascend.
 
-    Cutting the matrix off at a distance would give it negative eigenvalues. Fading it out in a
-    straight line does not, since that multiplies it by another matrix that has none.
+    That leaves close LD as it is, and fades the distant LD that is mostly chance to 0.
     """
     places = np.pad(places.astype(np.float64), (0, -len(places) % TILE), "edge")
     firsts, lasts = places[::TILE], places[TILE - 1 :: TILE]
