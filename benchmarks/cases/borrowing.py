@@ -24,6 +24,7 @@ from benchmarks.cases.published import (
 from benchmarks.cases.traits import true_and_false
 from benchmarks.harness import cache
 from kiqr_core.formats.text.tsv import write_tsv
+from kiqr_core.genotypes.scores import weighted_sum
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.rundir.directory import RunDirectory
 
@@ -57,6 +58,11 @@ class Trial:
         """The skill of a score, once a quantile regression in the cohort has calibrated it."""
         line = kiqr_core.solve(in_cohort[:, None], self.y, TAU)
         return self.skill(line.intercept + line.coef[0] * in_new)
+
+    def skill_of_weights(self, ids: list[str], weights: np.ndarray) -> float:
+        groups = (every_snp(group) for group in (self.scenario.cohort, self.scenario.new))
+        rows = rows_of(ids)
+        return self.skill_of_score(*(weighted_sum(g.select(rows), weights, 1) for g in groups))
 
     def true_and_false(self, ids: list[str]) -> tuple[int, int]:
         genotypes = every_snp(self.scenario.cohort)

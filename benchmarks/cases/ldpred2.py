@@ -1,5 +1,6 @@
 """LDpred2-auto (Privé et al., 2023), from R's bigsnpr. It is slow, so its results are cached."""
 
+import fcntl
 import hashlib
 import os
 import shutil
@@ -8,11 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.cases.borrowing import Trial
-from benchmarks.cases.coalescent import rows_of
-from benchmarks.cases.populations import array, every_snp
+from benchmarks.cases.populations import array
 from benchmarks.harness import cache, measure, note
 from kiqr_core.formats.text.tsv import read_tsv
-from kiqr_core.genotypes.scores import weighted_sum
 
 SCRIPT = Path(__file__).parents[1] / "ldpred2.R"
 CHAINS = 5  # its tutorial runs 30, at six times the cost
@@ -21,7 +20,8 @@ CHAINS = 5  # its tutorial runs 30, at six times the cost
 @dataclass(frozen=True)
 class PeerScore:
     skill: float
-    cpu: float  # seconds, for the LD and the chains
+    ld_cpu: float  # seconds
+    chains_cpu: float
 
 
 def ldpred2(trial: Trial) -> PeerScore:
@@ -29,17 +29,16 @@ def ldpred2(trial: Trial) -> PeerScore:
     scenario, study = trial.scenario, trial.files[0]
     folder = cache() / "ldpred2" / scenario.cohort
     weights = folder / f"{hashlib.sha256(study.read_bytes()).hexdigest()[:16]}.tsv"
-    if not (folder / "ld.cpu").exists():
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(parents=True)
-    cpu = _once(folder / "ld.cpu", "ld", array(scenario.cohort), folder)
-    cpu += _once(weights.with_suffix(".cpu"), "score", folder, study, weights, CHAINS)
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder.parent / f"{folder.name}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # replicates that run side by side share the LD
+        if not (folder / "ld.cpu").exists():
+            for unfinished in folder.iterdir():
+                unfinished.unlink()
+        ld_cpu = _once(folder / "ld.cpu", "ld", array(scenario.cohort), folder)
+    chains_cpu = _once(weights.with_suffix(".cpu"), "score", folder, study, weights, CHAINS)
     table = read_tsv(weights, {"ID": str, "WEIGHT": float})
-    scores = (
-        weighted_sum(every_snp(group).select(rows_of(table["ID"])), table["WEIGHT"], threads=1)
-        for group in (scenario.cohort, scenario.new)
-    )
-    return PeerScore(trial.skill_of_score(*scores), cpu)
+    return PeerScore(trial.skill_of_weights(table["ID"], table["WEIGHT"]), ld_cpu, chains_cpu)
 
 
 def _once(record: Path, *arguments: object) -> float:

@@ -1,6 +1,6 @@
 """A polygenic score from each whole study: check its rows, weigh them, repair what disagrees."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -25,12 +25,14 @@ _LEAST_SD = 0.14  # that of a minor allele frequency of 0.01; rarer SNPs' LD is 
 _LEAST_SNPS = 500  # to learn the sizes of effects from
 _GENOME_WIDE_Z = 5.45
 _LARGEST_Z = 1e3  # beyond any study's, and far within single precision
-_LEAST_PRECISION, _MOST_PRECISION = 0.1, 10  # of a SNP's estimate, beside the study's usual one
+# Of a SNP's estimate, beside the study's usual one. One from far fewer people no longer shares its
+# noise with its neighbours as LD says it should, and one far more precise is another variant.
+_LEAST_PRECISION, _MOST_PRECISION = 0.4, 10
 _SAME_PEOPLE = 0.9  # of the usual sample size
 _LEEWAY = 5.0  # how much of a SNP's z its neighbours' effects are believed to hide
 # Chance stays below the first. Above the second, close LD alone predicts better than all of it.
 _DISCORD_TO_NOTE, _DISCORD_TO_REPAIR, _DISCORD_TO_REFUSE = 0.02, 0.07, 0.5
-_NOTABLE_SHARE = 0.01
+_NOTABLE_SHARE = 0.1  # of the SNPs; a sound meta-analysis has some with few people
 
 
 class Statistics(NamedTuple):
@@ -117,50 +119,58 @@ class _Snps:
 
 def _score(snps: _Snps, study: Statistics, threads: int) -> Polygenic:
     z = (study.z[snps.index].clip(-_LARGEST_Z, _LARGEST_Z) * snps.signs).astype(np.float64)
-    given, people = np.isfinite(z), snps.genotypes.n_samples
+    given, people = ~np.isnan(z), snps.genotypes.n_samples
     if (count := np.count_nonzero(given)) < _LEAST_SNPS:
         return Polygenic((f"only {count:,} of its SNPs are common here, too few for a score",))
-    sizes, se = (_if_mostly_known(column, snps.index, given) for column in (study.n, study.se))
+    n, se = (_if_mostly_known(column, snps.index, given) for column in (study.n, study.se))
     if se is None:
-        se = (1 if sizes is None else sizes) ** -0.5 / snps.sd
+        se = (1 if n is None else n) ** -0.5 / snps.sd
     # A standard error tells of a small sample and of poor imputation alike.
     precision = _over_usual((se * snps.sd) ** -2, given)
-    size = precision if sizes is None else _over_usual(sizes, given)
-    odd = given & ~((precision >= _LEAST_PRECISION) & (precision <= _MOST_PRECISION))
-    z[odd | ~given] = np.nan
+    size = precision if n is None else _over_usual(n, given)
+    z[~(size >= _LEAST_PRECISION) | np.isnan(se)] = np.nan
 
     wrong, discord = agreement(snps.ld, z, size >= _SAME_PEOPLE, people, threads)
-    z[wrong] = np.nan
-    disagrees = f"its z-scores disagree with the LD (a discord of {discord:.2f})"
     if discord > _DISCORD_TO_REFUSE:
-        return Polygenic((f"{disagrees}, so its signs or its SNPs' names cannot be trusted",))
-    notes = []
-    if odd.sum() > _NOTABLE_SHARE * count:
-        notes.append(
-            f"{odd.sum():,} SNPs were left out of its score, because their sample sizes or "
-            "standard errors are far from the others'"
-        )
-    ld, distrust = snps.ld, Distrust(1 / people, discord, _LEEWAY)
-    remedy = "trusts the LD less"
-    if discord > _DISCORD_TO_REPAIR:
-        ld, distrust = snps.shared_ld, distrust._replace(leeway=0)
-        remedy = "uses close LD only"
-        precision = np.where(np.isnan(size), precision, size)  # our SDs may not be the study's
-    if discord > _DISCORD_TO_NOTE:
-        notes.append(
-            f"{disagrees}, as another ancestry, wrong strands or poor imputation would make them. "
-            f"Its score leaves out {wrong.sum():,} SNPs whose signs contradict their neighbours', "
-            f"and {remedy}. If it is of another ancestry, give an --ld-ref of that ancestry"
-        )
+        return Polygenic((f"{_disagrees(discord)}, so its signs or SNP names cannot be trusted",))
+    if discord > _DISCORD_TO_REPAIR:  # and then the SNPs' SDs here may not be the study's either
+        ld, leeway, precision = snps.shared_ld, 0.0, size
+    else:
+        ld, leeway = snps.ld, _LEEWAY
+    odd = given & (np.isnan(z) | (precision < _LEAST_PRECISION) | (precision > _MOST_PRECISION))
+    z[odd | wrong] = np.nan
 
     # On the scale of the usual SNP, a less precise one has the same expected z and more noise.
     scale, noise = np.sqrt(precision), np.fmax(1 / precision, 1)
+    distrust = Distrust(1 / people, discord, leeway)
     effects = expected_effects(ld, z / scale, noise, snps.sites / _HALF_MISMATCH, distrust, threads)
     weights = effects * scale * se * snps.signs
+
     used = np.flatnonzero(~np.isnan(z))
     used = used[np.argsort(snps.index[used])]
-    summary, set_aside = f"its score has {len(used):,} SNPs", np.sort(snps.index[odd | wrong])
-    return Polygenic((summary, *notes), bool(notes), snps.index[used], weights[used], set_aside)
+    repairs = tuple(_repairs(count, int(odd.sum()), int(wrong.sum()), discord))
+    notes = (f"its score has {len(used):,} SNPs", *repairs)
+    set_aside = np.sort(snps.index[odd | wrong])
+    return Polygenic(notes, bool(repairs), snps.index[used], weights[used], set_aside)
+
+
+def _repairs(given: int, odd: int, contradicted: int, discord: float) -> Iterator[str]:
+    if odd > _NOTABLE_SHARE * given:
+        yield (
+            f"{odd:,} SNPs were left out of its score, because their sample sizes or standard "
+            "errors are far from the others'"
+        )
+    if discord > _DISCORD_TO_NOTE:
+        remedy = "uses close LD only" if discord > _DISCORD_TO_REPAIR else "trusts the LD less"
+        yield (
+            f"{_disagrees(discord)}, as another ancestry, wrong strands or poor imputation would "
+            f"make them. Its score {remedy}, and leaves out {contradicted:,} SNPs whose signs "
+            "contradict their neighbours'. For another ancestry, give an --ld-ref of that ancestry"
+        )
+
+
+def _disagrees(discord: float) -> str:
+    return f"its z-scores disagree with the LD (a discord of {discord:.2f})"
 
 
 def _if_mostly_known(column: Floats | None, index: Ints, given: Bools) -> Floats | None:

@@ -83,7 +83,7 @@ def test_it_beats_the_leads_and_is_in_the_studys_units(world, clean):
 
 def test_unlinked_snps_get_their_exact_posterior_means(tmp_path):
     rng = np.random.default_rng(0)
-    calls = rng.binomial(2, 0.5, (SNPS, 64))
+    calls = rng.binomial(2, 0.5, (SNPS, 512))
     z = rng.normal(0, 8, SNPS) * (rng.random(SNPS) < 0.1) + rng.standard_normal(SNPS)
     chrom, place = np.divmod(np.arange(SNPS), 300)
     far_apart = write_bed(tmp_path / "far", calls, chrom=1 + chrom, pos=1 + 3_000_000 * place)
@@ -131,14 +131,14 @@ def test_another_ancestry_is_repaired_and_a_panel_does_better(world, tmp_path):
 def test_flipped_signs_are_set_aside(world):
     flipped = np.random.default_rng(1).random(SNPS) < 0.03
     score = score_of(world.cohort, world.study._replace(z=world.study.z * (1 - 2 * flipped)))
-    assert "signs contradict" in score.notes[-1]
+    assert "whose signs contradict" in score.notes[-1]
     assert flipped[score.set_aside].mean() > 0.5
     assert accuracy_of(world, score) > accuracy_of_leads(world)
 
 
 def test_uneven_sample_sizes_are_weighed(world):
     rng = np.random.default_rng(2)
-    share = rng.choice([1, 0.3, 0.02], SNPS, p=[0.6, 0.3, 0.1])
+    share = rng.choice([1, 0.6, 0.1], SNPS, p=[0.6, 0.2, 0.2])
     z = world.study.z * np.sqrt(share) + np.sqrt(1 - share) * rng.standard_normal(SNPS)
     score = score_of(world.cohort, Statistics(z, STUDY * share, world.study.se / np.sqrt(share)))
     assert ["sample sizes" in note for note in score.notes[1:]] == [True]

@@ -107,6 +107,7 @@ def test_twenty_studies_work_though_some_have_no_significant_snp(out, file):
     files = [file(gwas(at, [at + 10] * (at % 2)), f"trait{at}.txt") for at in range(20)]
     run_prior(out=out, sumstats=files)
     assert "adds nothing" not in (out / "prior/log.txt").read_text()
+    assert RunDirectory(out).require("prior").warnings == []
     assert read_table(out / "prior/studies.tsv").LEADS.tolist() == [0, 1] * 10
     assert read_table(out / "prior/prior.tsv").empty
     scores = read_table(out / "prior/scores.tsv").set_index("ID")
