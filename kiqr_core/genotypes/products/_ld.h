@@ -171,11 +171,15 @@ KIQR_AVX2 KIQR_INLINE int64_t ld_dot_avx2(const ld_variant *x, const ld_variant 
 }
 
 KIQR_AVX2 static void ld_prune_avx2(const ld_job *job) { ld_prune_with(job, ld_dot_avx2); }
+
+/* The compiler counts the bits of eight words at once. */
+KIQR_AVX512 static void ld_prune_avx512(const ld_job *job) { ld_prune_with(job, ld_dot_portable); }
 #endif
 
-static void ld_prune(const ld_job *job, int avx2) {
+static void ld_prune(const ld_job *job, int way) {
 #if KIQR_X86
-    if (avx2) return ld_prune_avx2(job);
+    if (way == KIQR_WITH_AVX512) return ld_prune_avx512(job);
+    if (way == KIQR_WITH_AVX2) return ld_prune_avx2(job);
 #endif
     ld_prune_with(job, ld_dot_portable);
 }

@@ -17,9 +17,9 @@ cdef extern from "_ld.h":
         int32_t *cleared
         uint64_t *planes
         ld_variant *variants
-    int kiqr_use_avx2()
+    int kiqr_way()
     int64_t ld_words(int64_t stride)
-    void ld_prune(const ld_job *job, int avx2) nogil
+    void ld_prune(const ld_job *job, int way) nogil
 
 
 def prune_windows(
@@ -39,10 +39,10 @@ def prune_windows(
     """
     cdef uint64_t[::1] planes = np.empty(3 * window * ld_words(packed.shape[1]), np.uint64)
     cdef uint64_t[::1] variants = np.empty(window * sizeof(ld_variant) // 8, np.uint64)
-    cdef int avx2 = kiqr_use_avx2()
+    cdef int way = kiqr_way()
     cdef ld_job job = ld_job(
         &packed[0, 0], packed.shape[0], packed.shape[1], people, starts, window, step, r2,
         &removed[0], &a1_freq[0], &cleared[0], &planes[0], <ld_variant *> &variants[0],
     )
     with nogil:
-        ld_prune(&job, avx2)
+        ld_prune(&job, way)

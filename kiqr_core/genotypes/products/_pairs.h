@@ -18,6 +18,19 @@ typedef struct {
     int run; /* how many scores can be added before a byte may overflow */
 } pairs_table;
 
+/* Up to 2 * PAIRS_DEPTH variants, whose pairs are to be added to `out`. */
+typedef struct {
+    const uint8_t *left, *right; /* packed rows; without `right`, `left` meets itself */
+    int64_t left_stride, right_stride, variants;
+    float weight, *out;
+    int64_t n_rows, n_columns; /* of `out`: multiples of PAIRS_ROWS and of two panels */
+    uint8_t *rows, *panels;    /* scratch, of PAIRS_DEPTH bytes a person */
+} pairs_batch;
+
+#if KIQR_X86
+#include "_pairs_avx512.h"
+#endif
+
 static void pairs_fill_table(pairs_table *table, const uint8_t score[16]) {
     int most = 1;
     for (int a = 0; a < 16; a++)
@@ -119,20 +132,25 @@ KIQR_AVX2 static void pairs_tile_avx2(const pairs_table *table, const uint8_t *l
 }
 #endif
 
-/* Add one batch to `out`. With `half`, add only what makes the whole together with its transpose:
- * the panels below the diagonal, and half of those on it. */
-static void pairs_add(const pairs_table *table, const uint8_t *rows, int64_t row_people,
-                      const uint8_t *panels, int64_t panel_people, int depth, int half,
-                      float weight, float *out, int64_t out_stride, int avx2) {
+/* Without `right`, add only what makes the whole together with its transpose: the panels below
+ * the diagonal, and half of those on it. */
+static void pairs_add_batch(const pairs_batch *b, const uint8_t score[16], int way) {
     __auto_type tile = pairs_tile_portable;
 #if KIQR_X86
-    if (avx2) tile = pairs_tile_avx2;
+    if (way == KIQR_WITH_AVX512) return triples_add_batch(b, score);
+    if (way == KIQR_WITH_AVX2) tile = pairs_tile_avx2;
 #endif
-    for (int64_t column = 0; column < panel_people; column += PAIRS_PANEL)
-        for (int64_t row = half ? column : 0; row < row_people; row += PAIRS_ROWS)
-            tile(table, rows + row * PAIRS_DEPTH, panels + column * PAIRS_DEPTH, depth,
-                 half && row < column + PAIRS_PANEL ? weight / 2 : weight,
-                 out + row * out_stride + column, out_stride);
+    pairs_table table;
+    int depth = (b->variants + 1) / 2;
+    pairs_fill_table(&table, score);
+    pairs_arrange(b->left, b->variants, b->left_stride, b->panels);
+    pairs_arrange_rows(b->panels, b->n_rows, depth, b->rows);
+    if (b->right) pairs_arrange(b->right, b->variants, b->right_stride, b->panels);
+    for (int64_t column = 0; column < b->n_columns; column += PAIRS_PANEL)
+        for (int64_t row = b->right ? 0 : column; row < b->n_rows; row += PAIRS_ROWS)
+            tile(&table, b->rows + row * PAIRS_DEPTH, b->panels + column * PAIRS_DEPTH, depth,
+                 b->weight / (!b->right && row < column + PAIRS_PANEL ? 2 : 1),
+                 b->out + row * b->n_columns + column, b->n_columns);
 }
 
 /* out[person] += values[variant][the person's code], summed over the listed variants. */
@@ -173,9 +191,11 @@ KIQR_AVX2 static void pairs_add_rows_avx2(const uint8_t *packed, int64_t stride,
 
 static void pairs_add_rows(const uint8_t *packed, int64_t stride, const float *values,
                            const int32_t *variants, int64_t count, float *out, int64_t people,
-                           int avx2) {
+                           int way) {
 #if KIQR_X86
-    if (avx2) return pairs_add_rows_avx2(packed, stride, values, variants, count, out, people);
+    if (way == KIQR_WITH_AVX512)
+        return pairs_add_rows_avx512(packed, stride, values, variants, count, out, people);
+    if (way) return pairs_add_rows_avx2(packed, stride, values, variants, count, out, people);
 #endif
     pairs_add_rows_portable(packed, stride, values, variants, count, out, people);
 }

@@ -7,20 +7,20 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 cdef extern from "_pairs.h" nogil:
     enum: PAIRS_DEPTH, PAIRS_PANEL, PAIRS_ROWS
-    ctypedef struct pairs_table:
-        pass
-    int kiqr_use_avx2()
-    void pairs_fill_table(pairs_table *table, const uint8_t *score)
-    void pairs_arrange(const uint8_t *packed, int64_t rows, int64_t stride, uint8_t *panels)
-    void pairs_arrange_rows(const uint8_t *panels, int64_t people, int depth, uint8_t *rows)
-    void pairs_add(
-        const pairs_table *table, const uint8_t *rows, int64_t row_people, const uint8_t *panels,
-        int64_t panel_people, int depth, int half, float weight, float *out,
-        int64_t out_stride, int avx2,
-    )
+    ctypedef struct pairs_batch:
+        const uint8_t *left
+        const uint8_t *right
+        int64_t left_stride, right_stride, variants
+        float weight
+        float *out
+        int64_t n_rows, n_columns
+        uint8_t *rows
+        uint8_t *panels
+    int kiqr_way()
+    void pairs_add_batch(const pairs_batch *batch, const uint8_t *score, int way)
     void pairs_add_rows(
         const uint8_t *packed, int64_t stride, const float *values, const int32_t *variants,
-        int64_t count, float *out, int64_t people, int avx2,
+        int64_t count, float *out, int64_t people, int way,
     )
     uint64_t MISSING_BITS(uint64_t codes)
     int __builtin_ctzll(uint64_t bits)
@@ -30,8 +30,8 @@ BATCH_VARIANTS = 2 * PAIRS_DEPTH
 
 def pair_matrix(int64_t rows, int64_t columns):
     """Zeros for the pairs of so many people, rounded up to the sizes that the kernels work in."""
-    rows, columns = rows + PAIRS_ROWS - 1, columns + PAIRS_PANEL - 1
-    return np.zeros((rows - rows % PAIRS_ROWS, columns - columns % PAIRS_PANEL), np.float32)
+    rows, columns = rows + PAIRS_ROWS - 1, columns + 2 * PAIRS_PANEL - 1
+    return np.zeros((rows - rows % PAIRS_ROWS, columns - columns % (2 * PAIRS_PANEL)), np.float32)
 
 
 def add_pair_sums(
@@ -43,8 +43,8 @@ def add_pair_sums(
 ):
     """out[i, j] += weight * sum over variants of score[code of left's i, code of right's j].
 
-    `out` comes from `pair_matrix`. An odd number of variants is made even with one that is
-    missing in everybody. Without `right`, `left` meets itself at half the cost: `score` must be
+    `out` comes from `pair_matrix`. Up to two variants that are missing in everybody may be
+    added to them. Without `right`, `left` meets itself at half the cost: `score` must be
     symmetric, and the sums are `out + out.T`.
     """
     cdef bint half = right is None
@@ -53,23 +53,20 @@ def add_pair_sums(
     _check_fit(out, left, right)
     cdef uint8_t[::1] rows = _batch_room(out.shape[0])
     cdef uint8_t[::1] panels = _batch_room(4 * max(left.shape[1], right.shape[1]))
-    cdef int avx2 = kiqr_use_avx2(), count, depth
+    cdef pairs_batch batch = pairs_batch(
+        NULL, NULL, left.shape[1], right.shape[1], 0, weight, &out[0, 0], out.shape[0],
+        out.shape[1], &rows[0], &panels[0],
+    )
+    cdef int way = kiqr_way()
     cdef int64_t start = 0
-    cdef pairs_table table
     with nogil:
-        pairs_fill_table(&table, &score[0, 0])
         while start < left.shape[0]:
-            count = min(2 * PAIRS_DEPTH, left.shape[0] - start)
-            depth = (count + 1) // 2
-            pairs_arrange(&left[start, 0], count, left.shape[1], &panels[0])
-            pairs_arrange_rows(&panels[0], out.shape[0], depth, &rows[0])
+            batch.variants = min(2 * PAIRS_DEPTH, left.shape[0] - start)
+            batch.left = &left[start, 0]
             if not half:
-                pairs_arrange(&right[start, 0], count, right.shape[1], &panels[0])
-            pairs_add(
-                &table, &rows[0], out.shape[0], &panels[0], out.shape[1], depth, half, weight,
-                &out[0, 0], out.shape[1], avx2,
-            )
-            start += count
+                batch.right = &right[start, 0]
+            pairs_add_batch(&batch, &score[0, 0], way)
+            start += batch.variants
 
 
 def add_where_missing(
@@ -82,7 +79,7 @@ def add_where_missing(
     _check_fit(out, packed, packed)
     cdef int64_t[::1] counts = np.zeros(4 * packed.shape[1], np.int64)
     cdef int32_t[:, ::1] listed = np.empty((32, packed.shape[0]), np.int32)
-    cdef int avx2 = kiqr_use_avx2()
+    cdef int way = kiqr_way()
     cdef int64_t word, slot, person
     cdef int32_t variant
     cdef uint64_t missing
@@ -100,13 +97,13 @@ def add_where_missing(
                 if counts[person]:
                     pairs_add_rows(
                         &packed[0, 0], packed.shape[1], &values[0, 0], &listed[person % 32, 0],
-                        counts[person], &out[person, 0], out.shape[1], avx2,
+                        counts[person], &out[person, 0], out.shape[1], way,
                     )
     return np.asarray(counts)[:people]
 
 
 cdef _check_fit(float[:, ::1] out, const uint8_t[:, ::1] left, const uint8_t[:, ::1] right):
-    whole = out.shape[0] % PAIRS_ROWS == 0 and out.shape[1] % PAIRS_PANEL == 0
+    whole = out.shape[0] % PAIRS_ROWS == 0 and out.shape[1] % (2 * PAIRS_PANEL) == 0
     if not whole or out.shape[0] > 4 * left.shape[1] or out.shape[1] > 4 * right.shape[1]:
         raise ValueError("out does not fit the packed rows")
 

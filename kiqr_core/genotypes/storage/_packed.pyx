@@ -8,8 +8,13 @@ cdef extern from "_packed.h" nogil:
     enum: TWO_A1, MISSING, ONE_A1, NO_A1
     const uint8_t ALL_MISSING "(uint8_t)ALL_MISSING"
     bint kiqr_use_avx2()
+    void __builtin_prefetch(const void*)
     void compact_portable(const uint8_t*, size_t, const uint64_t*, const uint8_t*, uint8_t*)
     void compact_bmi2(const uint8_t*, size_t, const uint64_t*, const uint8_t*, uint8_t*)
+
+cdef enum:
+    ROWS_AHEAD = 6
+    LINES_AHEAD = 12
 
 CODES = NO_A1, ONE_A1, TWO_A1, MISSING
 
@@ -31,6 +36,15 @@ cdef inline void pad(uint8_t* row, Py_ssize_t n_samples, Py_ssize_t stride) noex
     memset(row + used, ALL_MISSING, stride - used)
 
 
+cdef inline void prefetch(const uint8_t[:, ::1] source, const int64_t[::1] rows,
+                          Py_ssize_t j) noexcept nogil:
+    """The start of a later row: the processor foresees no read beyond a page or a gap."""
+    cdef Py_ssize_t line
+    if j + ROWS_AHEAD < rows.shape[0]:
+        for line in range(min(source.shape[1] // 64 + 1, LINES_AHEAD)):
+            __builtin_prefetch(&source[rows[j + ROWS_AHEAD], 0] + 64 * line)
+
+
 def copy_rows(
     const uint8_t[:, ::1] source, const int64_t[::1] rows, Py_ssize_t n_samples,
     uint8_t[:, ::1] out,
@@ -39,6 +53,7 @@ def copy_rows(
     cdef Py_ssize_t j
     with nogil:
         for j in range(rows.shape[0]):
+            prefetch(source, rows, j)
             memcpy(&out[j, 0], &source[rows[j], 0], (n_samples + 3) // 4)
             pad(&out[j, 0], n_samples, out.shape[1])
 
@@ -52,6 +67,7 @@ def compact_rows(
     cdef bint vector = kiqr_use_avx2()
     with nogil:
         for j in range(rows.shape[0]):
+            prefetch(source, rows, j)
             if vector:
                 compact_bmi2(&source[rows[j], 0], size, &masks[0], &mask_bits[0], &out[j, 0])
             else:
@@ -69,6 +85,7 @@ def pick_rows(
     cdef uint64_t word
     with nogil:
         for j in range(rows.shape[0]):
+            prefetch(source, rows, j)
             row = &source[rows[j], 0]
             for first in range(0, n_samples, 32):
                 word = 0

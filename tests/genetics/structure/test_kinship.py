@@ -43,9 +43,7 @@ def test_real_cohorts_lose_the_people_that_plink_removes(data, removed, request,
     assert len(ours) == removed
 
 
-@pytest.mark.parametrize("portable", ["0", "1"])
-def test_kinships_are_plinks(families, portable, tmp_path, monkeypatch):
-    monkeypatch.setenv("KIQR_PORTABLE", portable)
+def test_kinships_are_plinks(families, each_way, tmp_path, monkeypatch):
     monkeypatch.setattr(kinship, "PANEL_PEOPLE", 70)
     monkeypatch.setattr("kiqr_core.genotypes.products.pairs.READ_VARIANTS", 200)
     monkeypatch.setattr("kiqr_core.genotypes.products.pairs.EXACT_VARIANTS", 600)

@@ -23,10 +23,8 @@ def assert_prunes_as_plink(prefix, tmp_path, window=50, step=5, r2=0.2, threads=
     np.testing.assert_allclose(a1_freq[kept], np.nanmean(dosages, axis=1) / 2)
 
 
-@pytest.mark.parametrize("portable", ["0", "1"])
 @pytest.mark.parametrize("people", [61, 128, 300, 8200])
-def test_any_number_of_people_on_either_path(people, portable, tmp_path, monkeypatch):
-    monkeypatch.setenv("KIQR_PORTABLE", portable)
+def test_any_number_of_people_in_each_way(people, each_way, tmp_path):
     simulate_genotypes(tmp_path / "cohort", people, 1500, seed=people)
     assert_prunes_as_plink(tmp_path / "cohort", tmp_path, threads=2)
 
