@@ -4,26 +4,13 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from support import report_results as made
-from support.peers import program
 
 from kiqr_core.report.page import write_report
 from kiqr_core.report.results import StudySummary, StudyWeight
 
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-    "--disable-sync",
-]
 ANY_TEXT = made.MARKUP + '"></script>' + "W" * 80
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
 
 
 @pytest.fixture(scope="module")
@@ -44,25 +31,6 @@ def signalled(tmp_path_factory):
         patch.setattr("kiqr_core.report.figures.style.DPI", 30)
         write_report(made.with_signals([*results.signals, *more]), folder)
     return folder / "report.html"
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page, and afterwards checks that it raised no error and asked for nothing else."""
-    page, problems, opened = browser.new_page(offline=True), [], []
-    page.on("pageerror", problems.append)
-    page.on("console", lambda message: problems.append(message.text))
-    page.on("request", lambda request: request.url in opened or problems.append(request.url))
-
-    def open_page(path, width=1280):
-        opened.append(path.as_uri())
-        page.set_viewport_size({"width": width, "height": 800})
-        page.goto(path.as_uri())
-        return page
-
-    yield open_page
-    page.close()
-    assert problems == []
 
 
 def shown(page, section="loci"):

@@ -12,7 +12,7 @@ from kiqr_core.report.overview.tables import write_signals, write_traits
 from kiqr_core.version import __version__
 
 # These bound the page's size, however much is found. The tables hold everything.
-_LIMITS = {"dots": 5000, "loci": 500, "named": 6, "listed": 200, "lines": 40}
+_LIMITS = {"dots": 5000, "loci": 500, "named": 6, "listed": 200, "lines": 40, "labelled": 60}
 _LEAST_SHARE = 0.012  # of the map's width, for a chromosome to be named
 
 
@@ -53,13 +53,16 @@ def write_overview(overview: Overview, folder: Path) -> None:
         "p_value": lambda log10p: words.p_value(10**-log10p).removeprefix("= "),
     }
     axis = _Axis(overview.chromosomes)
+    mapped = [trait for trait in overview.traits if overview.holding(trait)]
+    mapped.sort(key=lambda trait: axis.x(trait.signals[0]))  # those that share a locus lie together
     page = environment.get_template("overview/page.html").render(
         overview=overview,
         ranked=sorted(overview.traits, key=_evidence, reverse=True),
         links={t.name: _link(t) for t in overview.traits if t.has_page},
         axis=axis,
         shared_numbers={locus[0].locus for locus in overview.loci if len(locus) > 1},
-        map_rows=_map_rows(overview, axis),
+        map_rows=mapped,
+        dots_each=max(_LIMITS["dots"] // max(len(mapped), 1), 1),
         limits=_LIMITS,
         locus_r2=LOCUS_R2,
         version=__version__,
@@ -74,11 +77,3 @@ def _evidence(trait: TraitSummary) -> tuple[bool, float]:
 
 def _link(trait: TraitSummary) -> str:
     return f"../traits/{quote(trait.folder or '', safe='')}/report/report.html"
-
-
-def _map_rows(overview: Overview, axis: _Axis) -> list[tuple[TraitSummary, list[TraitSignal]]]:
-    """Traits in the order of their strongest signals, so those that share one lie together."""
-    traits = [trait for trait in overview.traits if overview.holding(trait)]
-    traits.sort(key=lambda trait: axis.x(trait.signals[0]))
-    each = max(_LIMITS["dots"] // max(len(traits), 1), 1)
-    return [(trait, list(trait.signals[:each])) for trait in traits]

@@ -1,5 +1,6 @@
 """Many traits in one run: each as if alone, and none able to stop the others."""
 
+import json
 import re
 import shlex
 import shutil
@@ -16,6 +17,8 @@ from kiqr_cli.config import Config
 from kiqr_cli.status import status_text
 from kiqr_core import InputError, run_fit, run_predict, run_prior, run_report, run_signals
 from kiqr_core.rundir.directory import RunDirectory
+from kiqr_core.stages.run.options import RunOptions
+from kiqr_core.stages.run.pipeline import run_pipeline
 from kiqr_core.stages.traits import screening
 from kiqr_core.stages.traits.roster import folder_names
 
@@ -218,3 +221,38 @@ def test_mistakes(many):
     many.screen(trait="A")
     with pytest.raises(InputError, match="was not screened with --traits"):
         run_signals(shard="1/2")
+
+
+def test_a_config_runs_to_the_overview(many, monkeypatch):
+    monkeypatch.setattr("kiqr_core.report.figures.style.DPI", 20)
+    many.write(flat=1)
+    Path("genes.bed").write_text("1\t10000\t12500\tNEAR\n2\t1\t100\tFAR\n")
+    config = {
+        "threads": 1,
+        "qc": {"bfile": "cohort", "hwe": 0, "mind": 1},
+        "screen": {"pheno": "traits.tsv", "traits": "null,A,flat,B", "pcs": 0},
+        "report": {"genes": "genes.bed"},
+    }
+    Path("kiqr.yaml").write_text(json.dumps(config))
+    plan = Config.load(None).plan({})
+    run_pipeline(plan, RunOptions(until="signals"))
+    run_report(genes="genes.bed", threads=1)
+
+    report = many.out / "report"
+    traits = read_table(report / "traits.tsv", keep_default_na=False).set_index("TRAIT")
+    assert traits.SIGNALS_ALL.to_dict() == {"null": "0", "A": "1", "flat": "NA", "B": "1"}
+    assert traits.N["A"] == str(many.table.A.count())
+    signals = read_table(report / "signals.tsv")
+    assert signals[["TRAIT", "ID", "LOCUS", "GENE"]].to_numpy().tolist() == [
+        ["A", "rs11", 1, "NEAR"],
+        ["B", "rs12", 1, "NEAR"],
+    ]
+    assert signals.Q_ALL.min() == pytest.approx(3 * signals.Q.min(), rel=1e-4, abs=0)
+    assert have(many.out, "report") == ["A", "B"]
+    links = set(re.findall(r'href="(\.\./.*?)"', (report / "report.html").read_text()))
+    assert [(report / link).exists() for link in links] == [True, True]
+
+    run_signals(out=many.out / "traits/null", fdr=0.05)
+    assert not RunDirectory(many.out).is_current("report")
+    with pytest.raises(InputError, match="No trait that was screened is called 'flat'"):
+        run_report(traits="flat")
