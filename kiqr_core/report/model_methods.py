@@ -1,6 +1,7 @@
 """The part of the methods that says how the models were fitted."""
 
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 
 from kiqr_core.quantile.loss import WORKING_SD
 from kiqr_core.report import summary
@@ -29,7 +30,7 @@ def fit_sentences(results: Results) -> list[str]:
     alike = defaultdict(list)
     for fit in results.fits:
         alike[_method(fit), _tuning(fit)].append(fit)
-    sentences = []
+    sentences = [*_of_some(results.fits, _scale), *_of_some(results.fits, _background)]
     for (method, tuning), fits in alike.items():
         taus = listing(f"{fit.tau:g}" for fit in fits)
         sentences.append(f"At τ = {taus}, SNPs were selected by {method}.")
@@ -46,7 +47,49 @@ def fit_sentences(results: Results) -> list[str]:
         sentences.append("Covariates were not penalised.")
     if any(fit.procedure == "anchored" and fit.lambda_ for fit in results.fits) and results.signals:
         sentences.append("The signals were kept in the models, and sought afresh in each fold.")
+    sentences += _of_some(results.fits, _validation)
     return [*sentences, "Missing genotypes were set to the SNP's mean in the joint models."]
+
+
+def _of_some(fits: Sequence[Fit], sentence: Callable[[Fit], str]) -> list[str]:
+    """Each sentence once, with the quantiles that it holds for unless that is all of them."""
+    taus = defaultdict(list)
+    for fit in fits:
+        taus[sentence(fit)].append(f"{fit.tau:g}")
+    return [
+        text if len(taus) == 1 else f"At τ = {listing(own)}, {text[0].lower()}{text[1:]}"
+        for text, own in taus.items()
+        if text
+    ]
+
+
+def _scale(fit: Fit) -> str:
+    if fit.transform == "none":
+        return ""
+    scale = {"log": "its logarithm", "rank": "the normal scores of its ranks"}[fit.transform]
+    return f"The trait was modelled as {scale}, and predictions were taken back to its own units."
+
+
+def _background(fit: Fit) -> str:
+    if not fit.n_background:
+        return ""
+    parts = ["larger effects under a mixture prior", *["a polygenic term"] * fit.own_background]
+    if fit.n_scores:
+        origin = " (from whole files, given their LD)" if fit.prior_as == "polygenic" else ""
+        parts.insert(0, f"published scores{origin}, with signed weights learned in the cohort")
+    return (
+        "The trait's centre was first predicted by a Bayesian sparse linear mixed model, the "
+        f"background, which held {'; '.join(parts)}."
+    )
+
+
+def _validation(fit: Fit) -> str:
+    if "se" not in fit.skill:
+        return ""
+    return (
+        "Predictive skill was the share of a constant's check loss that the model removed in "
+        f"{fit.folds}-fold cross-validation."
+    )
 
 
 def _has_floor(fit: Fit) -> bool:
@@ -54,13 +97,26 @@ def _has_floor(fit: Fit) -> bool:
 
 
 def _method(fit: Fit) -> str:
+    if fit.n_background:
+        towards = ", drawn towards the background by ζ" if "ζ" in fit.parameters else ""
+        among = ", among all variants" if fit.genome_wide else ""
+        return (
+            f"quantile regression of what the background left, under a {fit.penalty} penalty λ"
+            f"{towards}{among}"
+        )
     text = _METHODS["trad-qr" if fit.method == "kiqr" and not fit.prior_kind else fit.method]
     text = text.format(penalty=fit.penalty)
     if fit.genome_wide:
         text += ", among all variants"
+    if fit.prior_as == "polygenic":
+        text += ", with a score from the whole published file as the prior"
     if fit.prior_kind == "set" and fit.prior_as == "effects":
         text += ", with the published effects of the leads as the prior"
-    if (fit.prior_as or fit.prior_kind) in ("effects", "predictions") and fit.calibrated:
+    if (fit.prior_as or fit.prior_kind) in (
+        "effects",
+        "polygenic",
+        "predictions",
+    ) and fit.calibrated:
         text += ", after calibrating the prior to the trait by quantile regression"
     return text
 

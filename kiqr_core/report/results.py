@@ -62,6 +62,7 @@ class Fit:
     skill: dict[str, float] = field(default_factory=dict)
     transform: str = "none"
     n_background: int = 0  # SNPs
+    n_scores: int = 0  # published ones, in the background
     own_background: bool = False  # it has the cohort's own polygenic term
     studies: dict[str, StudyWeight] = field(default_factory=dict)
     calibration: tuple[tuple[int, int], ...] = ()

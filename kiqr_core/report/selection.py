@@ -14,7 +14,9 @@ def findings(results: Results, fit: Fit) -> str:
     if not loci:
         sentences = [
             f"{model} selected no SNP at the {quantile(fit.tau)}.",
-            "That does not rule out effects too small to detect in a cohort of this size.",
+            "Its genetic part is all background."
+            if fit.n_background
+            else "That does not rule out effects too small to detect in a cohort of this size.",
         ]
     else:
         selected = f"{count(fit.n_selected, 'SNP')} in {count(len(loci), 'locus')}"
@@ -25,7 +27,7 @@ def findings(results: Results, fit: Fit) -> str:
             sentences += _support(results, supported, len(loci))
     if results.prior and not fit.prior_kind:
         sentences.append("This fit left out the prior.")
-    elif results.prior and fit.zeta == 0:
+    elif results.prior and fit.zeta == 0 and not fit.n_scores:
         sentences.append("The prior had no weight in this selection (ζ = 0).")
     return " ".join(sentences)
 

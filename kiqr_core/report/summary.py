@@ -111,6 +111,11 @@ def gradient(results: Results) -> str:
     in_units, beyond = (f"P {words.p_value(p)}" for p in (found.p_in_units, found.p_beyond_skew))
     if found.p_in_units > _TREND_P:
         return f"{text} No trend across quantiles is shown ({in_units})."
+    if found.bounded:
+        return (
+            f"{text} The effect {trend} with τ ({in_units}), but many {UNITS} share the lowest or "
+            "the highest value, which may explain that."
+        )
     if found.p_beyond_skew > _TREND_P:
         return f"{text} The effect {trend} with τ ({in_units}), but no more than skew may explain."
     return f"{text} The effect {trend} with τ beyond what skew explains ({beyond})."

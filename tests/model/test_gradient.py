@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from support import report_results as made
 
 from kiqr_core.genetics.association.design import Design
 from kiqr_core.model.applying.gradient import score_gradient
+from kiqr_core.report import summary
 
 RNG = np.random.default_rng(0)
 SCORE, NOISE = RNG.standard_normal((2, 1500))
@@ -28,6 +30,11 @@ def test_skew_alone_gives_a_trend_in_the_traits_units_only():
 def test_a_score_that_widens_the_trait_is_beyond_skew_and_a_shift_is_not():
     assert gradient(0.3 * SCORE + np.exp(0.15 * SCORE) * NOISE).p_beyond_skew < 1e-4
     assert gradient(0.3 * SCORE + np.exp(0.5 * NOISE)).p_in_units > 0.05
+
+
+def test_a_floor_is_not_passed_off_as_a_finding():
+    found = gradient(np.maximum(0.4 * SCORE + NOISE, 0) - SEX[:, 0])
+    assert "share the lowest" in summary.gradient(made.results(gradient=found))
 
 
 def test_a_model_without_snps_has_no_score():

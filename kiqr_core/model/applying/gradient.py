@@ -23,6 +23,7 @@ class Gradient:
     in_ranks: Profile  # on the normal scores of the trait, less what the covariates explain
     z_in_units: float
     z_in_ranks: float
+    bounded: bool  # an outer quantile lies in a floor or a ceiling, which alone makes a trend
 
     @property
     def p_in_units(self) -> float:
@@ -55,7 +56,9 @@ def score_gradient(
         return float(own @ scores / np.sqrt(variance)) if variance > 0 else 0.0
 
     profiles = (joint_profiles(columns, y, _LEVELS, threads, design_effects)[-1] for y in traits)
-    return Gradient(next(profiles), next(profiles), trend(traits[0]), trend(traits[1]))
+    tied = max(np.count_nonzero(design.y == end) for end in (design.y.min(), design.y.max()))
+    bounded = tied > max(_LEVELS[0] * len(own), 1)
+    return Gradient(next(profiles), next(profiles), trend(traits[0]), trend(traits[1]), bounded)
 
 
 def _two_sided(z: float) -> float:

@@ -18,6 +18,7 @@ _BITS_PER_PERSON = 16
 _BY_CHANCE = 1e-4  # how seldom new people may be mistaken for the cohort
 _FAR_SDS = 0.5  # beyond the cohort's range; the extremes of a new sample seldom go further
 _MANY_ODD = 0.02  # the share of people with a value that the fit never saw
+_WILD_RANGES = 5  # so far out that one person is worth a warning, as with 999 for a missing age
 _NARROW = 0.1  # of the cohort's SD: a smaller unit can hide within the range
 
 
@@ -103,7 +104,7 @@ def _unlike(values: Floats, seen: dict[str, Any]) -> str | None:
         odd = (values < low - margin) | (values > high + margin)
         saw = f"{low:g} to {high:g}"
     # A long-tailed covariate puts a few of any new sample out of range, though not far out.
-    wild = np.abs(values - (low + high) / 2) > 2 * (high - low)
+    wild = np.abs(values - (low + high) / 2) > _WILD_RANGES * (high - low)
     if odd.mean() > _MANY_ODD or (odd & wild).any():
         least, most = values[odd].min(), values[odd].max()
         now = f"{least:g}" if least == most else f"from {least:g} to {most:g}"

@@ -126,6 +126,7 @@ def fit(stage: Finished, y: Floats) -> Fit:
         skill={name: x for name, x in (details.get("skill") or {}).items() if x is not None},
         transform=details.get("transform", "none"),
         n_background=background.get("snps", 0),
+        n_scores=background.get("scores", 0),
         own_background=bool(background.get("heritability")),
         studies=_study_weights(stage),
         calibration=_calibration(stage, y),

@@ -2,14 +2,16 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from support.cohorts import read_table, screened_run
+from support.cohorts import read_table, screened_run, write_trait
 from support.filesets import write_bed
 
 from kiqr_core import InputError, run_fit, run_predict
+from kiqr_core.model.fitted import read_model
 
 TRAIN, NEW, SNPS = 800, 2000, 1500
 CAUSAL = [3, 400, 901, 1200]
@@ -178,3 +180,53 @@ def test_covariates_coded_otherwise_for_everybody_are_refused(study, plain, tmp_
     study.covariates.assign(centre="east").to_csv(tmp_path / "covar.csv", index=False)
     with pytest.raises(InputError, match="gives nobody a usable value"):
         run_predict(out=study.out, bfile=study.folder / "new", covar=tmp_path / "covar.csv")
+
+
+def judged(study, folder, **options):
+    write_trait(folder / "y.tsv", study.y, study.iid)
+    models = [study.out / f"fit/tau{tau}/model.json" for tau in TAUS]
+    given = {"bfile": study.folder / "new", "covar": study.folder / "covar.csv", "model": models}
+    run_predict(out=folder, pheno=folder / "y.tsv", **given | options)
+    return (read_table(folder / f"predict/{name}.tsv") for name in ("predictions", "validation"))
+
+
+def test_kept_people_get_risks_and_judge_the_model(study, plain, tmp_path, caplog):
+    (tmp_path / "keep.txt").write_text("\n".join(study.iid[TRAIN + 500 :]))
+    y, cut = study.y[TRAIN + 500 :], np.quantile(study.y, 0.7)
+    people, table = judged(study, tmp_path, keep=tmp_path / "keep.txt", above=cut, interval=0.9)
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]
+    np.testing.assert_allclose(people[COLUMNS], plain[COLUMNS][500:], atol=2e-4)
+    assert people.P_ABOVE.mean() == pytest.approx(np.mean(y > cut), abs=0.03)
+    assert ((people.P_ABOVE > 0.2) == (people["Q0.8"] > cut)).all()
+    assert (np.diff(people[["LOW", *COLUMNS, "HIGH"]]) >= 0).all()
+
+    def loss(predicted):
+        return np.mean((y - predicted) * (0.8 - (y < predicted)))
+
+    row, own = table.set_index("TAU").loc[0.8], people["Q0.8"].to_numpy()
+    expected = [len(y), loss(own), 1 - loss(own) / loss(np.quantile(y, 0.8)), np.mean(y <= own)]
+    np.testing.assert_allclose(row[["N", "LOSS", "SKILL", "BELOW"]], expected, rtol=1e-3)
+    assert pytest.approx(0.9, abs=0.04) == row.IN_INTERVAL
+
+
+def test_people_who_were_in_the_fit_are_noticed_but_not_published(study, plain, tmp_path, caplog):
+    bim = {"a2": study.a2, "iid": study.iid[TRAIN - 200 : TRAIN + 400]}
+    mixed = write_bed(tmp_path / "mixed", study.dosages[:, TRAIN - 200 : TRAIN + 400], **bim)
+    judged(study, tmp_path, bfile=mixed)
+    counts = json.loads((tmp_path / "predict/manifest.json").read_text())["counts"]
+    assert counts["judged_in_fit"] == pytest.approx(200, abs=20)
+    assert "were in the fit" in caplog.text
+    assert '"I17"' not in (study.out / "fit/tau0.5/model.json").read_text()
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_an_age_in_months_draws_a_warning(study, plain, tmp_path, caplog, monkeypatch, released):
+    if released:  # its model.json has no ranges, but its run directory does
+        monkeypatch.setattr(
+            "kiqr_core.stages.predict.models.read_model",
+            lambda path: replace(read_model(path), training=None),
+        )
+    study.covariates.assign(age=12 * study.covariates.age).to_csv(tmp_path / "c.csv", index=False)
+    judged(study, tmp_path, covar=tmp_path / "c.csv")
+    age = study.covariates.age[:TRAIN]
+    assert f"but the fit saw {age.min():g} to {age.max():g}" in caplog.text
