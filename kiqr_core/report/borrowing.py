@@ -19,7 +19,7 @@ def prior(results: Results) -> str:
         return "No prior was used, so the findings rest on this cohort alone."
     text = f"The prior was {sources(results)}"
     if results.discovery and results.discovery.n_leads:
-        text += f", with {count(results.discovery.n_leads, 'independent published lead')}"
+        text += f", with {count(results.discovery.n_leads, 'published lead')}"
     return f"{text}."
 
 

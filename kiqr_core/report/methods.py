@@ -27,7 +27,13 @@ def paragraphs(results: Results) -> list[str]:
         "regression (KIQR) of Wang, Lian, Yu, Zu and Zhang."
     )
     parts = [
-        [opening, _quality_control(results.qc), _screen(results), _relatedness(results)],
+        [
+            opening,
+            _quality_control(results.qc),
+            *_set_aside(results),
+            _screen(results),
+            _relatedness(results),
+        ],
         [_prior(results), *_leads(results), *_signals(results), *_close_ups(results)],
         [*fit_sentences(results), _support(results), _loci(results), *_annotation(results)],
     ]
@@ -46,6 +52,13 @@ def _quality_control(qc: Qc) -> str:
         f"{qc.variants.n_left:,} of {count(qc.variants.n_read, 'variant')}"
         f"{', which were analysed as imputed dosages' if qc.dosages else ''}."
     )
+
+
+def _set_aside(results: Results) -> Iterator[str]:
+    if n := results.screen.n_duplicates:
+        yield f"We left out {count(n, 'record')} that repeated another's genotypes and trait."
+    if results.components and (regions := results.components.left_out):
+        yield f"Principal components left out regions of long-range LD ({', '.join(regions)})."
 
 
 def _screen(results: Results) -> str:
@@ -103,7 +116,9 @@ def _leads(results: Results) -> Iterator[str]:
         )
     if results.discovery and results.discovery.n_leads:
         leads = count(results.discovery.n_leads, "lead SNP")
-        yield f"The published results were reduced to {leads}, independent in the cohort's LD."
+        several = results.prior and len(results.prior.studies) > 1
+        within = " within each study" if several else ""
+        yield f"The published results were reduced to {leads}, independent given LD{within}."
 
 
 def _signals(results: Results) -> Iterator[str]:
@@ -115,7 +130,7 @@ def _signals(results: Results) -> Iterator[str]:
         "effects estimated on the other chromosomes."
     )
     if not found.first_search:
-        yield "The scores were given one spread wherever the covariates predicted another."
+        yield "Where the covariates predicted the scores' spread, it was evened out first."
     if found.n_leads and found.first_search:
         yield (
             "Published leads were tested in the published direction, where it was known, and their "

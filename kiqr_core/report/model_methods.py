@@ -75,11 +75,14 @@ def _background(fit: Fit) -> str:
         return ""
     parts = ["larger effects under a mixture prior", *["a polygenic term"] * fit.own_background]
     if fit.n_scores:
-        origin = " (from whole files, given their LD)" if fit.prior_as == "polygenic" else ""
-        parts.insert(0, f"published scores{origin}, with signed weights learned in the cohort")
+        parts.insert(0, "published scores with signed weights learned in the cohort")
+    whole = " Whole files were made into scores by Bayesian regression on local LD."
     return (
         "The trait's centre was first predicted by a Bayesian sparse linear mixed model, the "
-        f"background, which held {'; '.join(parts)}."
+        f"background, which held {listing(parts)}. It was refitted in each fold, and placed at τ "
+        "by a quantile regression on its held-out predictions."
+        + whole
+        * (fit.prior_as == "polygenic")
     )
 
 
@@ -101,8 +104,8 @@ def _method(fit: Fit) -> str:
         towards = ", drawn towards the background by ζ" if "ζ" in fit.parameters else ""
         among = ", among all variants" if fit.genome_wide else ""
         return (
-            f"quantile regression of what the background left, under a {fit.penalty} penalty λ"
-            f"{towards}{among}"
+            "a posterior probability above one half, and then by quantile regression of what the "
+            f"background left, under a {fit.penalty} penalty λ{towards}{among}"
         )
     text = _METHODS["trad-qr" if fit.method == "kiqr" and not fit.prior_kind else fit.method]
     text = text.format(penalty=fit.penalty)

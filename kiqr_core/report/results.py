@@ -1,5 +1,6 @@
 """What a report is made from: a run's results as plain data, with no files behind them."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ class StudyWeight(NamedTuple):
     se: float
     p: float
     skill: float
+    model_weight: float = math.nan  # beside the other studies
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,7 @@ class Screen:
     inflation: float
     expected_inflation: float = 1.0
     mixed: Mixed | None = None
+    n_duplicates: int = 0  # repeated records that were left out
 
 
 @dataclass(frozen=True)
@@ -141,6 +144,7 @@ class Components:
     numbers: tuple[int, ...]
     scores: Floats
     eigenvalues: Floats
+    left_out: tuple[str, ...] = ()  # regions of long-range LD
 
 
 @dataclass(frozen=True)

@@ -125,8 +125,12 @@ def test_nothing_is_called_new_without_prior_snps():
         ({"prior_as": "effects"}, "effects of the leads as the prior, after calibrating", "Trad"),
         ({"genome_wide": True, "criterion": "cv"}, "among all variants", "kept as candidates"),
         ({"transform": "rank"}, "modelled as the normal scores of its ranks", "logarithm"),
-        ({"n_background": 9, "own_background": True}, "a polygenic term. At τ", "published scores"),
-        ({"n_background": 9, "n_scores": 1, "prior_as": "polygenic"}, "whole files", "calibrating"),
+        (
+            {"n_background": 9, "own_background": True},
+            "and a polygenic term. It",
+            "published scores",
+        ),
+        ({"n_background": 9, "n_scores": 1, "prior_as": "polygenic"}, "Whole files", "calibrating"),
         ({"fdr": 0.05}, "false discovery rate of 5%", "10%"),
     ],
 )

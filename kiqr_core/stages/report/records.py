@@ -42,7 +42,8 @@ def components(analysis: Analysis) -> Components | None:
         return None
     table = read_tsv(analysis.pca.path / "eigenvalues.tsv", {"EIGENVALUE": float})
     scores = design.covariates[:, -design.n_pcs :]
-    return Components(tuple(design.pc_numbers), scores, table["EIGENVALUE"])
+    left_out = tuple(analysis.pca.details.get("long_range_ld", ()))
+    return Components(tuple(design.pc_numbers), scores, table["EIGENVALUE"], left_out)
 
 
 def screen(analysis: Analysis) -> Screen:
@@ -66,6 +67,7 @@ def screen(analysis: Analysis) -> Screen:
         inflation=details["inflation"],
         expected_inflation=details.get("expected_inflation", 1.0),
         mixed=mixed,
+        n_duplicates=analysis.screen.counts.get("duplicates", 0),
     )
 
 

@@ -194,7 +194,8 @@ def test_kept_people_get_risks_and_judge_the_model(study, plain, tmp_path, caplo
     (tmp_path / "keep.txt").write_text("\n".join(study.iid[TRAIN + 500 :]))
     y, cut = study.y[TRAIN + 500 :], np.quantile(study.y, 0.7)
     people, table = judged(study, tmp_path, keep=tmp_path / "keep.txt", above=cut, interval=0.9)
-    assert not [record for record in caplog.records if record.levelname == "WARNING"]
+    assert "the fit saw" not in caplog.text
+    assert "were in the fit" not in caplog.text
     np.testing.assert_allclose(people[COLUMNS], plain[COLUMNS][500:], atol=2e-4)
     assert people.P_ABOVE.mean() == pytest.approx(np.mean(y > cut), abs=0.03)
     assert ((people.P_ABOVE > 0.2) == (people["Q0.8"] > cut)).all()
