@@ -13,9 +13,8 @@ from kiqr_core.genotypes.products.counts import count_genotypes, count_heterozyg
 from kiqr_core.genotypes.view import open_genotypes
 
 
-@pytest.fixture(params=["0", "1"], ids=["vector", "portable"], autouse=True)
-def _path(request, monkeypatch):
-    monkeypatch.setenv("KIQR_PORTABLE", request.param)
+@pytest.fixture(autouse=True)
+def _small_blocks(each_way, monkeypatch):
     monkeypatch.setattr(view, "MOST_IN_BLOCK", 70)
 
 

@@ -16,11 +16,6 @@ from kiqr_core.genotypes.storage.pgen_index import read_index
 from kiqr_core.genotypes.view import open_genotypes
 
 
-@pytest.fixture(params=["0", "1"], ids=["vector", "portable"])
-def both_paths(request, monkeypatch):
-    monkeypatch.setenv("KIQR_PORTABLE", request.param)
-
-
 def record_types(prefix, shape):
     return set(read_index(locate([], [prefix])[0], *shape).types.tolist())
 
@@ -43,7 +38,7 @@ def assert_reads_as_pgenlib(prefix):
 
 
 @pytest.mark.parametrize("people", [2, 255, 256, 257, 1000])
-def test_every_way_to_store_calls(tmp_path, both_paths, people):
+def test_every_way_to_store_calls(tmp_path, each_way, people):
     rng = np.random.default_rng(people)
     common = random_dosages(8, people, missing=0.05)
     rows = [row for base in common for row in (base, base, 2 - base, base)]
@@ -65,13 +60,13 @@ def test_every_way_to_store_calls(tmp_path, both_paths, people):
         (70_000, 4, 0.2, 0.02, 0x30),
     ],
 )
-def test_phase_and_dosages(tmp_path, both_paths, people, variants, phased, dosed, tracks):
+def test_phase_and_dosages(tmp_path, each_way, people, variants, phased, dosed, tracks):
     dummy = people, variants, 0.03, f"phase-freq={phased}", f"dosage-freq={dosed}"
     plink2("--dummy", *dummy, "--seed", 1, "--out", tmp_path / "g")
     assert any(kind & tracks == tracks for kind in assert_reads_as_pgenlib(tmp_path / "g"))
 
 
-def test_a_dosage_for_everyone(tmp_path, both_paths):
+def test_a_dosage_for_everyone(tmp_path, each_way):
     prefix = write_pgen(tmp_path / "g", np.random.default_rng(0).uniform(0.2, 0.8, (9, 70)))
     assert {kind & 0x60 for kind in assert_reads_as_pgenlib(prefix)} == {0x40}
 
@@ -97,7 +92,7 @@ def test_layouts_that_other_programs_write(tmp_path, layout):
     assert_reads_as_pgenlib(prefix)
 
 
-def test_each_alt_allele_is_a_variant(tmp_path, both_paths):
+def test_each_alt_allele_is_a_variant(tmp_path, each_way):
     rng, people, alleles, lines = np.random.default_rng(0), 700, [], []
     for alts in (1, 2, 3, 4, 5, 6, 16, 17, 18, 40):
         for later in (0, 0.003, 0.5):  # the share of alleles after the first ALT

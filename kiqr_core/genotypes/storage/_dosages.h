@@ -28,7 +28,7 @@ KIQR_BOTH_WAYS(to_calls, (const uint16_t *row, int64_t size, uint8_t *restrict n
     for (int64_t w = 0; w < size / 32; w++) out[w] = codes_of(out[w]);
 })
 
-KIQR_BOTH_WAYS(sum_row, (const uint16_t *row, const uint16_t *hidden, int64_t size,
+KIQR_EVERY_WAY(sum_row, (const uint16_t *row, const uint16_t *hidden, int64_t size,
                          DosageSums *sums), {
     *sums = hidden ? sum_dosages(row, hidden, size) : sum_dosages(row, NULL, size);
 })

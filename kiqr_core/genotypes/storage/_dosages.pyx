@@ -12,12 +12,12 @@ cdef extern from "_dosages.h" nogil:
         int64_t present
         double copies, squares
     bint kiqr_use_avx2()
+    int kiqr_way()
     void to_floats_avx2(const uint16_t*, int64_t, float*)
     void to_floats_portable(const uint16_t*, int64_t, float*)
     void to_calls_avx2(const uint16_t*, int64_t, uint8_t*, uint64_t*)
     void to_calls_portable(const uint16_t*, int64_t, uint8_t*, uint64_t*)
-    void sum_row_avx2(const uint16_t*, const uint16_t*, int64_t, DosageSums*)
-    void sum_row_portable(const uint16_t*, const uint16_t*, int64_t, DosageSums*)
+    void (*sum_row[3])(const uint16_t*, const uint16_t*, int64_t, DosageSums*)
     void add_missing_avx2(const uint16_t*, int64_t, uint16_t*)
     void add_missing_portable(const uint16_t*, int64_t, uint16_t*)
 
@@ -50,7 +50,7 @@ def sum_rows(
     int32_t[::1] present, double[::1] copies, double[::1] squares,
 ):
     """Sums over each row, less the samples that have no dosage in `hidden`, if it is given."""
-    add = sum_row_avx2 if kiqr_use_avx2() else sum_row_portable
+    add = sum_row[kiqr_way()]
     cdef const uint16_t *mask = NULL
     cdef DosageSums sums
     cdef Py_ssize_t j, k

@@ -4,7 +4,7 @@
 #include "_pgen_tracks.h"
 
 enum {
-    OVERREAD = 16,       /* bytes that the tracks' vector code may read past a record */
+    OVERREAD = 64,       /* bytes that the tracks' vector code may read past a record */
     WORTH_SKIPPING = 8192 /* bytes, which cost as much to copy as another system call */
 };
 
@@ -78,7 +78,7 @@ KIQR_INLINE const uint64_t *read_copies(Reader *f, int64_t row, Record *r) {
 }
 
 /* Each of these returns the number of rows read, which is short if the next one is damaged. */
-KIQR_INLINE int64_t read_calls(Reader *f, uint64_t *out, int64_t stride) {
+KIQR_INLINE int64_t decode_calls(Reader *f, uint64_t *out, int64_t stride) {
     for (int64_t row = 0; row < f->count; row++, out += stride) {
         Record r;
         const uint64_t *copies = read_copies(f, row, &r);
@@ -88,20 +88,20 @@ KIQR_INLINE int64_t read_calls(Reader *f, uint64_t *out, int64_t stride) {
     return f->count;
 }
 
-KIQR_INLINE int64_t read_dosages(Reader *f, Choice choice, uint16_t *out, int64_t stride,
-                                 int avx2) {
+KIQR_INLINE int64_t decode_dosages(Reader *f, Choice choice, uint16_t *out, int64_t stride,
+                                   int way) {
     for (int64_t row = 0; row < f->count; row++, out += stride) {
         Record r;
         const uint64_t *copies = read_copies(f, row, &r);
         if (!copies) return row;
         int type = f->types[f->records[row]];
         uint16_t *whole = choice.bits || choice.order ? f->row : out;
-        dosages_of_copies(copies, r.words, whole);
+        BY_WAY(widen, way, copies, r.words, whole);
         /* The format has no settled way to share a dosage among several ALTs. */
-        if (type & DOSAGE && f->alts[row] == 1 && !take_dosages(&r, type, copies, whole, avx2))
+        if (type & DOSAGE && f->alts[row] == 1 && !take_dosages(&r, type, copies, whole, way))
             return row;
         if (choice.bits) {
-            (avx2 ? pack_avx2 : pack_portable)(whole, choice.bits, 4 * r.words, whole);
+            BY_WAY(pack, way, whole, choice.bits, 4 * r.words, whole);
             memcpy(out, whole, 2 * choice.count);
         } else if (choice.order) {
             for (int64_t i = 0; i < choice.count; i++) out[i] = whole[choice.order[i]];
@@ -111,11 +111,11 @@ KIQR_INLINE int64_t read_dosages(Reader *f, Choice choice, uint16_t *out, int64_
     return f->count;
 }
 
-KIQR_AVX2 static int64_t read_calls_avx2(Reader *f, uint64_t *out, int64_t stride) {
-    return read_calls(f, out, stride);
-}
+KIQR_EVERY_WAY(read_calls, (Reader *f, uint64_t *out, int64_t stride, int64_t *done), {
+    *done = decode_calls(f, out, stride);
+})
 
-KIQR_AVX2 static int64_t read_dosages_avx2(Reader *f, Choice choice, uint16_t *out,
-                                           int64_t stride) {
-    return read_dosages(f, choice, out, stride, 1);
-}
+KIQR_EVERY_WAY(read_dosages, (Reader *f, Choice choice, uint16_t *out, int64_t stride,
+                              int64_t *done), {
+    *done = decode_dosages(f, choice, out, stride, way);
+})

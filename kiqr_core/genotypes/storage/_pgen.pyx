@@ -27,12 +27,10 @@ cdef extern from "_pgen.h" nogil:
         const uint8_t *bits
         const int64_t *order
         int64_t count
-    bint kiqr_use_avx2()
+    int kiqr_way()
     void fill_dosage_tables()
-    int64_t read_calls(Reader *reader, uint64_t *out, int64_t stride)
-    int64_t read_calls_avx2(Reader *reader, uint64_t *out, int64_t stride)
-    int64_t read_dosages(Reader *reader, Choice choice, uint16_t *out, int64_t stride, int avx2)
-    int64_t read_dosages_avx2(Reader *reader, Choice choice, uint16_t *out, int64_t stride)
+    void (*read_calls[3])(Reader*, uint64_t *out, int64_t stride, int64_t *done)
+    void (*read_dosages[3])(Reader*, Choice, uint16_t *out, int64_t stride, int64_t *done)
 
 cdef enum:
     READ_AHEAD = 128 << 10  # bytes, which stay in the cache until they are decoded
@@ -72,14 +70,11 @@ cdef class Rows:
 
     def calls(self, uint64_t[:, ::1] out):
         """The two-bit codes of every sample."""
-        cdef bint vector = kiqr_use_avx2()
-        cdef int64_t done
+        cdef int way = kiqr_way()
+        cdef int64_t done = 0
         self.check_fit(out.shape[0], 32 * out.shape[1], self.reader.samples)
         with nogil:
-            if vector:
-                done = read_calls_avx2(&self.reader, &out[0, 0], out.shape[1])
-            else:
-                done = read_calls(&self.reader, &out[0, 0], out.shape[1])
+            read_calls[way](&self.reader, &out[0, 0], out.shape[1], &done)
         return done
 
     def dosages(self, samples, uint16_t[:, ::1] out):
@@ -91,14 +86,11 @@ cdef class Rows:
             choice.order = &order[0]
         elif choice.count < self.reader.samples:
             choice.bits = &bits[0]
-        cdef bint vector = kiqr_use_avx2()
-        cdef int64_t done
+        cdef int way = kiqr_way()
+        cdef int64_t done = 0
         self.check_fit(out.shape[0], out.shape[1] // 32 * 32, choice.count)
         with nogil:
-            if vector:
-                done = read_dosages_avx2(&self.reader, choice, &out[0, 0], out.shape[1])
-            else:
-                done = read_dosages(&self.reader, choice, &out[0, 0], out.shape[1], False)
+            read_dosages[way](&self.reader, choice, &out[0, 0], out.shape[1], &done)
         return done
 
     cdef check_fit(self, int64_t rows, int64_t room, int64_t samples):

@@ -169,7 +169,7 @@ KIQR_INLINE int skip_phase(Record *r, const uint64_t *calls) {
 }
 
 /* Write the dosages of a variant with one ALT over `out`, which holds those of its calls. */
-KIQR_INLINE int take_dosages(Record *r, int type, const uint64_t *calls, uint16_t *out, int avx2) {
+KIQR_INLINE int take_dosages(Record *r, int type, const uint64_t *calls, uint16_t *out, int way) {
     const uint8_t *bits, *values;
     if (type & PHASE && !skip_phase(r, calls)) return 0;
     if ((type & DOSAGE) == ALL_DOSAGES) {
@@ -181,7 +181,7 @@ KIQR_INLINE int take_dosages(Record *r, int type, const uint64_t *calls, uint16_
     } else {
         int64_t bytes = (r->samples + 7) / 8;
         if (!(bits = take(r, bytes)) || !(values = take(r, 2 * count_bits(bits, bytes)))) return 0;
-        (avx2 ? spread_avx2 : spread_portable)(values, bits, bytes, out);
+        BY_WAY(spread, way, values, bits, bytes, out);
     }
     uint16_t highest = 0; /* NO_DOSAGE wraps round to 0 */
     for (int64_t i = 0; i < 32 * r->words; i++)
