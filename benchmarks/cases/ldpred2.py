@@ -1,10 +1,10 @@
 """LDpred2-auto (Privé et al., 2023), from R's bigsnpr. It is slow, so its results are cached."""
 
 import fcntl
-import hashlib
 import os
 import shutil
 import sys
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,7 +28,8 @@ def ldpred2(trial: Trial) -> PeerScore:
     """From the trial's first study, with the cohort's LD."""
     scenario, study = trial.scenario, trial.files[0]
     folder = cache() / "ldpred2" / scenario.cohort
-    weights = folder / f"{hashlib.sha256(study.read_bytes()).hexdigest()[:16]}.tsv"
+    # The causal SNPs name the replicate. The study's bytes would change with any rounding.
+    weights = folder / f"{scenario.name}-{zlib.crc32(scenario.causal.variants.tobytes()):08x}.tsv"
     folder.mkdir(parents=True, exist_ok=True)
     with (folder.parent / f"{folder.name}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # replicates that run side by side share the LD

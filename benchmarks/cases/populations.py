@@ -4,6 +4,7 @@ msprime gives 88 unlinked segments of 4 Mb, four to a chromosome, with 1,700 SNP
 minor allele frequency at home is above 0.03. The populations split 2,000 generations ago.
 """
 
+import shutil
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
@@ -30,6 +31,7 @@ GROUPS = {
     "new-away": np.r_[HOME + 1964 : HOME + AWAY],
 }
 ON_ARRAY = slice(None, None, 2)
+_BED_HEADER = b"\x6c\x1b\x01"
 
 
 def array(group: str) -> Path:
@@ -55,7 +57,7 @@ def simulate(processes: int = 1) -> Path:
     with ExitStack() as stack, ProcessPoolExecutor(processes) as pool:
         beds = [stack.enter_context(Path(f"{prefix}.bed").open("wb")) for prefix in prefixes]
         for bed in beds:
-            bed.write(b"\x6c\x1b\x01")
+            bed.write(_BED_HEADER)
         for segment, (positions, rows) in enumerate(pool.map(_segment, range(SEGMENTS))):
             chromosome, place = divmod(segment, PER_CHROMOSOME)
             for position in (place * SPACING + 1 + positions).tolist():
@@ -68,6 +70,23 @@ def simulate(processes: int = 1) -> Path:
             (folder / f"{group}{kind}.bim").write_text("".join(variants))
     (folder / "complete").touch()
     return folder
+
+
+def resampled(people: int) -> Path:
+    """The array of a cohort of any size, whose people take each segment from a random "new" one."""
+    prefix = simulate() / f"resampled-{people}"
+    if not prefix.with_suffix(".fam").exists():
+        source, rng = open_genotypes([array("new")], quiet=True), np.random.default_rng(people)
+        with prefix.with_suffix(".bed").open("wb") as bed:
+            bed.write(_BED_HEADER)
+            for segment in source.blocks(source.n_variants // SEGMENTS):
+                copies = source.dosages(segment).astype(np.uint8)
+                bed.write(
+                    bed_rows(copies.take(rng.integers(source.n_samples, size=people), axis=1))
+                )
+        shutil.copyfile(array("new").with_suffix(".bim"), prefix.with_suffix(".bim"))
+        prefix.with_suffix(".fam").write_text(_fam(range(people)))
+    return prefix
 
 
 def _fam(people: Iterable[int]) -> str:

@@ -110,7 +110,7 @@ def test_twenty_studies_work_though_some_have_no_significant_snp(out, file):
     assert RunDirectory(out).require("prior").warnings == []
     assert read_table(out / "prior/studies.tsv").LEADS.tolist() == [0, 1] * 10
     assert read_table(out / "prior/prior.tsv").empty
-    scores = read_table(out / "prior/scores.tsv").set_index("ID")
+    scores = read_table(out / "prior/scores.tsv").set_index("ID").drop(columns="A1")
     for at, name in enumerate(scores):
         published = gwas(at, [at + 10] * (at % 2)).set_index("SNP").BETA[scores.index]
         assert stats.spearmanr(scores[name], published).statistic > 0.95
