@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 LOG = "log.txt"
 TRAITS = "traits"  # the folder of the traits' own run directories
 _SHARED = ("qc", "pca", "prior")
-_SHARES = f"{PRIVATE}/shares-from-top"  # marks a trait's run directory
+_TRAIT = "trait.txt"  # marks a trait's run directory, and holds its name
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -64,22 +64,22 @@ class RunDirectory:
         self._fingerprints = Fingerprints(self.path / PRIVATE / "hashes")
         self._reserved: set[str] = set()
 
-    def share_from_top(self) -> None:
+    def make_for_trait(self, trait: str) -> None:
         """Make this the run directory of a trait, two levels below the top one."""
         try:
-            (self.path / PRIVATE).mkdir(parents=True, exist_ok=True)
-            (self.path / _SHARES).touch()
+            self.path.mkdir(parents=True, exist_ok=True)
+            (self.path / _TRAIT).write_text(f"{trait}\n", "utf-8", "backslashreplace")
         except OSError as error:
             raise self._unwritable("screen", error) from None
 
     def _home(self, name: str) -> "RunDirectory":
         """The run directory that has the stage, or else the one that would be given it."""
-        if name not in _SHARED or not (self.path / _SHARES).exists():
-            return self
-        if StageFolder(self.path, name).readable().exists():
-            return self
-        named = self.path.parent.name == TRAITS and not self.path.is_symlink()
-        return RunDirectory((self.path if named else self.path.resolve()).parent.parent)
+        shares = name in _SHARED and (self.path / _TRAIT).exists()
+        if shares and not StageFolder(self.path, name).readable().exists():
+            for path in (self.path, self.path.resolve()):
+                if path.parent.name == TRAITS:
+                    return RunDirectory(path.parent.parent)
+        return self
 
     def folder(self, name: str) -> Path:
         return self._home(name).path / name

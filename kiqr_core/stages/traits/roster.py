@@ -15,7 +15,7 @@ from kiqr_core.errors import InputError
 from kiqr_core.rundir.directory import TRAITS, RunDirectory, Stale
 from kiqr_core.rundir.fingerprints import hash_text
 from kiqr_core.rundir.folders import PRIVATE
-from kiqr_core.rundir.manifest import DamagedManifest, Finished
+from kiqr_core.rundir.manifest import NO_BEARING_ON_RESULTS, DamagedManifest, Finished
 from kiqr_core.stages.screen.options import parse_shard
 
 Item = TypeVar("Item")
@@ -51,6 +51,14 @@ class Trait:
             path.write_text(problem, "utf-8", "backslashreplace")
         else:
             path.unlink(missing_ok=True)
+
+    def screened_as(self, top_screen: Finished) -> bool:
+        own, wanted = None, top_screen.manifest["options"]
+        with suppress(DamagedManifest):
+            own = self.run.peek("screen")
+        shared = wanted.keys() - {*NO_BEARING_ON_RESULTS, "trait", "traits", "gather"}
+        shared -= set(top_screen.manifest["path_options"])  # which differ once the run has moved
+        return own is None or all(own.manifest["options"].get(x) == wanted[x] for x in shared)
 
     def find(self, name: str) -> Finished | None:
         """As `RunDirectory.find`, with advice that mends every trait."""

@@ -55,15 +55,18 @@ class _ManyScreens:
         self.qc = source.require("qc")
         declare(stage, self.qc, options)
         self.cohort = load_cohort(self.qc)
+        self.tally = Tally("screen")
         with stage_log.held() as self.shared_log:
             self.adjustment = read_adjustment(options, self.cohort, None)
-        stage_log.replay(self.shared_log)
         covariates = {each.column.name for each in self.adjustment.covariates}
-        self.header = read_header(self.pheno, self.cohort, options.traits, covariates)
+        with stage_log.held() as of_header:
+            self.header = read_header(self.pheno, self.cohort, options.traits, covariates)
+        news = {record.getMessage(): record for record in (*of_header, *self.shared_log)}
+        stage_log.replay(list(news.values()))
+        self.tally.said.update(news)
         self.pca = find_pcs(source, options)
         if self.pca:
             stage.use(self.pca)
-        self.tally = Tally("screen")
         self.of_words: list[str] = []  # columns that "all" does not mean
         self._model: MixedModel | None = None
 
@@ -133,13 +136,13 @@ class _ManyScreens:
         related.sort(key=lambda each: each.subject.people.tobytes())
         for each in (*unrelated, *related):
             result = results.pop(0) if results else None
-            self.tally.add(each.trait.name, attempt(partial(self._write, each, result)))
+            self.tally.add(each.trait, attempt(partial(self._write, each, result)), ["screen"])
             advance(1)
 
     def _write(self, ready: _Ready, result: Screen | None) -> None:
         """`result` is None for a trait that needs the mixed model."""
         trait, subject, options = ready.trait, ready.subject, self._options_of(ready.trait)
-        trait.run.share_from_top()
+        trait.run.make_for_trait(trait.name)
         with trait.run.writing("screen", options) as stage:
             stage_log.replay(ready.logged)
             declare(stage, self.qc, options)

@@ -1,5 +1,6 @@
 """Running a stage on a directory that may hold many traits."""
 
+import logging
 from collections.abc import Callable
 from contextlib import closing
 from typing import Any
@@ -10,6 +11,8 @@ from kiqr_core.rundir.directory import RunDirectory, fit_name
 from kiqr_core.rundir.reuse import reusing
 from kiqr_core.stages.traits.roster import Trait, has_traits, named, share_of, traits_of
 from kiqr_core.stages.traits.tally import Outcome, Tally, attempt
+
+log = logging.getLogger(__name__)
 
 Run = Callable[[Any], None]
 
@@ -48,7 +51,14 @@ def _screen(top: RunDirectory, options: Any, run_one: Run) -> None:
 
 
 def _after_screen(stage: str, top: RunDirectory, options: Any, run_one: Run) -> None:
-    traits = traits_of(top, top.require("screen"))
+    screen = top.require("screen")
+    traits = traits_of(top, screen)
+    if unlike := [trait.name for trait in traits if not trait.screened_as(screen)]:
+        log.warning(
+            "%d of the traits, such as %s, have since been screened with other options. If that is "
+            "from a screen that was cut short, finish it; `%s` goes back to the earlier one.",
+            *(len(unlike), unlike[0], screen.command()),
+        )
     if stage == "report":
         _report(top, traits, options, run_one)
         return
@@ -104,8 +114,8 @@ def _each(
     jobs = [job for job in map(outstanding, traits) if job[-1]]
     tally = Tally(stage, up_to_date=len(traits) - len(jobs))
     with track("Traits", len(jobs)) as advance, closing(side_by_side(work, jobs, threads)) as done:
-        for outcome, (trait, *_) in zip(done, jobs, strict=True):
-            tally.add(trait.name, outcome)
+        for outcome, (trait, _, folders) in zip(done, jobs, strict=True):
+            tally.add(trait, outcome, folders)
             advance(1)
     return tally
 

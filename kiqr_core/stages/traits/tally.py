@@ -1,11 +1,14 @@
 """One account of a stage over hundreds of traits, in place of each trait's own log."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from kiqr_core.errors import InputError, RunError
+from kiqr_core.formats.text.tsv import read_tsv
 from kiqr_core.rundir import stage_log
+from kiqr_core.rundir.manifest import Finished
+from kiqr_core.stages.traits.roster import Trait
 
 log = logging.getLogger(__name__)
 
@@ -35,15 +38,20 @@ class Tally:
     def __init__(self, stage: str, up_to_date: int = 0) -> None:
         self.stage, self.done, self.up_to_date = stage, 0, up_to_date
         self.problems: dict[str, str] = {}
+        self.said: set[str] = set()  # warnings that have been given for all traits at once
         self._warnings: dict[str, dict[str, str]] = {}  # by line of code, and then by trait
 
-    def add(self, trait: str, outcome: Outcome) -> None:
-        if outcome.problem is None:
-            self.done += 1
-        else:
-            self.problems[trait] = outcome.problem
+    def add(self, trait: Trait, outcome: Outcome, folders: Iterable[str]) -> None:
+        """`folders` are those that the trait should now have. Each gets a line of the log."""
+        if outcome.problem is not None:
+            self.problems[trait.name] = outcome.problem
+            return
+        self.done += 1
         for place, message in outcome.warnings.items():
-            self._warnings.setdefault(place, {})[trait] = message
+            if message not in self.said:
+                self._warnings.setdefault(place, {})[trait.name] = message
+        for finished in filter(None, map(trait.run.peek, folders)):
+            log.info("%s: %s.", _short(trait.name), ", ".join(_findings(finished)))
 
     def close(self, may_all_fail: bool = False) -> None:
         """Say what happened. If nothing worked, the fault is hardly the traits'."""
@@ -68,6 +76,26 @@ class Tally:
             "%s: of the traits, %d done, %d up to date and %d left out.",
             *(self.stage, self.done, self.up_to_date, len(self.problems)),
         )
+
+
+def _findings(finished: Finished) -> Iterator[str]:
+    counts, details = finished.counts, finished.details
+    if finished.name == "screen":
+        yield f"N {counts['people']:,}, inflation {details['inflation']:.2f}"
+        if "heritability" in details:
+            yield f"heritability {details['heritability']:.2f}"
+    elif finished.name == "signals":
+        yield f"{counts['signals']} signal{'s' * (counts['signals'] != 1)}"
+    elif finished.name.startswith("fit/"):
+        yield f"τ = {details['tau']:g}, {counts['selected']} selected"
+        if (skill := details["skill"]["model"]) is not None:
+            yield f"held-out skill {skill:.1%}"
+    elif "judged" in counts:
+        table = read_tsv(finished.path / "validation.tsv", {"TAU": float, "SKILL": float})
+        pairs = zip(*table.values(), strict=True)
+        yield from (f"skill {skill:.1%} at τ = {tau:g}" for tau, skill in pairs)
+    else:
+        yield f"wrote {finished.path}"
 
 
 def _short(name: str) -> str:

@@ -65,11 +65,13 @@ def test_each_trait_equals_a_run_of_its_own(many, options):
 
 
 def test_fits_and_predictions_cover_every_trait(many, caplog):
+    caplog.set_level("INFO")
     few = many.table.A.where(many.table.index < 40)
     many.write(few=few)
     many.screen(traits="few,C")
     run_fit(tau=0.97)
     assert "few is left out" in caplog.text
+    assert re.search(r"C: τ = 0.97, \d+ selected, held-out skill", caplog.text)
     run_predict(bfile="cohort", covar="traits.tsv")
     many.screen(trait="C", from_=many.out, out="alone")
     run_fit(tau=0.97, out="alone")
@@ -146,7 +148,7 @@ def test_folders_are_safe_and_distinct(names):
         assert len(folder.encode()) < 256
 
 
-def test_a_killed_run_goes_on(many, monkeypatch):
+def test_a_killed_run_goes_on(many, monkeypatch, caplog):
     write = screening.write_screen
 
     def killed_at_the_third(stage, subject, *rest):
@@ -164,8 +166,12 @@ def test_a_killed_run_goes_on(many, monkeypatch):
     assert have(many.out, "screen") == ["A", "B", "C", "null"]
     assert finished
     assert finished.items() <= written(many.out, "screen").items()
-    many.screen(traits="all", top=21)
-    assert not finished.items() & written(many.out, "screen").items()
+
+    monkeypatch.setattr(screening, "write_screen", killed_at_the_third)
+    with pytest.raises(KeyboardInterrupt):
+        many.screen(traits="all", top=21)
+    run_signals(shard="1/4")
+    assert "2 of the traits, such as A, have since been screened with other" in caplog.text
 
 
 def test_shards_divide_the_traits(many):
@@ -208,7 +214,9 @@ def test_a_trait_may_have_its_own_prior_and_the_run_may_move(many, tmp_path):
     run_signals()
     run_prior(snps="own", out=many.out / "traits/B")
     run_signals()
-    moved = Path(shutil.move(many.out, tmp_path / "elsewhere"))
+    moved = shutil.copytree(many.out, tmp_path / "elsewhere", ignore=lambda *_: [".kiqr"])
+    shutil.rmtree(many.out)
+    run_signals(out=moved, fdr=0.05)
     searches = [RunDirectory(moved / "traits" / name).require("signals") for name in "AB"]
     assert [search.counts["leads"] for search in searches] == [1, 2]
 
