@@ -48,8 +48,8 @@ class Scorer:
     n_covariates: int
     n_candidates: int
     fold_sizes: Ints
-    toll: float = 0.0  # on the held-out loss, for each column beyond the first `n_free`
-    n_free: int = 0
+    toll: float = 0.0  # on the held-out loss, for each column that a path adds
+    n_free: int = 0  # columns that everybody's fit has from the start
 
     def point(self, fits: Sequence[Fit]) -> GridPoint:
         size = int(np.count_nonzero(fits[0].active >= self.n_covariates))
@@ -75,7 +75,10 @@ class Scorer:
         means = losses / sizes
         squares = float(np.sum((means - means.mean()) ** 2))
         error = sqrt(squares / max(len(means) - 1, 1) / len(means))
-        tolls = self.toll * max(size - self.n_free, 0) / self.n_rows
+        tolls = 0.0
+        if self.toll:
+            in_folds = np.mean([np.sum(fit.active >= self.n_covariates) for fit in fits[1:]])
+            tolls = self.toll * max(size - self.n_free, float(in_folds)) / self.n_rows
         return GridPoint(fits, size, float(losses.sum() / sizes.sum()) * (1 + tolls), error)
 
     def _cost_per_coefficient(self) -> float:

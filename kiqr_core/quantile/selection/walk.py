@@ -28,7 +28,7 @@ class Gait:
 
     shapes: tuple[Shape, ...]
     ratio: float  # of each λ to the one before
-    from_prior: bool = False  # start where the data first add a column to the prior's prediction
+    from_prior: bool = False  # start where no fold adds a column to the prior's prediction
 
 
 def size_limit(n_rows: int, shape: Shape = "scad") -> int:
@@ -57,7 +57,7 @@ def walk(
         shape: _Trail(whole.penalty == 1, exempt, size_limit(scorer.n_rows, shape))
         for shape in shapes
     }
-    lambdas: Iterable[float] = _lambdas(paths[0], gait)
+    lambdas: Iterable[float] = _lambdas(paths, gait)
     if settings.lam is not None:
         if whole.loss.is_wide:  # descent stops within a tolerance, so it takes the tuned fit's way
             for lam in takewhile((settings.lam * _SAME_LAMBDA).__lt__, lambdas):
@@ -80,18 +80,29 @@ def walk(
 
 
 def _fits(path: Path, lam: float, shapes: Sequence[Shape]) -> list[Fit]:
+    return path.fits(lam * _noise_ratio(path), shapes)
+
+
+def _noise_ratio(path: Path) -> float:
     """The noise in a gradient grows as rows are held out, and λ has to keep pace with it."""
     loss = path.problem.loss
-    return path.fits(lam * sqrt(len(loss.y) / len(loss.rows)), shapes)
+    return sqrt(len(loss.y) / len(loss.rows))
 
 
-def _lambdas(path: Path, gait: Gait) -> Iterator[float]:
+def _from_prior(path: Path) -> float:
+    """Above the λ at which the data add a column of their own, a fit only loses the prior."""
     problem, loss = path.problem, path.problem.loss
-    if gait.from_prior and loss.y_prior is not None:
-        # Above the λ at which the data add a column of their own, a fit only loses the prior.
-        lam = entry_lambda(problem.with_prior(None, 0.0), loss.y_prior - loss.best_residual)
+    if loss.y_prior is None:
+        return path.largest_lambda()
+    return entry_lambda(problem.with_prior(None, 0.0), loss.y_prior - loss.best_residual)
+
+
+def _lambdas(paths: Sequence[Path], gait: Gait) -> Iterator[float]:
+    problem, loss = paths[0].problem, paths[0].problem.loss
+    if gait.from_prior:
+        lam = max(_from_prior(path) / _noise_ratio(path) for path in paths)
     else:
-        lam = path.largest_lambda()
+        lam = paths[0].largest_lambda()
     floor = float(problem.floors[problem.penalty == 1].min(initial=np.inf))
     if loss.is_wide:
         floor = max(floor, _NEGLIGIBLE * loss.noise)
