@@ -1,6 +1,6 @@
 """`qc` and `screen` on imputed dosages: beside PLINK 2, and on ten times the variants.
 
-Times are of whole processes with the same threads, and each `qc` starts a new run directory, so it
+Times are of whole processes with the same threads, and each starts a new run directory, so it
 hashes its input. Both programs get the same covariates, PCs among them. The larger input is the
 same .pgen under ten names at other positions, so it is read from memory as the smaller one is.
 """
@@ -22,6 +22,7 @@ from benchmarks.harness import (
     note,
     plink2,
     print_table,
+    run_until_screen,
     simulated,
     workspace,
 )
@@ -31,6 +32,7 @@ PLINK_QC = (
     "--autosome --mind 0.1 dosage --geno 0.05 dosage --mach-r2-filter 0.3 --hwe 1e-3 --maf 0.1"
 )
 COPIES = 10
+ONE_RUN = "as one `kiqr run`"
 
 
 def main() -> None:
@@ -38,7 +40,7 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=1964)
     parser.add_argument("--variants", type=int, default=500_568)
     parser.add_argument("--threads", type=int, default=default_threads())
-    parser.add_argument("--repeats", type=int, default=3, help="runs of kiqr; the median counts")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of each; the median counts")
     parser.add_argument("--no-growth", action="store_true", help="leave out the larger input")
     parser.add_argument("--work", type=Path, help="keep the cohort here, to use it again")
     args = parser.parse_args()
@@ -51,9 +53,9 @@ def main() -> None:
         prefixes, run = [cohort / "cohort"], cohort / "run"
         tries = [_run_kiqr(cohort, prefixes, run, threads) for _ in range(args.repeats)]
         ours = sorted(tries, key=lambda usages: usages["together"].wall)[(args.repeats - 1) // 2]
-        _compare(
-            "On dosages, beside PLINK 2", ours, "PLINK 2", _run_plink(cohort, threads), "as fast"
-        )
+        whole = {ONE_RUN: run_until_screen(_write_config(cohort), run, threads, args.repeats)}
+        theirs = _run_plink(cohort, threads, args.repeats)
+        _compare("On dosages, beside PLINK 2", ours | whole, "PLINK 2", theirs, "as fast")
         _check(cohort, checks, threads)
         if not args.no_growth:
             larger = _run_kiqr(cohort, _copies(cohort), cohort / "larger", threads)
@@ -72,6 +74,12 @@ def _write_covariates(cohort: Path) -> None:
             kiqr(stage, "--config", cohort / "kiqr.yaml", "--out", cohort / "run")
         table = _read(cohort / "pheno.tsv").merge(_read(cohort / "run/pca/pcs.tsv"))
         table.drop(columns="BMI").to_csv(cohort / "covar.tsv", sep="\t", index=False)
+
+
+def _write_config(cohort: Path) -> Path:
+    screen = "{pheno: pheno.tsv, trait: BMI, covar: covar.tsv, pcs: 0}"
+    (cohort / "timed.yaml").write_text(f"qc: {{pfile: cohort}}\nscreen: {screen}\n")
+    return cohort / "timed.yaml"
 
 
 def _copies(cohort: Path) -> list[Path]:
@@ -98,15 +106,24 @@ def _run_kiqr(cohort: Path, prefixes: list[Path], run: Path, threads: int) -> di
     return {"qc": qc, "screen": screen, "together": qc + screen}
 
 
-def _run_plink(cohort: Path, threads: int) -> dict[str, Usage]:
+def _run_plink(cohort: Path, threads: int, repeats: int) -> dict[str, Usage]:
     """The test is of the variants that kiqr kept, as PLINK 2's HWE test fails uncertain ones."""
     note("PLINK 2")
     common = "--pfile", cohort / "cohort", "--out", cohort / "plink"
-    qc = plink2(*common, *PLINK_QC.split(), "--write-snplist", "--write-samples", threads=threads)
+    qc = plink2(
+        *common,
+        *PLINK_QC.split(),
+        "--write-snplist",
+        "--write-samples",
+        threads=threads,
+        repeats=repeats,
+    )
     flags = "--extract", cohort / "run/qc/keep.snplist", "--covar", cohort / "covar.tsv"
     flags += "--pheno", cohort / "pheno.tsv", "--pheno-name", "BMI", "--covar-variance-standardize"
-    glm = plink2(*common, *flags, "--glm", "hide-covar", "omit-ref", threads=threads)
-    return {"qc": qc, "screen": glm, "together": qc + glm}
+    glm = plink2(
+        *common, *flags, "--glm", "hide-covar", "omit-ref", threads=threads, repeats=repeats
+    )
+    return {"qc": qc, "screen": glm, "together": qc + glm, ONE_RUN: qc + glm}
 
 
 def _compare(

@@ -75,6 +75,16 @@ def run_stage(stage: str, cohort: Path, threads: int, repeats: int = 1, *flags: 
     return kiqr(stage, *places, "--threads", threads, *flags, repeats=repeats)
 
 
+def run_until_screen(config: Path, out: Path, threads: int, repeats: int = 1) -> Usage:
+    """The median of some `kiqr run`s, each into a new directory, so that it hashes its input."""
+    runs = []
+    for _ in range(repeats):
+        shutil.rmtree(out, ignore_errors=True)
+        places = "--config", config, "--out", out
+        runs.append(kiqr("run", *places, "--until", "screen", "--threads", threads))
+    return sorted(runs, key=lambda run: run.wall)[(repeats - 1) // 2]
+
+
 def plink2(*arguments: object, threads: int, blas_threads: int = 1, repeats: int = 1) -> Usage:
     command = [require("plink2", "plink2"), "--threads", threads, *arguments]
     return measure(command, {"OPENBLAS_NUM_THREADS": str(blas_threads)}, repeats)

@@ -19,7 +19,7 @@ from benchmarks.harness import (
 )
 from kiqr_core.resources import default_threads
 
-SECTIONS = ("genotypes", "solver", "solve", "cv", "estimator", "startup")
+SECTIONS = ("genotypes", "levels", "solver", "solve", "cv", "estimator", "startup")
 
 
 def main() -> None:
@@ -42,6 +42,8 @@ def main() -> None:
     with workspace(args.work) as work:
         if "genotypes" in sections:
             speed_genotypes.compare(simulated(work, args.samples, args.variants), checks, **runs)
+        if "levels" in sections:
+            speed_genotypes.time_levels(work, checks, args.threads, args.repeats)
         if "solver" in sections:
             cohort = simulated(work, args.samples, args.variants)
             speed_solver.compare(cohort, checks, depths=args.depths, **runs)

@@ -10,24 +10,32 @@ from benchmarks.harness import (
     USAGE_COLUMNS,
     Checks,
     Usage,
+    kiqr,
     note,
     plink2,
     print_table,
     run_stage,
+    run_until_screen,
+    simulated,
 )
 
 PLINK_QC = ("--autosome", "--mind", 0.1, "--geno", 0.05, "--hwe", 1e-3, "--maf", 0.1)
 STAGES = ("qc", "pca", "screen")
 PCS = 5
+LEVELS = (100, 200, 400)
+COMPARED = 20  # variants: PLINK 2 takes long over each when the covariates are many
 
 
 def compare(cohort: Path, checks: Checks, threads: int, repeats: int, peer_repeats: int) -> None:
+    whole = run_until_screen(cohort / "kiqr.yaml", cohort / "run", threads, repeats)
     ours = {stage: run_stage(stage, cohort, threads, repeats) for stage in STAGES}
     steps = _run_plink(cohort, threads, peer_repeats)
     best = {step: min(tried.values(), key=lambda run: run.wall) for step, tried in steps.items()}
     theirs = {"qc": best["QC"], "pca": best["pruning"] + best["PCA"], "screen": best["--glm"]}
     for usages in (ours, theirs):
-        usages["together"] = sum(usages.values(), NOTHING)
+        usages["as three commands"] = sum(usages.values(), NOTHING)
+    ours["as one `kiqr run`"] = whole
+    theirs["as one `kiqr run`"] = theirs["as three commands"]
 
     print_table(
         "qc, pca and screen beside PLINK 2",
@@ -45,6 +53,36 @@ def compare(cohort: Path, checks: Checks, threads: int, repeats: int, peer_repea
     _check_lists(cohort, checks)
     _check_components(cohort, checks)
     _check_screen(cohort, checks)
+
+
+def time_levels(work: Path, checks: Checks, threads: int, repeats: int) -> None:
+    """The screen, with a categorical covariate of more and more levels."""
+    cohort = simulated(work, 3000, 20_000)
+    run_stage("qc", cohort, threads)
+    table, path, rows = _read(cohort / "pheno.tsv"), cohort / "sites.tsv", []
+    flags = "--pheno", path, "--trait", "BMI", "--covar", path, "--pcs", 0, "--threads", threads
+    for levels in LEVELS:
+        sites = [f"s{site}" for site in np.random.default_rng(0).permutation(len(table)) % levels]
+        table[["FID", "IID", "BMI"]].assign(site=sites).to_csv(path, sep="\t", index=False)
+        rows.append(
+            [levels, *kiqr("screen", *flags, "--out", cohort / "run", repeats=repeats).cells()]
+        )
+    print_table("`screen` at 3,000 × 20,000, with missing calls", ["Levels", *USAGE_COLUMNS], rows)
+
+    ours, out = _read(cohort / "run/screen/assoc.tsv")[:COMPARED], cohort / "plink"
+    _read(cohort / "run/qc/samples.tsv").query("FILTER != 'PASS'").to_csv(
+        cohort / "failed", sep="\t", columns=["FID", "IID"], index=False
+    )
+    plink2(
+        *("--bfile", cohort / "cohort", "--remove", cohort / "failed", "--snps", ",".join(ours.ID)),
+        *("--pheno", path, "--pheno-name", "BMI", "--covar", path, "--covar-name", "site"),
+        *("--glm", "hide-covar", "omit-ref", "--out", out),
+        threads=threads,
+    )
+    error = (
+        np.abs(ours.BETA / ours.SE - _read(cohort / "plink.BMI.glm.linear").T_STAT).to_numpy().max()
+    )
+    checks.add(f"With {LEVELS[-1]} levels, t is PLINK 2's to 1e-3", f"{error:.1e}", error < 1e-3)
 
 
 def _run_plink(cohort: Path, threads: int, repeats: int) -> dict[str, dict[str, Usage]]:
