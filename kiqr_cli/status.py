@@ -9,12 +9,14 @@ from kiqr_core.errors import InputError
 from kiqr_core.options import StageOptions
 from kiqr_core.rundir.directory import TRAITS, RunDirectory
 from kiqr_core.rundir.manifest import Finished
+from kiqr_core.rundir.reuse import reusing
 from kiqr_core.stages.run.pipeline import steps
 from kiqr_core.stages.traits.roster import Trait, has_traits, traits_of
 
 
 def status_text(out: Path, config: Config, flags: dict[str, Any]) -> str:
-    return _Status(RunDirectory(out), config, _wanted(config, flags)).text()
+    with reusing():
+        return _Status(RunDirectory(out), config, _wanted(config, flags)).text()
 
 
 class _Status:

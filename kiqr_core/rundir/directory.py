@@ -72,14 +72,19 @@ class RunDirectory:
         except OSError as error:
             raise self._unwritable("screen", error) from None
 
-    def _home(self, name: str) -> "RunDirectory":
-        """The run directory that has the stage, or else the one that would be given it."""
-        shares = name in _SHARED and (self.path / _TRAIT).exists()
-        if shares and not StageFolder(self.path, name).readable().exists():
+    @property
+    def top(self) -> "RunDirectory":
+        """The run that this is a trait of, or else this one."""
+        if (self.path / _TRAIT).exists():
             for path in (self.path, self.path.resolve()):
                 if path.parent.name == TRAITS:
                     return RunDirectory(path.parent.parent)
         return self
+
+    def _home(self, name: str) -> "RunDirectory":
+        """The run directory that has the stage, or else the one that would be given it."""
+        shares = name in _SHARED and not StageFolder(self.path, name).readable().exists()
+        return self.top if shares else self
 
     def folder(self, name: str) -> Path:
         return self._home(name).path / name

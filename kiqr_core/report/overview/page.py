@@ -46,7 +46,6 @@ def write_overview(overview: Overview, folder: Path) -> None:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         lstrip_blocks=True,
-        trim_blocks=True,
     )
     environment.filters |= {
         "thousands": "{:,}".format,

@@ -22,7 +22,7 @@ def write_traits(path: Path, overview: Overview) -> None:
         "N": [trait.people for trait in traits],
         "SIGNALS": [len(trait.signals) if trait.searched else None for trait in traits],
         "SIGNALS_ALL": [len(overview.holding(t)) if t.searched else None for t in traits],
-        "TOP_ID": texts(signal and signal.cells["ID"] for signal in best),
+        "TOP_ID": texts(signal.cells["ID"] if signal else None for signal in best),
         "TOP_P": PValues(np.array([signal.log10p if signal else np.nan for signal in best])),
         "Q_ALL": PValues(np.array(least_q)),
         "INFLATION": [trait.inflation for trait in traits],

@@ -12,7 +12,7 @@ from kiqr_core.genetics.priors.overlap import Overlap
 from kiqr_core.genetics.priors.panel import Panel
 from kiqr_core.genetics.priors.sources import Aligned, intersect
 from kiqr_core.genetics.priors.study import Study
-from kiqr_core.rundir.directory import Draft, RunDirectory
+from kiqr_core.rundir.directory import TRAITS, Draft, RunDirectory
 from kiqr_core.stages.prior import accounts, tables
 from kiqr_core.stages.prior.archive import load_prior, save_prior
 from kiqr_core.stages.prior.options import PriorFile, PriorOptions
@@ -167,8 +167,9 @@ def _write(
 
 
 def _refuse_own_results(directory: RunDirectory, options: PriorOptions) -> None:
-    stages = "screen", "signals", "fit", "report", "predict", "traits"
+    stages = "screen", "signals", "fit", "report", "predict"
     folders = [(directory.path / name).resolve() for name in stages]
+    folders.append((directory.top.path / TRAITS).resolve())
     for file in options.files:
         if any(file.path.resolve().is_relative_to(folder) for folder in folders):
             raise InputError(

@@ -24,7 +24,12 @@ from kiqr_core.stages.screen.options import ScreenOptions, parse_shard
 TABLE, EXPECTED = "association.npy", "expected.npy"
 _NOT_SETTINGS = (*NO_BEARING_ON_RESULTS, "shard", "gather")
 # How shards were run that do not record these options.
-_BEFORE_THE_OPTION = {"relatedness": "ignore", "traits": [], "keep": None, "condition": []}
+_BEFORE_THE_OPTION: dict[str, Any] = {
+    "relatedness": "ignore",
+    "traits": [],
+    "keep": None,
+    "condition": [],
+}
 _MOST_NAMED = 10
 
 

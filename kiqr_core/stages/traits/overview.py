@@ -72,7 +72,7 @@ def run_overview(
             fdr=min(search.details["fdr"] for search in searches.values()),
             n_variants=genotypes.n_variants,
             chromosomes=_extents(genotypes.variants),
-            gene_source=options.genes and options.genes.name,
+            gene_source=options.genes.name if options.genes else None,
         )
         write_overview(overview, stage.path)
         holding = [count for trait in overview.traits if (count := len(overview.holding(trait)))]
@@ -138,15 +138,16 @@ def _summary(
 ) -> TraitSummary:
     run = trait.run
     screen = run.peek("screen")
+    screened = screen.counts | screen.details if screen else {}
     fits = [run.require(name) for name in run.fits() if run.is_current(name)]
     stages = list(filter(None, [screen, search, *fits]))
     return TraitSummary(
         trait.name,
         run.path.name,
         problem=next(iter(trait.problems().values()), None),
-        people=screen and screen.counts["people"],
-        inflation=screen and screen.details["inflation"],
-        heritability=screen and screen.details.get("heritability"),
+        people=screened.get("people"),
+        inflation=screened.get("inflation"),
+        heritability=screened.get("heritability"),
         warnings=len({warning for stage in stages for warning in stage.warnings}),
         searched=search is not None,
         has_page=run.is_current("report"),

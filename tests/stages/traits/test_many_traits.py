@@ -226,6 +226,9 @@ def test_mistakes(many):
         many.screen(traits="A,D")
     with pytest.raises(InputError, match="Name the covariates with --covar-names"):
         many.screen(traits="A,B", covar_names=None)
+    many.screen(traits="A,B")
+    with pytest.raises(InputError, match="must be independent of the cohort"):
+        run_prior(sumstats=many.out / "traits/A/screen/assoc.tsv", out=many.out / "traits/B")
     many.screen(trait="A")
     with pytest.raises(InputError, match="was not screened with --traits"):
         run_signals(shard="1/2")
