@@ -1,4 +1,4 @@
-"""The band of LD against NumPy's correlations, on the vector path and the portable one."""
+"""The band of LD against NumPy's correlations, with each width of vector code."""
 
 import numpy as np
 import pytest
@@ -9,9 +9,8 @@ from kiqr_core.genotypes.products.band import ONE, banded_ld, linked_pairs
 from kiqr_core.genotypes.view import open_genotypes
 
 
-@pytest.fixture(params=["0", "1"], ids=["vector", "portable"], autouse=True)
-def _path(request, monkeypatch):
-    monkeypatch.setenv("KIQR_PORTABLE", request.param)
+@pytest.fixture(autouse=True)
+def _small_blocks(each_way, monkeypatch):
     monkeypatch.setattr(bands, "_TILES_IN_BLOCK", 3)
 
 
@@ -50,7 +49,7 @@ def test_calls(variants, people, missing, tolerance, tmp_path):
 
 
 def test_dosages(tmp_path):
-    dosages, places = impute(linked_calls(50, 500, 0.02), 0.4), np.arange(50) / 20
+    dosages, places = impute(linked_calls(50, 470, 0.02), 0.4), np.arange(50) / 20
     band = banded_ld(open_genotypes(pfiles=[write_pgen(tmp_path / "cohort", dosages)]), places)
     np.testing.assert_allclose(dense(band, 50), expected(dosages, places), atol=0.012)
 

@@ -132,7 +132,7 @@ def _score(snps: _Snps, study: Statistics, threads: int) -> Polygenic:
 
     wrong, discord = agreement(snps.ld, z, size >= _SAME_PEOPLE, people, threads)
     if discord > _DISCORD_TO_REFUSE:
-        return Polygenic((f"{_disagrees(discord)}, so its signs or SNP names cannot be trusted",))
+        return Polygenic((f"{_disagrees(discord)}, as if its signs or SNP names were wrong",))
     if discord > _DISCORD_TO_REPAIR:  # and then the SNPs' SDs here may not be the study's either
         ld, leeway, precision = snps.shared_ld, 0.0, size
     else:

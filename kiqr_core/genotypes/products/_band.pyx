@@ -9,7 +9,7 @@ cdef extern from "_band.h" nogil:
     enum: BAND_TILE, BAND_ONE, BAND_STEPS
     ctypedef struct band_job:
         const uint8_t *rows
-        int64_t width, first_tile
+        int64_t people, width, first_tile
         const double *sums
         const double *scales
         const double *places
@@ -17,16 +17,11 @@ cdef extern from "_band.h" nogil:
         const int64_t *stops
         const int64_t *offsets
         int16_t *values
-    int kiqr_use_avx2()
-    void band_from_calls_avx2(const uint64_t *codes, int64_t words, uint8_t mean, uint64_t *out)
-    void band_from_calls_portable(const uint64_t *codes, int64_t words, uint8_t mean, uint64_t *out)
-    void band_from_dosages_avx2(const uint16_t *dosages, int64_t count, uint8_t mean, uint8_t *out)
-    void band_from_dosages_portable(
-        const uint16_t *dosages, int64_t count, uint8_t mean, uint8_t *out
-    )
-    void band_moments_avx2(const uint8_t *row, int64_t width, double *sum, double *scale)
-    void band_moments_portable(const uint8_t *row, int64_t width, double *sum, double *scale)
-    void band_fill(const band_job *job, int64_t tile, int avx2)
+    int kiqr_way()
+    void (*band_from_calls[3])(const uint64_t *codes, int64_t words, uint8_t mean, uint64_t *out)
+    void (*band_from_dosages[3])(const uint16_t *dosages, int64_t count, uint8_t mean, uint8_t *out)
+    void (*band_moments[3])(const uint8_t *row, int64_t count, double *sum, double *scale)
+    void (*band_fill[3])(const band_job *job, int64_t tile)
 
 TILE, ONE = BAND_TILE, BAND_ONE
 
@@ -45,36 +40,33 @@ def fill_tiles(
     """`stored` has the calls or dosages from these tiles' first variant to their last neighbour."""
     cdef bint dosages = stored.dtype == np.uint16
     cdef const uint8_t[:, ::1] source = stored.view(np.uint8)
-    cdef int64_t width = stored.shape[1] * (1 if dosages else 4), row, tile
+    cdef int64_t people = stored.shape[1] * (1 if dosages else 4), row, tile
+    cdef int64_t width = (people + 63) // 64 * 64
     cdef int64_t count = stops[stop_tile - 1] - first_tile * BAND_TILE
     if not count - BAND_TILE < source.shape[0] == means.shape[0] <= count:
         raise ValueError("the rows do not fit the tiles")
-    cdef uint8_t[::1] room = np.empty(count * width + 64, np.uint8)
+    cdef uint8_t[::1] room = np.zeros(count * width + 64, np.uint8)
     cdef uint8_t *rows = &room[(64 - <size_t> &room[0] % 64) % 64]
     cdef double[:, ::1] moments = np.zeros((2, count))  # so a row that pads a tile has no LD
     cdef band_job job = band_job(
-        rows, width, first_tile, &moments[0, 0], &moments[1, 0], &places[0], &starts[0], &stops[0],
-        &offsets[0], &values[0],
+        rows, people, width, first_tile, &moments[0, 0], &moments[1, 0], &places[0],
+        &starts[0], &stops[0], &offsets[0], &values[0],
     )
-    cdef int avx2 = kiqr_use_avx2()
+    cdef int way = kiqr_way()
     cdef uint8_t mean
+    cdef uint8_t *out
     with nogil:
         for row in range(source.shape[0]):
-            mean = <uint8_t> (means[row] * BAND_STEPS + 0.5)
+            mean, out = <uint8_t> (means[row] * BAND_STEPS + 0.5), rows + row * width
             if dosages:
-                (band_from_dosages_avx2 if avx2 else band_from_dosages_portable)(
-                    <const uint16_t *> &source[row, 0], width, mean, rows + row * width
-                )
+                band_from_dosages[way](<const uint16_t *> &source[row, 0], people, mean, out)
             else:
-                (band_from_calls_avx2 if avx2 else band_from_calls_portable)(
-                    <const uint64_t *> &source[row, 0], width // 32, mean,
-                    <uint64_t *> (rows + row * width),
+                band_from_calls[way](
+                    <const uint64_t *> &source[row, 0], people // 32, mean, <uint64_t *> out
                 )
-            (band_moments_avx2 if avx2 else band_moments_portable)(
-                rows + row * width, width, &moments[0, row], &moments[1, row]
-            )
+            band_moments[way](out, people, &moments[0, row], &moments[1, row])
         for tile in range(first_tile, stop_tile):
-            band_fill(&job, tile, avx2)
+            band_fill[way](&job, tile)
 
 
 def strong_entries(

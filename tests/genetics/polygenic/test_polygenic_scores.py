@@ -150,7 +150,7 @@ def test_uneven_sample_sizes_are_weighed(world):
 @pytest.mark.parametrize(
     ("spoil", "reason"),
     [
-        (lambda z: z * np.random.default_rng(3).choice([-1, 1], SNPS), "cannot be trusted"),
+        (lambda z: z * np.random.default_rng(3).choice([-1, 1], SNPS), "as if its signs"),
         (lambda z: np.where(np.arange(SNPS) < 100, z, np.nan), "too few"),
         (lambda z: z * np.nan, "only 0 of its SNPs"),
     ],
