@@ -2,9 +2,10 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,8 @@ from kiqr_core.stages.screen.stage import write_screen
 from kiqr_core.stages.screen.subject import Subject, declare, find_pcs, prepare
 from kiqr_core.stages.traits.columns import in_groups, read_columns, read_header
 from kiqr_core.stages.traits.roster import Trait, folder_names, share_of
-from kiqr_core.stages.traits.tally import Tally, attempt
+from kiqr_core.stages.traits.tally import Outcome, Tally, attempt
+from kiqr_core.stages.traits.workers import side_by_side
 
 log = logging.getLogger(__name__)
 
@@ -134,30 +136,36 @@ class _ManyScreens:
         )
         related = [each for each in batch if each.subject.is_mixed]
         related.sort(key=lambda each: each.subject.people.tobytes())
-        for each in (*unrelated, *related):
-            result = results.pop(0) if results else None
-            self.tally.add(each.trait, attempt(partial(self._write, each, result)), ["screen"])
-            advance(1)
+        jobs = list(zip_longest([*unrelated, *related], results))
+        with closing(side_by_side(self._attempt, jobs, options.threads)) as outcomes:
+            for outcome, (each, _) in zip(outcomes, jobs, strict=True):
+                self.tally.add(each.trait, outcome, ["screen"])
+                advance(1)
 
-    def _write(self, ready: _Ready, result: Screen | None) -> None:
+    def _attempt(self, job: tuple[_Ready, Screen | None], threads: int) -> Outcome:
+        return attempt(partial(self._write, *job, threads))
+
+    def _write(self, ready: _Ready, result: Screen | None, threads: int) -> None:
         """`result` is None for a trait that needs the mixed model."""
-        trait, subject, options = ready.trait, ready.subject, self._options_of(ready.trait)
+        trait, subject = ready.trait, ready.subject
+        options = self._options_of(trait).replace(threads=threads)
         trait.run.make_for_trait(trait.name)
         with trait.run.writing("screen", options) as stage:
             stage_log.replay(ready.logged)
             declare(stage, self.qc, options)
             self.stage.check_inputs()  # the tables were read before this trait's turn
-            model = None if result else self._mixed_model(subject)
-            genotypes, design = subject.genotypes, subject.design
-            result = result or screen(genotypes, design, options.tau, model, options.threads)
+            model = None if result else self._mixed_model(subject, threads)
+            result = result or screen(
+                subject.genotypes, subject.design, options.tau, model, threads
+            )
             write_screen(stage, subject, model, result, options)
 
-    def _mixed_model(self, subject: Subject) -> MixedModel:
+    def _mixed_model(self, subject: Subject, threads: int) -> MixedModel:
         """Traits that were measured in the same people have the same one."""
         last, people = self._model, subject.genotypes.sample_index
         if last is None or not np.array_equal(last.genotypes.sample_index, people):
             self._model = last = None  # so that two are never held at once
-            self._model = last = subject.mixed_model(self.cohort, self.options.threads)
+            self._model = last = subject.mixed_model(self.cohort, threads)
         return last
 
 

@@ -27,7 +27,7 @@ def ample_memory(monkeypatch):
 def test_results_do_not_depend_on_the_workers(many):
     digests = []
     for out, threads in (("one", 1), ("three", 3)):
-        many.screen(traits="all", from_=many.out, out=out)
+        many.screen(traits="all", from_=many.out, out=out, threads=threads)
         run_signals(out=out, threads=threads)
         digests.append(list(RunDirectory(out).digests("traits/*/signals").values()))
     assert digests[0] == digests[1]
