@@ -1,6 +1,6 @@
 """Telling independent signals apart, by a study's z-scores and the LD among the cohort's people."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +26,6 @@ class Stretch:
     pos: Ints
     unit: Floats  # centred genotypes of length 1, or 0 if they do not vary
     spread: Floats  # their standard deviations
-    window: float  # how far LD usually reaches, in bp
     sizes: Floats | None  # in proportion to each row's sample size; None unless the file is whole
 
     @cached_property
@@ -35,15 +34,16 @@ class Stretch:
         return np.nan_to_num(self.study.sign * self.study.z)
 
     def correlations(self, row: int) -> Floats:
-        """With every row, and 0 where chance is the likelier cause.
+        return (self.unit @ self.unit[row]).astype(np.float64)
 
-        The further apart two SNPs are, the more it takes. Beyond the window, only a haplotype that
-        they plainly share counts.
+    def links(self, window: int) -> Bools:
+        """For each pair of rows, whether they are surely in LD.
+
+        Beyond the window that takes a haplotype, since ancestry alone correlates any two SNPs.
         """
-        r = (self.unit @ self.unit[row]).astype(np.float64)
-        apart = np.abs(self.pos - self.pos[row]) / self.window
-        by_chance = (BEYOND_CHANCE * np.minimum(apart, 1)) ** 2 / self.unit.shape[1]
-        return r * (r**2 >= np.maximum(by_chance, CLUMP_R2 * (apart > 1)))
+        r2 = (self.unit @ self.unit.T) ** 2
+        near = np.abs(self.pos[:, None] - self.pos) <= window
+        return (r2 * self.unit.shape[1] >= BEYOND_CHANCE**2) & (near | (r2 >= CLUMP_R2))
 
     def ld_errors(self, least_z: float) -> Floats:
         """The study's correlations with the top SNP less the cohort's, on Fisher's scale."""
@@ -74,7 +74,7 @@ class Stretch:
         `mismatch` is the variance of `ld_errors`, which another ancestry raises.
         """
         study, z = self.study, self.z
-        picked, joint, left = self._stepwise(z, least_z, 1 / self.unit.shape[1], mismatch, len(z))
+        picked, joint, left = self._stepwise(z, least_z, 1 / self.unit.shape[1], mismatch)
         effects, joint_z = study.effects[picked] * joint / z[picked], np.abs(joint) * np.sqrt(left)
         conditioned = Leads(study.members[picked], effects, joint_z, np.sign(joint))
         no_z = ((z == 0) | (study.z < least_z)) & ~(study.z < least_given)
@@ -86,23 +86,20 @@ class Stretch:
     def leads_of_score(self, least_sd: float) -> Leads:
         """The few SNPs whose joint regression stands for a score of many."""
         marginal = (self.unit @ self.score()).astype(np.float64)
-        most = self.unit.shape[1] // 4 + 1  # more would fit the chance correlations of these people
-        # The score is one of these very people, so their chance correlations are exact too.
-        exact = replace(self, window=np.inf)
-        picked, joint, _ = exact._stepwise(marginal / (least_sd or 1.0), 1.0, 0.0, 0.0, most)
+        picked, joint, _ = self._stepwise(marginal / (least_sd or 1.0), 1.0, 0.0, 0.0)
         effects = joint * least_sd / self.spread[picked]
         return Leads(self.study.members[picked], effects, self.study.z[picked], np.sign(effects))
 
     def _stepwise(
-        self, z: Floats, least: float, noise: float, mismatch: float, most: int
+        self, z: Floats, least: float, noise: float, mismatch: float
     ) -> tuple[Ints, Floats, Floats]:
         """Conditional selection (Yang et al., 2012): the rows, their joint z, and the share of each
         that the others leave.
 
-        A lead's z multiplies the error in each correlation with it: `noise` wherever it is linked,
-        and `mismatch` nearby. Left out, that would make dozens of false leads around a z of 100.
+        A lead's z multiplies the error in each correlation with it: `noise` everywhere, and
+        `mismatch` nearby. Left out, that would make dozens of false leads around a z of 100.
         """
-        most = min(most, len(z))
+        most = min(len(z), self.unit.shape[1] // 4 + 1)  # more would fit chance correlations
         forward = Forward(np.sign(self.spread)[None], z[None], most)
         left, residual = forward.squares[0], forward.products[0]
         doubt, may_be_masked = np.ones(len(z)), np.full(len(z), self.sizes is not None) & (z != 0)
@@ -122,9 +119,8 @@ class Stretch:
                 continue
             directions.append(np.sign(given[best]))
             explained = forward.enter(best, r[None])[0]
-            apart = np.abs(self.pos - self.pos[best])
-            error = noise + mismatch / (1 + apart / _HALF_LD_BP)
-            doubt += error * ((apart <= self.window) | (r != 0)) * explained**2
+            nearness = 1 / (1 + np.abs(self.pos - self.pos[best]) / _HALF_LD_BP)
+            doubt += (noise + mismatch * nearness) * explained**2
             linked[best] = r
 
         picked, direction = np.array(list(linked), np.intp), np.array(directions)
@@ -176,7 +172,7 @@ class Stretch:
             r = np.abs(self.correlations(row))
             doubt = np.sqrt(1 + size[row] ** 2 / people)
             explained = (size >= least_z) & (size - r * size[row] < (least_z - 1) * doubt)
-            wanted &= (r**2 < CLUMP_R2) & ~(explained & (r > 0))
+            wanted &= (r**2 < CLUMP_R2) & ~explained
         return np.array(kept, np.intp)
 
 

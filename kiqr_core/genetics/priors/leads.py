@@ -1,7 +1,7 @@
 """One SNP for each independent signal of a published study, by the LD among the cohort's people."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import TypeVar
@@ -101,9 +101,12 @@ def merged_leads(genotypes: Genotypes, found: Sequence[Leads], window: int = LEA
         both = Leads.joined([leads, other])
         kept = np.arange(len(both.members)) < len(leads.members)
         for rows in _chromosomes(genotypes.variants, both.members):
-            stretch, earlier = finder.load(both.take(rows)), kept[rows]
-            for at in np.flatnonzero(~earlier):
-                kept[rows[at]] = (stretch.correlations(at)[earlier] ** 2 < CLUMP_R2).all()
+            stretch = finder.load(both.take(rows))
+            near = np.abs(stretch.pos[:, None] - stretch.pos) <= window
+            same = ((stretch.unit @ stretch.unit.T) ** 2 >= CLUMP_R2) & (
+                near | stretch.links(window)
+            )
+            kept[rows] |= ~same[:, kept[rows]].any(axis=1)
         leads = both.take(kept)
     return leads.take(np.argsort(leads.members))
 
@@ -137,11 +140,11 @@ class _LeadFinder:
         return _joined(self._each(parts, lambda stretch: stretch.leads_of_score(least_sd)))
 
     def of_statistics(self, study: Leads, least_given: float) -> Leads:
-        """Each stretch puts forward its leads, and a chromosome's are then selected afresh.
+        """Each stretch is selected apart, and those whose leads are in LD then again as one.
 
         So a signal that lies across a cut, or on a haplotype longer than the window, has one lead.
         """
-        least_z, variants = max(least_given, 1.0), self.genotypes.variants
+        least_z = max(least_given, 1.0)
 
         def survey(stretch: Stretch) -> tuple[Leads, Floats]:
             if len((more := self._maskable(stretch, least_z)).members):
@@ -155,15 +158,32 @@ class _LeadFinder:
         def select(stretch: Stretch) -> Leads:
             return stretch.leads_of_statistics(least_z, least_given, mismatch)
 
-        def put_forward(stretch: Stretch) -> Leads:
-            return stretch.study.take(np.isin(stretch.study.members, select(stretch).members))
+        def put_forward(stretch: Stretch) -> tuple[Leads, Leads]:
+            """The leads, and their rows as published."""
+            leads = select(stretch)
+            return leads, stretch.study.take(np.isin(stretch.study.members, leads.members))
 
-        found = _joined(self._each([rows for rows, _ in surveyed], put_forward))
-        found = found.take(np.unique(found.members, return_index=True)[1])
-        if self._is_of_relatives(found):
-            return select(replace(self.load(found), window=np.inf))
-        chromosomes = [found.take(rows) for rows in _chromosomes(variants, found.members)]
-        return _joined(self._each(chromosomes, select))
+        found = self._each([rows for rows, _ in surveyed], put_forward)
+        leads, again = [], []
+        for group in self._linked([published for _, published in found]):
+            if len(group) == 1:
+                leads.append(found[group[0]][0])
+            else:
+                rows = _joined([found[at][1] for at in group])
+                again.append(rows.take(np.unique(rows.members, return_index=True)[1]))
+        return _joined(leads + self._each(again, select))
+
+    def _linked(self, parts: Sequence[Leads]) -> list[Ints]:
+        """Positions in `parts`, in groups between which no two rows are in LD."""
+        rows, group = _joined(parts), np.arange(len(parts))
+        if self._is_of_relatives(rows):
+            return [group]
+        part = np.repeat(group, [len(each.members) for each in parts])
+        for some in _chromosomes(self.genotypes.variants, rows.members):
+            pairs = part[some][np.argwhere(self.load(rows.take(some)).links(self.window))]
+            for first, second in np.unique(pairs[pairs[:, 0] < pairs[:, 1]], axis=0):
+                group[group == group[second]] = group[first]
+        return [np.flatnonzero(group == number) for number in np.unique(group)]
 
     def _is_of_relatives(self, leads: Leads) -> bool:
         """Whether the study's z-scores follow the cohort's correlations however far apart.
@@ -225,11 +245,11 @@ class _LeadFinder:
         return order, self._places[order]
 
     def _stretches(self, study: Leads) -> list[Leads]:
-        """Runs of rows with no gap beyond the window; a long one is cut at a wide gap."""
+        """Runs of rows with no gap of half the window; a long one is cut at a wide gap."""
         order = np.argsort(self._places[study.members], kind="stable")
         gaps = np.diff(self._places[study.members[order]])
         cuts = [0]
-        for stop in [*(np.flatnonzero(gaps > self.window) + 1).tolist(), len(order)]:
+        for stop in [*(np.flatnonzero(2 * gaps > self.window) + 1).tolist(), len(order)]:
             while stop - cuts[-1] > _MOST_IN_STRETCH:
                 half = cuts[-1] + _MOST_IN_STRETCH // 2
                 cuts.append(half + int(gaps[half : cuts[-1] + _MOST_IN_STRETCH].argmax()) + 1)
@@ -252,7 +272,7 @@ class _LeadFinder:
             if np.isnan(sizes).all() and whole.se is not None:  # a standard error falls with √N
                 sizes = 1 / np.maximum(whole.se[rows.members] * spread, 1e-30).astype(float) ** 2
         pos = self._places[rows.members]
-        return Stretch(rows, pos, unit, spread, self.window, sizes)
+        return Stretch(rows, pos, unit, spread, sizes)
 
 
 def _joined(parts: Sequence[Leads]) -> Leads:
