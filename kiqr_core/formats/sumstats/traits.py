@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from kiqr_core.arrays import Ints
 from kiqr_core.errors import InputError
+from kiqr_core.formats.people.levels import one_spelling
 from kiqr_core.formats.sumstats.cells import Cells, parse
 from kiqr_core.formats.sumstats.header import Header
 from kiqr_core.formats.sumstats.scanning import scan
@@ -115,10 +116,11 @@ def _spare_columns(header: Header) -> list[str]:
 
 
 def _values(column: pa.StringArray) -> list[str]:
-    """In order of appearance, without blanks or other cases of an earlier value."""
+    """The commonest first, without blanks or other spellings of the same word."""
     spellings: dict[str, str] = {}
-    for value in filter(None, pc.unique(column).to_pylist()):
-        spellings.setdefault(value.casefold(), value)
+    for entry in sorted(pc.value_counts(column).to_pylist(), key=lambda entry: -entry["counts"]):
+        if value := entry["values"]:
+            spellings.setdefault(one_spelling(value).casefold(), value)
     return list(spellings.values())
 
 
