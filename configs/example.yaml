@@ -5,6 +5,7 @@ out: ../kiqr_out
 
 qc:
   bfile: ../example_data/cohort
+  remove: ../example_data/held_out.txt # they will judge the model
 
 screen:
   pheno: ../example_data/pheno.tsv
@@ -15,8 +16,17 @@ screen:
 
 prior:
   sumstats:
-    - ../example_data/giant.txt
+    - ../example_data/giant.txt # two whole studies of BMI
     - ../example_data/neale.tsv
+    - ../example_data/hdl.txt # and one of a related trait
+  require: any
 
 fit:
   tau: [0.5, 0.8]
+
+predict:
+  bfile: ../example_data/cohort
+  keep: ../example_data/held_out.txt
+  covar: ../example_data/pheno.tsv
+  pheno: ../example_data/pheno.tsv
+  above: 30 # each person's chance of obesity

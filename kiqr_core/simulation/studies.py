@@ -18,6 +18,10 @@ SWAPPED_SHARE = 0.3
 GIANT_PEOPLE, NEALE_PEOPLE = 230_000, 360_000
 HIT_CORRELATION = 0.02  # of a reported SNP with the trait: a z of about 10 at these sizes
 HETEROGENEITY = 0.25  # SD of the log of a true effect's size in the studies, over that here
+# Studies of the polygenic trait are smaller, as its genome is. As in real ones, many true effects
+# then stay below genome-wide significance.
+POLYGENIC_SIZE = 1 / 25
+RELATED_SHARE = 0.5  # of the SNPs that move the mean, those that move the related trait too
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Literature:
     wrong: Ints  # without effect in the cohort
     correlation: Floats  # of each variant's A1 count with the trait
     genotypes: Genotypes  # whose LD that population has
+    size: float = 1.0  # of its studies, over that of the real ones
 
 
 @dataclass(frozen=True)
@@ -43,31 +48,58 @@ class _Results:
 def draw_literature(
     rng: np.random.Generator, genotypes: Genotypes, genome: Genome, effects: Effects
 ) -> Literature:
-    causal = np.flatnonzero(effects.mean)
+    causal, size = np.flatnonzero(effects.mean), 1.0
     if effects.published is None:
         known = np.sort(rng.permutation(causal)[: round(KNOWN_SHARE * len(causal))])
         sizes = HIT_CORRELATION * np.sign(effects.mean[known])
     else:
-        known = np.flatnonzero(effects.published)
-        freq = genome.a1_freq[effects.variant[known]]
-        sizes = effects.mean[known] * np.sqrt(2 * freq * (1 - freq)) / TRAIT_SD
-        sizes *= rng.lognormal(0, HETEROGENEITY, len(known))
+        known, size = np.flatnonzero(effects.published), POLYGENIC_SIZE
+        sizes = _sizes_elsewhere(rng, genome, effects, known)
     wrong = pick_loci(rng, genome, WRONG_HITS, avoid=effects.variant)
     hits = np.concatenate([effects.variant[known], wrong])
-    sizes = np.concatenate([sizes, HIT_CORRELATION * rng.choice([-1, 1], len(wrong))])
+    wrong_sizes = HIT_CORRELATION / np.sqrt(size) * rng.choice([-1, 1], len(wrong))
+    correlation = _through_ld(genotypes, genome, hits, np.concatenate([sizes, wrong_sizes]))
+    return Literature(effects.variant[known], wrong, correlation, genotypes, size)
 
+
+def draw_related_literature(
+    rng: np.random.Generator, genotypes: Genotypes, genome: Genome, effects: Effects
+) -> Literature:
+    """Of a trait that falls as this one rises, and has as many loci of its own as it shares."""
+    causal = np.flatnonzero(effects.mean)
+    shared = np.sort(rng.permutation(causal)[: round(RELATED_SHARE * len(causal))])
+    sizes = -_sizes_elsewhere(rng, genome, effects, shared)
+    own = pick_loci(rng, genome, len(shared), avoid=effects.variant)
+    own_sizes = rng.permutation(sizes)[: len(own)] * rng.choice([-1, 1], len(own))
+    hits = np.concatenate([effects.variant[shared], own])
+    correlation = _through_ld(genotypes, genome, hits, np.concatenate([sizes, own_sizes]))
+    return Literature(effects.variant[shared], own, correlation, genotypes, POLYGENIC_SIZE)
+
+
+def _sizes_elsewhere(
+    rng: np.random.Generator, genome: Genome, effects: Effects, which: Ints
+) -> Floats:
+    """Some causal SNPs' correlations with the trait, in another population."""
+    freq = genome.a1_freq[effects.variant[which]]
+    sizes = effects.mean[which] * np.sqrt(2 * freq * (1 - freq)) / TRAIT_SD
+    return sizes * rng.lognormal(0, HETEROGENEITY, len(which))
+
+
+def _through_ld(genotypes: Genotypes, genome: Genome, hits: Ints, sizes: Floats) -> Floats:
+    """Every variant's correlation with the trait, from those of `hits`, one in a block."""
     correlation = np.zeros(len(genome))
     for hit, size in zip(hits, sizes, strict=True):
         block = np.flatnonzero(genome.block == genome.block[hit])
         dosages = centred_dosages(genotypes, block)
         dosages /= np.linalg.norm(dosages, axis=1, keepdims=True).clip(min=1e-12)
         correlation[block] = size * (dosages @ dosages[genome.offset[hit]])
-    return Literature(effects.variant[known], wrong, correlation, genotypes)
+    return correlation
 
 
 def giant_table(rng: np.random.Generator, genome: Genome, truth: Literature) -> dict[str, Any]:
     """GIANT's 2015 layout: rsIDs and no positions."""
-    results = _run_study(rng, genome, truth, GIANT_PEOPLE)
+    people = round(truth.size * GIANT_PEOPLE)
+    results = _run_study(rng, genome, truth, people)
     return {
         "SNP": genome.id,
         "A1": results.effect_allele,
@@ -76,13 +108,14 @@ def giant_table(rng: np.random.Generator, genome: Genome, truth: Literature) -> 
         "b": results.beta.round(4),
         "se": results.se.round(4),
         "p": results.p,
-        "N": np.full(len(genome), GIANT_PEOPLE),
+        "N": np.full(len(genome), people),
     }
 
 
 def neale_table(rng: np.random.Generator, genome: Genome, truth: Literature) -> dict[str, Any]:
     """The Neale lab's layout: chr:pos:ref:alt and no rsIDs, with effects for alt."""
-    results = _run_study(rng, genome, truth, NEALE_PEOPLE)
+    people = round(truth.size * NEALE_PEOPLE)
+    results = _run_study(rng, genome, truth, people)
     ref, alt = results.other_allele, results.effect_allele
     places = zip(genome.chrom.tolist(), genome.pos.tolist(), ref, alt, strict=True)
     return {
@@ -90,8 +123,8 @@ def neale_table(rng: np.random.Generator, genome: Genome, truth: Literature) -> 
         "minor_allele": np.where(results.freq <= 0.5, alt, ref).tolist(),
         "minor_AF": np.minimum(results.freq, 1 - results.freq).round(4),
         "low_confidence_variant": ["false"] * len(genome),
-        "n_complete_samples": np.full(len(genome), NEALE_PEOPLE),
-        "AC": np.rint(2 * NEALE_PEOPLE * results.freq).astype(np.int64),
+        "n_complete_samples": np.full(len(genome), people),
+        "AC": np.rint(2 * people * results.freq).astype(np.int64),
         "beta": results.beta,
         "se": results.se,
         "tstat": results.beta / results.se,

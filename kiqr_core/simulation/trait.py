@@ -18,7 +18,7 @@ TRAIT_MEAN, TRAIT_SD = 27.0, 4.5
 SKEW = 0.2  # SD of the noise's logarithm
 # The polygenic trait has many small effects that are published, and a few that are not.
 SMALL_SNPS, LARGE_SNPS, TAIL_SNPS = 80, 3, 2
-LARGE_SHARE = 0.015  # of the variance, each
+SMALL_SHARE, LARGE_SHARE = 0.0025, 0.015  # of the variance, each; the former on average
 UPPER_PER_SD = 0.25  # as SPREAD_PER_SD, for the upper half of the noise alone
 
 
@@ -60,7 +60,7 @@ def draw_polygenic_effects(rng: np.random.Generator, genome: Genome) -> Effects:
     )
     variant = pick_loci(rng, genome, len(kinds), avoid=np.empty(0, int))
     kind = rng.permutation(kinds[: len(variant)])
-    small = rng.exponential((HERITABILITY - LARGE_SNPS * LARGE_SHARE) / SMALL_SNPS, len(kind))
+    small = rng.exponential(SMALL_SHARE, len(kind))
     share = np.select([kind == "small", kind == "large"], [small, LARGE_SHARE])
     per_sd = np.select([kind == "upper", kind == "spread"], [UPPER_PER_SD, SPREAD_PER_SD])
     per_copy = _signed_per_copy(rng, genome, variant)

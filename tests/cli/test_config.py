@@ -141,4 +141,13 @@ def test_the_template_sets_nothing_and_shows_true_defaults(load):
 @pytest.mark.parametrize("name", ["example.yaml", "bmi.yaml"])
 def test_the_shipped_configs_plan_a_whole_run(name):
     plan = Config.load(CONFIGS / name).plan({})
-    assert sorted(plan) == ["fit", "pca", "prior", "qc", "report", "screen", "signals"]
+    assert ("predict" in plan) == (name == "example.yaml")
+    assert sorted(plan.keys() - {"predict"}) == [
+        "fit",
+        "pca",
+        "prior",
+        "qc",
+        "report",
+        "screen",
+        "signals",
+    ]

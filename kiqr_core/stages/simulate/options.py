@@ -19,7 +19,9 @@ class SimulateOptions(StageOptions):
     )
     dosages: bool = option(False, "Also write imputed dosages as a .pgen, for the config to use.")
     polygenic: bool = option(
-        False, "Give the trait 80 small published effects and a few others, in place of 15 large."
+        False,
+        "Give the trait 80 small published effects and a few others, in place of 15 large. Adds "
+        "a study of a related trait, and people to hold out.",
     )
 
     def validate(self) -> None:

@@ -3,6 +3,7 @@
 import logging
 import shutil
 import tempfile
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from kiqr_core.simulation.imputation import write_dosages
 from kiqr_core.simulation.studies import (
     Literature,
     draw_literature,
+    draw_related_literature,
     giant_table,
     neale_table,
 )
@@ -30,6 +32,8 @@ CONFIG = "kiqr.yaml"
 FILES = [CONFIG, "cohort.bed", "cohort.bim", "cohort.fam"]
 FILES += ["pheno.tsv", "giant.txt", "neale.tsv", "truth.tsv"]
 DOSAGE_FILES = ["cohort.pgen", "cohort.pvar", "cohort.psam"]
+POLYGENIC_FILES = ["hdl.txt", "held_out.txt"]
+HELD_OUT_SHARE = 0.2
 BYTES_PER_CALL, BYTES_PER_DOSAGE = 0.25, 1.25  # on disk
 BYTES_PER_VARIANT, BYTES_PER_PERSON = 700, 1_200  # of memory, mostly for the tables' text
 CONFIG_BODY = """\
@@ -44,6 +48,27 @@ prior:
   sumstats: [giant.txt, neale.tsv]
 fit:
   tau: [0.5, 0.8]
+"""
+POLYGENIC_BODY = """\
+qc:
+  {fileset}: cohort
+  remove: held_out.txt
+screen:
+  pheno: pheno.tsv
+  trait: BMI
+  covar: pheno.tsv
+  covar-names: [sex, age]
+prior:
+  sumstats: [giant.txt, neale.tsv, hdl.txt]
+  require: any
+fit:
+  tau: [0.5, 0.8]
+predict:
+  {fileset}: cohort
+  keep: held_out.txt
+  covar: pheno.tsv
+  pheno: pheno.tsv
+  above: 30
 """
 
 
@@ -62,7 +87,7 @@ def run(options: SimulateOptions) -> None:
             _write_files(Path(draft), options)
             for name in replaced:
                 (folder / name).unlink(missing_ok=True)
-            for name in _files(options.dosages):
+            for name in _files(options.dosages, options.polygenic):
                 Path(draft, name).replace(folder / name)
     except OSError as error:
         raise InputError(
@@ -73,21 +98,24 @@ def run(options: SimulateOptions) -> None:
     log.info("To analyse them: kiqr run --config %s", folder / CONFIG)
 
 
-def _files(dosages: bool) -> list[str]:
-    return FILES + DOSAGE_FILES if dosages else FILES
+def _files(dosages: bool, polygenic: bool) -> list[str]:
+    return FILES + DOSAGE_FILES * dosages + POLYGENIC_FILES * polygenic
 
 
-def _config_body(dosages: bool) -> str:
-    return CONFIG_BODY.format(fileset="pfile" if dosages else "bfile")
+def _config_body(dosages: bool, polygenic: bool) -> str:
+    body = POLYGENIC_BODY if polygenic else CONFIG_BODY
+    return body.format(fileset="pfile" if dosages else "bfile")
 
 
 def _replaced_files(folder: Path, options: SimulateOptions) -> list[str]:
     """Only an earlier simulation may be replaced, and only while its config is unedited."""
     config = folder / CONFIG
     body = config.read_bytes().partition(b"\n")[2] if config.is_file() else None
-    earlier = {_config_body(dosages).encode(): _files(dosages) for dosages in (False, True)}
+    earlier = {
+        _config_body(*kind).encode(): _files(*kind) for kind in product((False, True), repeat=2)
+    }
     ours = earlier.get(body or b"", [])
-    for name in _files(options.dosages):
+    for name in _files(options.dosages, options.polygenic):
         if name not in ours and (folder / name).exists():
             raise InputError(
                 f"{folder / name} exists, and is not as `kiqr simulate` left it. "
@@ -123,15 +151,26 @@ def _write_files(folder: Path, options: SimulateOptions) -> None:
     write_tsv(folder / "pheno.tsv", ids | {"BMI": trait.round(2), "sex": people.sex, "age": age})
     write_tsv(folder / "giant.txt", giant_table(rng, genome, literature), threads)
     write_tsv(folder / "neale.tsv", neale_table(rng, genome, literature), threads)
-    write_tsv(folder / "truth.tsv", _truth_table(genome, effects, literature))
+    related = None
+    if options.polygenic:
+        related = draw_related_literature(rng, genotypes, genome, effects)
+        write_tsv(folder / "hdl.txt", giant_table(rng, genome, related), threads)
+        first = options.samples - round(HELD_OUT_SHARE * options.samples)
+        first -= people.place[first]  # a family stays on one side
+        held = first + np.flatnonzero(~people.poorly_called[first:])  # QC removes the others
+        listed = {name: [column[at] for at in held] for name, column in ids.items()}
+        write_tsv(folder / "held_out.txt", listed)
+    write_tsv(folder / "truth.tsv", _truth_table(genome, effects, literature, related))
     flags = f"--samples {options.samples} --variants {options.variants} --seed {options.seed}"
     flags += f" --family-size {options.family_size}" * (options.family_size > 1)
     flags += " --dosages" * options.dosages + " --polygenic" * options.polygenic
-    config = f"# Made by: kiqr simulate {flags}\n{_config_body(options.dosages)}"
+    config = f"# Made by: kiqr simulate {flags}\n{_config_body(options.dosages, options.polygenic)}"
     (folder / CONFIG).write_text(config)
 
 
-def _truth_table(genome: Genome, effects: Effects, literature: Literature) -> dict[str, Any]:
+def _truth_table(
+    genome: Genome, effects: Effects, literature: Literature, related: Literature | None
+) -> dict[str, Any]:
     rows = np.union1d(effects.variant, literature.wrong)
     causal = np.isin(rows, effects.variant)
     mean, log_spread = np.zeros((2, len(rows)))
@@ -150,4 +189,5 @@ def _truth_table(genome: Genome, effects: Effects, literature: Literature) -> di
         "IN_SUMSTATS": ~causal | np.isin(rows, literature.known),
         "BLOCK_START": genome.pos[np.searchsorted(genome.block, block)],
         "BLOCK_END": genome.pos[np.searchsorted(genome.block, block, side="right") - 1],
+        "IN_RELATED": np.isin(rows, related.known if related else []),
     }

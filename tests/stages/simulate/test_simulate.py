@@ -157,9 +157,10 @@ def test_a_full_disk_leaves_the_earlier_cohort(tmp_path, monkeypatch):
 
 def test_the_example_is_small_and_has_todays_files(tmp_path):
     run_simulate(out=tmp_path, variants=10_000, polygenic=True, threads=1)
-    assert sum((EXAMPLE / name).stat().st_size for name in simulate.FILES) < 7e6
+    assert {path.name for path in EXAMPLE.iterdir()} == set(contents(tmp_path))
+    assert sum(path.stat().st_size for path in EXAMPLE.iterdir()) < 7.5e6
     assert (EXAMPLE / "kiqr.yaml").read_text() == (tmp_path / "kiqr.yaml").read_text()
-    for name in ("pheno.tsv", "giant.txt", "neale.tsv", "truth.tsv"):
+    for name in ("pheno.tsv", "giant.txt", "neale.tsv", "hdl.txt", "truth.tsv"):
         assert list(read(EXAMPLE / name)) == list(read(tmp_path / name))
     kinds = read(tmp_path / "truth.tsv").groupby(["EFFECT", "IN_SUMSTATS"]).size().to_dict()
     assert kinds == {
@@ -169,3 +170,15 @@ def test_the_example_is_small_and_has_todays_files(tmp_path):
         ("spread", 0): 2,
         ("upper", 0): 2,
     }
+
+
+def test_the_related_trait_falls_where_bmi_rises_and_held_out_families_are_whole(tmp_path):
+    run_simulate(out=tmp_path, samples=403, variants=3000, polygenic=True, family_size=4, threads=1)
+    snps = read(tmp_path / "truth.tsv").query("EFFECT == 'mean'")
+    snps = snps.merge(read(tmp_path / "hdl.txt"), left_on="ID", right_on="SNP", suffixes=("", "_"))
+    against = -np.sign(snps.BETA) * np.where(snps.A1 == snps.A1_, 1, -1) * snps.b / snps.se
+    assert against[snps.IN_RELATED == 1].mean() > 3
+    assert abs(against[snps.IN_RELATED == 0].mean()) < 0.6
+    held, everyone = read(tmp_path / "held_out.txt"), read(tmp_path / "pheno.tsv")
+    assert 0.17 < len(held) / len(everyone) < 0.23
+    assert set(held.FID).isdisjoint(everyone.FID[held.IID.min() > everyone.IID])
