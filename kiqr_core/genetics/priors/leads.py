@@ -44,13 +44,18 @@ def as_published(variants: Ints, beta: Floats, log10p: Floats, z: Floats | None 
     return Leads(variants, beta, np.minimum(size, _LARGEST_Z), sign).take(np.argsort(variants))
 
 
-def contradicting(genotypes: Genotypes, study: Leads, doubted: Bools, threads: int) -> Bools:
+def contradicting(
+    genotypes: Genotypes, study: Leads, doubted: Bools, window: int, threads: int
+) -> Bools:
     """The rows whose sign contradicts those of the nearest rows that are in close LD with them."""
     genotypes, z = enough_people(genotypes), np.nan_to_num(study.sign * study.z)
-    signed = np.flatnonzero(z)
-    order = signed[
-        np.argsort(_along_genome(genotypes.variants)[study.members[signed]], kind="stable")
-    ]
+    signed, at_place = np.flatnonzero(z), _along_genome(genotypes.variants)[study.members]
+    order = signed[np.argsort(at_place[signed], kind="stable")]
+    strongest = np.zeros(len(z))
+    for shift in 0, window // 2:  # one of two staggered grids holds all within half a window
+        cell = np.unique((at_place + shift) // window, return_inverse=True)[1]
+        np.maximum.at(largest := np.zeros(len(z)), cell, np.abs(z))
+        strongest = np.maximum(strongest, largest[cell])
 
     def linked_pairs(start: int) -> Floats:
         rows = order[start : start + _MOST_IN_STRETCH + _NEIGHBOURS]
@@ -68,9 +73,8 @@ def contradicting(genotypes: Genotypes, study: Leads, doubted: Bools, threads: i
 
     found = ordered_map(linked_pairs, range(0, len(order), _MOST_IN_STRETCH), threads)
     rows, neighbours, r = np.hstack([np.zeros((3, 0)), *found])
-    return contradicts(
-        z, rows.astype(np.intp), neighbours.astype(np.intp), r, genotypes.n_samples, doubted
-    )
+    pairs = rows.astype(np.intp), neighbours.astype(np.intp), r
+    return contradicts(z, *pairs, genotypes.n_samples, doubted, strongest=strongest)
 
 
 def independent_leads(

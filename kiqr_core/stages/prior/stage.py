@@ -64,9 +64,7 @@ def _aligned(
     overlap = _overlap(stage, directory, options.threads) if options.includes_cohort else None
     aligner, found = Aligner(options, cohort, None if overlap else panel, overlap), []
     for file, header in headers:
-        each = without_contradictions(
-            aligner.align(file, header), cohort.genotypes, options.threads
-        )
+        each = without_contradictions(aligner.align(file, header), cohort, options.threads)
         logger.info("%s", accounts.account(file.path, each.rows, file.threshold))
         found.append(each)
     return found

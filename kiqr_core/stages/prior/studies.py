@@ -32,17 +32,20 @@ _LEAST_Z = 2.0  # of a lead, however loose --p-threshold is
 _MOST_NAMED = 10
 
 
-def without_contradictions(aligned: AlignedFile, genotypes: Genotypes, threads: int) -> AlignedFile:
+def without_contradictions(aligned: AlignedFile, cohort: Cohort, threads: int) -> AlignedFile:
     """Set aside, and name, each row whose sign contradicts its neighbours'.
 
     A score keeps every weight, since weights that were fitted together may well oppose each other.
     """
     rows, suggestive, is_score = aligned.rows, _suggestive(aligned.rows), aligned.file.is_score
+    genotypes = cohort.genotypes
     published = _published(suggestive, genotypes)
     strong = published.z >= _least_z(aligned.file)
     doubted = suggestive.status[strong] == Status.PALINDROMIC_SETTLED
     wrong = np.full(len(strong), False)
-    wrong[strong] = contradicting(genotypes, published.take(strong), doubted, threads)
+    wrong[strong] = contradicting(
+        genotypes, published.take(strong), doubted, cohort.ld_window, threads
+    )
     if not wrong.any():
         return aligned
     named = np.flatnonzero(wrong)[np.argsort(-suggestive.log10p[wrong], kind="stable")]

@@ -40,3 +40,11 @@ def test_what_another_sign_would_not_mend_or_few_people_cannot_show_is_left():
     assert blamed([40, -4], chain(2, 0.9)) == []
     assert blamed([10, -9], chain(2, 0.5)) == []
     assert blamed([10, -9], chain(2, 0.75), people=30) == []
+
+
+def test_opposite_signs_that_a_strong_signal_nearby_gives_are_not_blamed():
+    ld = np.array([[1, 0.3, -0.3], [0.3, 1, 0.8], [-0.3, 0.8, 1]])
+    z = 50 * ld[0]
+    assert blamed(z, ld) != []
+    assert blamed(z, ld, strongest=np.full(3, 50)) == []
+    assert blamed([50, -47, 45], chain(3, 0.95), strongest=np.full(3, 50)) == [1]
