@@ -18,6 +18,7 @@ from kiqr_core.genotypes.storage.filesets import Calls, Filesets, open_filesets
 from kiqr_core.genotypes.storage.packed import SampleChoice, make_missing, row_stride
 
 BLOCK_BYTES = 2 << 20
+_FOR_DOSAGES = 4  # times as many bytes, or Python's work on each block would hold up the threads
 FEWEST_IN_BLOCK, MOST_IN_BLOCK = 64, 4096
 
 Rows = NDArray[Any]  # of two-bit codes or of 16-bit dosages
@@ -170,7 +171,7 @@ class Genotypes:
     def blocks(self, size: int | None = None) -> list[slice]:
         """Slices that cover the variants. The default size depends on `row_bytes` alone."""
         if size is None:
-            fitting = BLOCK_BYTES // self.row_bytes
+            fitting = BLOCK_BYTES * (_FOR_DOSAGES if self.has_dosages else 1) // self.row_bytes
             size = min(max(fitting, FEWEST_IN_BLOCK), MOST_IN_BLOCK)
         starts = range(0, self.n_variants, size)
         return [slice(start, min(start + size, self.n_variants)) for start in starts]

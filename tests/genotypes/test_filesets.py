@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 from support.filesets import random_dosages, write_bed
 
 from kiqr_core.errors import InputError
+from kiqr_core.genotypes.storage.kept import keeping_open
 from kiqr_core.genotypes.view import open_genotypes
 
 DOSAGES = random_dosages(30, 41)
@@ -80,3 +81,13 @@ def test_a_variant_in_two_filesets_is_refused(tmp_path):
 def test_the_species_is_judged_on_all_filesets(tmp_path):
     parts = [write_part(tmp_path / "a", range(2), 23), write_part(tmp_path / "b", range(2, 4), 38)]
     assert open_genotypes(parts).variants.chrom_names == ("23", "38")
+
+
+def test_a_fileset_is_kept_open_only_while_it_is_unchanged(tmp_path):
+    prefix = write_bed(tmp_path / "g", random_dosages(5, 9))
+    with keeping_open():
+        first, again = (open_genotypes([prefix]).variants.id for _ in range(2))
+        assert first is again
+        write_bed(prefix, random_dosages(6, 9))
+        assert open_genotypes([prefix]).n_variants == 6
+    assert open_genotypes([prefix]).variants.id is not open_genotypes([prefix]).variants.id

@@ -10,6 +10,7 @@ from kiqr_core.genetics.qc.imputation import diploid_calls, surest
 from kiqr_core.genetics.structure.kinship import related_pairs
 from kiqr_core.genotypes.products.counts import count_genotypes
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.parallel import ordered_map
 
 SECOND_DEGREE = 0.0884
 HARMLESS_INFLATION = 0.05
@@ -62,9 +63,10 @@ def _relatives(sample: Genotypes, threads: int) -> tuple[int, float]:
     more often than by chance.
     """
     size, middle = sample.n_samples, sample.n_variants // 2
-    (first, kinship), (second, other_kinship) = (
-        related_pairs(sample.select(half), SECOND_DEGREE, threads)
-        for half in (slice(middle), slice(middle, None))
+    (first, kinship), (second, other_kinship) = ordered_map(
+        lambda half: related_pairs(sample.select(half), SECOND_DEGREE, -(-threads // 2)),
+        (slice(middle), slice(middle, None)),
+        threads,
     )
     _, here, there = np.intersect1d(first @ [size, 1], second @ [size, 1], return_indices=True)
     by_chance = len(first) * len(second) / (size * (size - 1) / 2)

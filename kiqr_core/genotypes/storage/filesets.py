@@ -4,6 +4,7 @@ import logging
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
@@ -18,6 +19,7 @@ from kiqr_core.formats.samples import Samples
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genotypes.storage.bed import MAGIC, BedFile, runs
 from kiqr_core.genotypes.storage.dosages import Dosages
+from kiqr_core.genotypes.storage.kept import kept
 from kiqr_core.genotypes.storage.locating import Files, locate
 from kiqr_core.genotypes.storage.packed import SampleChoice
 from kiqr_core.genotypes.storage.pgen import PgenFile
@@ -67,7 +69,8 @@ def open_filesets(
         order = None
         if files.samples != first and files.samples.read_bytes() != first.read_bytes():
             order = _match_samples(first, samples, files.samples, quiet)
-        calls, variants = _open_calls(files, len(samples), split=not as_released)
+        read = partial(_open_calls, files, len(samples), split=not as_released)
+        calls, variants = kept(files, as_released, read)
         members.append(Fileset(files, calls, order))
         parts.append(variants)
 

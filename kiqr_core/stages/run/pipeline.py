@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from kiqr_core.errors import InputError
+from kiqr_core.genotypes.storage.kept import keeping_open
 from kiqr_core.options import StageOptions, key_of
 from kiqr_core.rundir.directory import RunDirectory, fit_name
 from kiqr_core.stages.api import PER_TRAIT, STAGES, run_stage
@@ -13,6 +14,7 @@ from kiqr_core.stages.run.options import RunOptions
 log = logging.getLogger(__name__)
 
 
+@keeping_open()
 def run_pipeline(plan: Mapping[str, Any], part: RunOptions) -> None:
     """`plan` holds the options of screen, signals, fit, report and any other wanted stages."""
     run = RunDirectory(plan["screen"].out)
