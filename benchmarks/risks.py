@@ -4,6 +4,7 @@ The peer takes the same predicted median, with normal errors whose mean and SD i
 new people themselves.
 """
 
+import logging
 from functools import partial
 from pathlib import Path
 
@@ -52,6 +53,13 @@ def write_people(path: Path, group: str, **columns: np.ndarray) -> Path:
     return path
 
 
+def tail_beyond(excess: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+    """Each group's share beyond an end. A tie at the end counts as in a quantile's definition."""
+    strictly, loosely = (excess > 0).mean(axis=0), (excess >= 0).mean(axis=0)
+    shares = np.array([(strictly[group].mean(), loosely[group].mean()) for group in groups])
+    return np.clip((1 - INTERVAL) / 2, *shares.T)
+
+
 def errors(work: Path, case: str, seed: int) -> np.ndarray:
     """Stated less true chances: kiqr's and the peer's, of the risk and the interval, by group."""
     (shape, transform), out = CASES[case], work / f"run{seed}"
@@ -73,13 +81,10 @@ def errors(work: Path, case: str, seed: int) -> np.ndarray:
     groups = [*np.array_split(np.argsort(median), 5), new_male == 0, new_male == 1]
     found = []
     for risk, low, high in (ours, peer):
-        # An end of the interval may lie in a tie, which then counts as far as is needed.
-        closed = ((low <= new_y) & (new_y <= high)).mean(axis=0)
-        opened = ((low < new_y) & (new_y < high)).mean(axis=0)
         true_risk = (new_y > threshold).mean(axis=0)
         found.append([np.mean((risk - true_risk)[g]) for g in groups])
-        held = [np.clip(INTERVAL, opened[g].mean(), closed[g].mean()) for g in groups]
-        found.append(INTERVAL - np.array(held))
+        tails = (tail_beyond(new_y - high, groups), tail_beyond(low - new_y, groups))
+        found.append(sum(tails) - (1 - INTERVAL))
     return np.array(found)
 
 
@@ -87,6 +92,7 @@ def main() -> None:
     parser = replicate_parser(__doc__, 8)
     parser.add_argument("--case", action="append", choices=CASES)
     arguments, rows = parser.parse_args(), []
+    logging.disable(logging.WARNING)  # so few SNPs inflate every screen
     with workspace() as work:
         kiqr_core.run_qc(bfile=array("cohort"), chr=CHROMOSOMES, maf=0.01, out=work)
         for case in arguments.case or CASES:

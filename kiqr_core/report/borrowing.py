@@ -84,5 +84,5 @@ def reversed_studies(results: Results) -> str:
     scores = agree(len(names), "score", "scores")
     return (
         f"The {scores} of {listing(names)} {agree(len(names), 'runs', 'run')} against "
-        f"{results.trait}, and {agree(len(names), 'was', 'were')} turned round."
+        f"{results.trait}: higher means lower."
     )

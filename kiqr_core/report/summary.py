@@ -27,7 +27,8 @@ def who(results: Results) -> str:
     terms = adjustments(results)
     text += f", adjusted for {listing(terms)}." if terms else ", with no covariates."
     if mixed := results.screen.mixed:
-        text += f" A mixed model allowed for relatedness, as {mixed.reason}."
+        reason = mixed.reason.replace("a person", "each").replace("people", UNITS)
+        text += f" A mixed model allowed for relatedness, as {reason}."
     return text
 
 
@@ -90,7 +91,9 @@ def tails(results: Results) -> str:
 def skill(results: Results) -> str:
     clauses = []
     for fit in (fit for fit in results.fits if "model" in fit.skill):
-        error = f" (SE {words.share(fit.skill['se'])})" if "se" in fit.skill else ""
+        error = (
+            f" (SE\N{NO-BREAK SPACE}{words.share(fit.skill['se'])})" if "se" in fit.skill else ""
+        )
         clauses.append(
             f"{words.share(fit.skill['model'])}{error} at the {words.quantile(fit.tau)}, against "
             f"{words.share(fit.skill['covariates'])} for the covariates alone"
@@ -108,7 +111,10 @@ def gradient(results: Results) -> str:
         f"{words.effect(low, typical)}, and the 90th by {words.effect(high, typical)}."
     )
     trend = "grows" if found.z_in_units > 0 else "falls"
-    in_units, beyond = (f"P {words.p_value(p)}" for p in (found.p_in_units, found.p_beyond_skew))
+    in_units, beyond = (
+        f"P {words.p_value(p)}".replace(" ", "\N{NO-BREAK SPACE}")
+        for p in (found.p_in_units, found.p_beyond_skew)
+    )
     if found.p_in_units > _TREND_P:
         return f"{text} No trend across quantiles is shown ({in_units})."
     if found.bounded:

@@ -65,7 +65,7 @@ class Predictor:
                 f"the model at τ = {model.tau:g}, such as {example}, with matching alleles. "
                 "Check that its IDs or its genome build are the cohort's."
             )
-        counts["variance_lost"] = _account_for_absent(model, [t.found for t in terms.values()])
+        counts["variance_lost"] = _variance_lost(model, absent)
         ancestry = np.zeros_like(index)
         if model.ancestry and pcs:
             ancestry = pcs.total * _ancestry_gain(model.ancestry, pcs.found)
@@ -103,6 +103,37 @@ class Predictor:
         return self._last[1:]
 
 
+def account_for_absent(models: Sequence[Model], predictions: Sequence[Prediction]) -> None:
+    """Say once, for all the models, what the genotypes lack."""
+    pairs = list(zip(models, predictions, strict=True))
+    model, worst = max(
+        pairs, key=lambda pair: (pair[1].counts["variance_lost"], len(pair[1].absent))
+    )
+    if n_absent := len(np.unique(worst.absent)):
+        lost = worst.counts["variance_lost"]
+        lacking = (m.snps.variants.take(np.isin(m.snps.index, p.absent)).id for m, p in pairs)
+        selected = list(dict.fromkeys(name for ids in lacking for name in ids.to_pylist()))
+        logger.log(
+            logging.WARNING if selected or lost > _LITTLE_LOST else logging.INFO,
+            f"Absent or not aligned, and counted at the cohort's mean: {n_absent:,} of the "
+            f"{len(model.score.index):,} SNPs of the model at τ = {model.tau:g}, with about "
+            f"{100 * lost:.2g}% of its score's variance."
+            + (" No other model loses more." if len(models) > 1 else "")
+            + (f" Selected SNPs among them: {', '.join(selected[:10])}." if selected else ""),
+        )
+    if projected := next((each for each in predictions if "pc_snps" in each.counts), None):
+        total = projected.counts["pc_snps"]
+        found = total - projected.counts["pc_snps_missing"]
+        if projected.ancestry.any():
+            logger.info("Projected the PCs from %d of their %d SNPs.", found, total)
+        elif found < total:
+            logger.warning(
+                "Only %d of the %d SNPs behind the PCs were found, too few to place anyone: "
+                "everybody is given the cohort's average ancestry.",
+                *(found, total),
+            )
+
+
 def share_called(predictions: Sequence[Prediction], genotypes: Genotypes, threads: int) -> Floats:
     """Each person's share of the models' SNPs that is called; NaN if none bears on them."""
     found = genotypes.select(np.unique(np.concatenate([each.found for each in predictions])))
@@ -132,36 +163,15 @@ def _same(one: Variants, other: Variants) -> bool:
     )
 
 
-def _account_for_absent(model: Model, found: list[Bools]) -> float:
+def _variance_lost(model: Model, absent: Ints) -> float:
     """The share of the score's variance that the absent SNPs carried, were there no LD."""
-    score = model.score
-    lacking = [model.snps.index[~found[0]]]
-    if model.background:
-        lacking.append(model.background.index[~found[1]])
-    absent = np.isin(score.index, np.concatenate(lacking))
-    if not absent.any():
+    if not len(absent):
         return 0.0
-    lost = float(score.variances[absent].sum() / (score.variances.sum() or 1))
-    selected = model.snps.variants.take(~found[0]).id.to_pylist()
-    logger.log(
-        logging.WARNING if selected or lost > _LITTLE_LOST else logging.INFO,
-        f"τ = {model.tau:g}: {absent.sum():,} of the model's {len(absent):,} SNPs are absent or "
-        f"cannot be aligned, and count at the cohort's mean. They take about {100 * lost:.2g}% of "
-        "its score's variance with them."
-        + (f" Of the selected SNPs: {', '.join(selected[:10])}." if selected else ""),
-    )
-    return lost
+    score = model.score
+    return float(score.variances[np.isin(score.index, absent)].sum() / (score.variances.sum() or 1))
 
 
 def _ancestry_gain(weights: Weights, found: Bools) -> float:
-    """The factor that makes up for the SNPs which the projection lacks."""
+    """The factor that makes up for the SNPs which the projection lacks; 0 if it lacks too many."""
     share = weights.variances[found].sum() / weights.variances.sum()
-    if share < _ENOUGH_FOR_ANCESTRY:
-        logger.warning(
-            "Only %d of the %d SNPs behind the PCs were found, too few to place anyone: "
-            "everybody is given the cohort's average ancestry.",
-            *(found.sum(), len(found)),
-        )
-        return 0.0
-    logger.info("Projected the PCs from %d of their %d SNPs.", found.sum(), len(found))
-    return 1 / share
+    return 1 / share if share >= _ENOUGH_FOR_ANCESTRY else 0.0

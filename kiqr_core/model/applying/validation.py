@@ -20,10 +20,11 @@ class Verdict(NamedTuple):
     skill: float  # the share of the best constant's loss that is removed
     se: float
     below: float  # the share of people at or under their prediction
-    skill_covariates: float  # of the covariates alone, fitted to these people
+    skill_covariates: float  # of the covariates and PCs alone, fitted to these people
 
 
 def judge(y: Floats, predicted: Floats, covariates: Floats, tau: float) -> Verdict:
+    covariates = covariates[:, np.ptp(covariates, axis=0) > 0]
     losses, baseline = check_losses(y - predicted, tau), check_losses(y - quantile_of(y, tau), tau)
     skill = se = alone = np.nan
     if baseline.any():

@@ -13,7 +13,13 @@ from kiqr_core.formats.text.tsv import write_tsv
 from kiqr_core.genotypes.storage.locating import locate
 from kiqr_core.genotypes.view import Genotypes, open_genotypes
 from kiqr_core.model.applying.forecast import Forecast
-from kiqr_core.model.applying.prediction import Prediction, Predictor, share_called, uncrossed
+from kiqr_core.model.applying.prediction import (
+    Prediction,
+    Predictor,
+    account_for_absent,
+    share_called,
+    uncrossed,
+)
 from kiqr_core.model.conditioning import covariates_of
 from kiqr_core.model.fitted import Model
 from kiqr_core.rundir.directory import RunDirectory
@@ -46,6 +52,7 @@ def run(options: PredictOptions) -> None:
 
         predictor = Predictor(genotypes, options.threads)
         predictions = list(map(predictor.predict, models, covariates))
+        account_for_absent(models, predictions)
         pairs = zip(models, predictions, strict=True)
         quantiles, crossed = uncrossed(
             np.array([m.transform.inverse(p.quantile) for m, p in pairs])
@@ -67,7 +74,8 @@ def run(options: PredictOptions) -> None:
         if crossed:
             logger.info("The quantiles of %d crossed, and were put in order.", crossed)
         if options.pheno:
-            validate(stage, options, models, columns, covariates, ids["IID"], y)
+            given = [np.c_[x, p.ancestry] for x, p in zip(covariates, predictions, strict=True)]
+            validate(stage, options, models, columns, given, ids["IID"], y)
 
 
 def _kept(samples: Samples, options: PredictOptions) -> Bools:
@@ -100,7 +108,7 @@ def _covariates(
             "Code its columns as they were coded for `kiqr screen`."
         )
     if lacking.any():
-        logger.warning("%d people lack a usable covariate, and get NA.", lacking.sum())
+        logger.warning("NA for %d of the people, for want of a usable covariate.", lacking.sum())
     covariates = [tables[repr(model.coding)] for model in models]
     check_covariates(models, covariates, options.covar)
     return covariates
@@ -138,11 +146,12 @@ def _forecasts(
 def _report_calls(called: Floats, genotypes: Genotypes) -> None:
     few = (called > 0) & (called < _FEW_CALLED)
     for people, finding in (
-        (called == 0, "no call at any SNP of the model, and get NA"),
-        (few, f"calls at under {_FEW_CALLED:.0%} of the model's SNPs, so lie nearer the average"),
+        (called == 0, "no call at any SNP of the model, and so NA"),
+        (few, f"calls at under {_FEW_CALLED:.0%} of the model's SNPs, so a more average score"),
     ):
         if people.any():
             first = genotypes.samples.label(int(people.argmax()))
+            who = f"{people.sum()} people, such as {first}, have"
             logger.warning(
-                "%d people, such as %s, have %s: see CALLED.", people.sum(), first, finding
+                "%s %s: see CALLED.", who if people.sum() > 1 else f"{first} has", finding
             )

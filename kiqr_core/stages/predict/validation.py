@@ -30,7 +30,7 @@ def validate(
     iids: Sequence[str],
     y: Floats,
 ) -> None:
-    """`columns` are those of predictions.tsv."""
+    """`columns` are those of predictions.tsv. `covariates` include the PCs' term."""
     known = ~np.isnan(y + columns[f"Q{models[0].tau!r}"])
     if known.sum() < _FEWEST:
         raise InputError(

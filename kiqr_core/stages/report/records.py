@@ -9,6 +9,7 @@ from kiqr_core.formats.text.tsv import read_tsv
 from kiqr_core.genetics.priors.alignment.status import MEANINGS, Status
 from kiqr_core.genetics.priors.replication import replication
 from kiqr_core.genetics.priors.study import Study, pooled_hits
+from kiqr_core.genotypes.ld import places
 from kiqr_core.model.applying.gradient import Gradient, score_gradient
 from kiqr_core.report.filters import attrition
 from kiqr_core.report.results import (
@@ -59,7 +60,7 @@ def screen(analysis: Analysis) -> Screen:
     return Screen(
         variants.chrom_code,
         variants.chrom_names,
-        variants.pos,
+        places(variants),
         analysis.log10p,
         tau=analysis.tau,
         n_tested=analysis.n_tested,

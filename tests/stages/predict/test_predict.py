@@ -1,6 +1,7 @@
 """Prediction for new people, whose files differ from the cohort's."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 
@@ -132,8 +133,8 @@ def test_a_person_without_calls_gets_na_and_few_calls_a_warning(study, plain, tm
     np.testing.assert_allclose(predicted.CALLED, expected, rtol=1e-5)
     assert predicted[COLUMNS].isna().sum(axis=1).tolist() == [3] + [0] * (NEW - 1)
     assert study.counts()["predicted"] == NEW - 1
-    assert "such as I801, have no call" in caplog.text
-    assert "such as I802, have calls at under 80%" in caplog.text
+    assert "I801 has no call" in caplog.text
+    assert re.search("I802(, have| has) calls at under 80%", caplog.text)
 
 
 def test_a_fileset_without_the_models_snps_is_refused(study, tmp_path):

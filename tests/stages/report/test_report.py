@@ -102,11 +102,14 @@ def test_the_command_reports_the_planted_loci(cohort, out):
         "No principal components were used",
         "the 50 strongest were kept",
         "optimistic",
+        "One SD of the genetic score moves the 10th percentile of <b>BMI by",
         "not independent",
     ):
         assert expected in text
     figures = {
-        f"{n}.{kind}" for n in ("manhattan", "qq", "effects1", "tuning") for kind in ("png", "pdf")
+        f"{n}.{kind}"
+        for n in ("manhattan", "qq", "effects1", "tuning", "score", "calibration")
+        for kind in ("png", "pdf")
     }
     assert figures < {path.name for path in (out / "report").iterdir()}
 
