@@ -1,7 +1,7 @@
 """One SNP for each independent signal of a published study, by the LD among the cohort's people."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import TypeVar
@@ -98,11 +98,14 @@ def independent_leads(
 
 
 def merged_leads(genotypes: Genotypes, found: Sequence[Leads], window: int = LEAST_REACH) -> Leads:
-    """The leads of the study that has most, then those of the others not in LD with them."""
+    """The leads of the study that has most, then those of the others not in LD with them.
+
+    The others' effects are in units of their own, so only their z-scores and signs are kept.
+    """
     finder = _LeadFinder(enough_people(genotypes), window, None, threads=1)
     leads, *others = sorted(found, key=lambda each: -len(each.members))
     for other in others:
-        both = Leads.joined([leads, other])
+        both = Leads.joined([leads, replace(other, effects=np.full(len(other.members), np.nan))])
         kept = np.arange(len(both.members)) < len(leads.members)
         for rows in _chromosomes(genotypes.variants, both.members):
             stretch = finder.load(both.take(rows))

@@ -8,7 +8,10 @@ from support.cohorts import read_table, screened_run, write_trait
 from support.filesets import write_bed
 
 from kiqr_core import InputError, run_fit, run_prior, run_qc, run_screen
+from kiqr_core.genetics.priors.leads import completed_leads, merged_leads
 from kiqr_core.rundir.directory import RunDirectory
+from kiqr_core.stages.prior.stage import load_prior
+from kiqr_core.stages.screen.analysis import load_analysis
 
 PEOPLE, REGIONS, EACH, STUDY = 500, 30, 20, 20_000
 SNPS = REGIONS * EACH
@@ -97,6 +100,11 @@ def test_each_study_keeps_its_own_leads_in_its_own_units(out, study):
     assert leads.index.tolist() == ["rs4", "rs12", "rs110", "rs110", "rs310"]
     assert leads.SOURCE.tolist() == ["study0.txt"] * 3 + ["study1.txt"] * 2
     np.testing.assert_allclose(leads.BETA[2:], [0.9, -9, -1.2], rtol=0.2)
+
+    genotypes = load_analysis(run := RunDirectory(out)).genotypes
+    found = [each.leads for each in load_prior(run.require("prior"), genotypes)]
+    merged = completed_leads(genotypes, merged_leads(genotypes, found), threads=1)
+    np.testing.assert_allclose(abs(merged.effects), np.abs(list(EFFECTS.values())), atol=0.04)
 
 
 def test_a_sign_that_contradicts_its_neighbours_is_set_aside_and_named(out, study):
