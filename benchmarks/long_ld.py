@@ -30,7 +30,9 @@ def outcome(work: Path, seed: int) -> list[float]:
             for name in ("prior/leads.tsv", "signals/signals.tsv")
         ]
         sets = read_tsv(out / "signals/credible.tsv", {"ID": str, "SIGNAL": str})
-    holding = [name for name, snp in zip(sets["SIGNAL"], sets["ID"], strict=True) if snp == qtl.causal]
+    holding = [
+        name for name, snp in zip(sets["SIGNAL"], sets["ID"], strict=True) if snp == qtl.causal
+    ]
     return [*counts, bool(holding), sets["SIGNAL"].count(holding[0]) if holding else np.nan]
 
 

@@ -31,7 +31,6 @@ _LARGEST_Z = 5.5  # genome-wide significance, beyond which a weight is of no use
 _CUTS = np.linspace(1.96, _LARGEST_Z, 72)  # the z at which a lead may become a signal
 _PRICES = np.geomspace(1, 1e4, 120)  # true signals gained for a false one; at least one
 _UNSEEN = 3  # new signals that may yet be found: the 95% bound on a count of which none was seen
-_FEWEST_TO_ADAPT = 30  # leads of equal weight, below which their null share is mostly noise
 
 
 @dataclass(frozen=True)
@@ -139,9 +138,9 @@ def _price(on_leads: Floats, budget: float, on_others: Floats) -> tuple[int, flo
 def _null_share(weights: Floats, z: Floats) -> float:
     """The share of the leads' weight on null ones (Storey, 2002; Ramdas et al., 2019).
 
-    Half of the null leads go the way that they are not weighted for, and hardly any real ones.
+    Half of the null leads go the way that they are not weighted for, and hardly any real ones. Two
+    standard errors are added, so that a few lucky leads cannot raise the weights.
     """
-    if not weights.sum() > _FEWEST_TO_ADAPT * weights.max(initial=0):
-        return 1.0
     contrary = np.where(z > 0, weights[:, 1], weights[:, 0]).sum()
-    return float(2 * (weights.max() + contrary) / weights.sum())
+    bound = 2 * (contrary + np.sqrt((weights**2).sum()))
+    return float(bound / weights.sum()) if bound < weights.sum() else 1.0
