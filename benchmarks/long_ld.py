@@ -43,7 +43,7 @@ def main() -> None:
         plant_qtl(work, 0, work / "first")  # the qc that all the replicates share
         leads, signals, holds, size = np.array(replicate(partial(outcome, work), arguments)).T
     print_table(
-        f"One QTL that explains a tenth of the trait, in {arguments.replicates} replicates: mean (SE)",
+        f"A QTL of a tenth of the variance, in {arguments.replicates} replicates: mean (SE)",
         ["Leads on its chromosome", "Signals there", "A 95% set holds it", "Median size"],
         [[*(mean_and_error(each, 2) for each in (leads, signals, holds)), np.nanmedian(size)]],
     )

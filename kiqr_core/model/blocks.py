@@ -9,7 +9,7 @@ from kiqr_core.genotypes.ld import filled
 from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.model.cohort import ScreenedCohort
-from kiqr_core.quantile.signals.blocks import Block
+from kiqr_core.quantile.signals.blocks import Block, basis_of
 
 
 class SnpColumns:
@@ -33,11 +33,12 @@ class SnpColumns:
 
 def blocks_of(cohort: ScreenedCohort) -> list[Block]:
     genotypes, mixed, everybody = cohort.genotypes, cohort.mixed, cohort.everybody
+    basis = basis_of(cohort.design.covariates)
     return [
         Block(
             members,
             SnpColumns(genotypes.select(members), everybody[number] if everybody else None),
-            cohort.design.covariates,
+            basis,
             Relatives(mixed, number) if mixed else None,
         )
         for number, members in enumerate(chromosomes(genotypes))

@@ -90,7 +90,9 @@ def find_signals(
 def effects_at(cohort: ScreenedCohort, signals: GenomeSignals, tau: float, threads: int) -> Floats:
     """Rows of each signal's effect per copy of A1, its standard error, and -log10 P."""
     threads = cohort.threads_that_fit(threads)
-    effects = at_quantile(blocks_of(cohort), signals.found, cohort.design.y, tau, threads)
+    effects = at_quantile(
+        blocks_of(cohort), signals.found, cohort.design.covariates, cohort.design.y, tau, threads
+    )
     if tied := np.isnan(effects[2]).sum():
         logger.warning(
             "BETA, SE and P_TAU are NA for %d of the %d signals: the %g quantile lies inside one "

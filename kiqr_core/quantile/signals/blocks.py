@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -49,20 +48,19 @@ class Dependence(Protocol):
         """The variance of each row's product with `response`, over that for independent rows."""
 
 
+def basis_of(covariates: Floats) -> Floats:
+    return orthonormal(np.column_stack([np.ones(len(covariates)), covariates]))
+
+
 @dataclass(eq=False)
 class Block:
     """Column j of `source` is column `members[j]` of the whole; `members` ascend."""
 
     members: Ints
     source: ColumnSource
-    covariates: Floats
+    basis: Floats  # orthonormal columns that span the intercept and the covariates
     dependence: Dependence | None = None
     _lengths: Floats | None = field(default=None, init=False)
-
-    @cached_property
-    def basis(self) -> Floats:
-        """Orthonormal columns that span the intercept and the covariates."""
-        return orthonormal(np.column_stack([np.ones(len(self.covariates)), self.covariates]))
 
     @property
     def degrees(self) -> int:

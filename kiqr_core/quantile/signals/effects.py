@@ -31,7 +31,12 @@ _NOTHING = 1e-4  # of the trait's mean deviation; the solver's smoothing leaves 
 
 
 def at_quantile(
-    blocks: Sequence[Block], signals: Signals, y: Floats, tau: float, threads: int
+    blocks: Sequence[Block],
+    signals: Signals,
+    covariates: Floats,
+    y: Floats,
+    tau: float,
+    threads: int,
 ) -> Floats:
     """Rows of each signal's effect, its standard error and -log10 P of the rank-score test.
 
@@ -40,7 +45,7 @@ def at_quantile(
     """
 
     def fit(block: Block, index: Ints, offset: Floats) -> Floats:
-        given = np.column_stack([block.covariates, offset])
+        given = np.column_stack([covariates, offset])
         effects = block.dependence.design_effects if block.dependence else None
         X = np.column_stack([given, block.source.take(index).T])
         joint = refit(X, y, tau, effects)

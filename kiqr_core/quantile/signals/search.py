@@ -24,7 +24,7 @@ from kiqr_core.quantile.prior import Leads
 from kiqr_core.quantile.signals.blocks import Block
 from kiqr_core.quantile.signals.hypotheses import PUBLISHED, Hypotheses
 from kiqr_core.quantile.signals.responses import trait_scores
-from kiqr_core.quantile.signals.state import BlockSearch, Explained
+from kiqr_core.quantile.signals.state import BlockSearch, Round
 from kiqr_core.quantile.signals.stepwise import Evidence, log_q_values, step_up
 from kiqr_core.quantile.signals.weights import Replication, even_weights, learned_weights
 
@@ -96,8 +96,7 @@ def search_signals(
     found = 0
     for number in range(1, _MOST_ROUNDS + 1):
         before = _chosen(searches)
-        scan = partial(BlockSearch.scan, scores=scores, explained=_explained(searches))
-        each(scan, "Searching for signals")
+        each(partial(BlockSearch.scan, now=_round(searches, scores)), "Searching for signals")
         lead_weights = _share_error(searches, n_tested, learn=can_learn and number > 1)
         paths = each(partial(BlockSearch.propose, bound=WORKING_FDR * (2 * found + _LOOK_AHEAD)))
         for search, count in zip(searches, step_up(paths, WORKING_FDR), strict=True):
@@ -128,8 +127,8 @@ def _chosen(searches: Sequence[BlockSearch]) -> set[int]:
     return {column for each in searches for column in each.block.members[each.signals].tolist()}
 
 
-def _explained(searches: Sequence[BlockSearch]) -> Explained:
-    return Explained(*map(sum, zip(*(search.explains for search in searches), strict=True)))
+def _round(searches: Sequence[BlockSearch], scores: Floats) -> Round:
+    return Round(searches[0].block.basis, scores, [search.explains for search in searches])
 
 
 def _share_error(searches: Sequence[BlockSearch], n_tested: int, learn: bool) -> list[list[Floats]]:
@@ -214,9 +213,9 @@ def _gathered(
     columns = np.concatenate([each.block.members[each.signals] for each in searches])
     span = np.concatenate([each.block.members[each.span.astype(np.intp)] for each in searches])
     study = np.concatenate(list(map(_heaviest_study, searches, lead_weights)))
-    evidence, explained = (
+    evidence, end = (
         Evidence.joined([each.evidence for each in searches]),
-        _explained(searches),
+        _round(searches, scores),
     )
     settled: Bools = log_q <= log(WORKING_FDR)
     all_log10p = np.full(1 + max(each.block.members[-1] for each in searches), np.nan, np.float32)
@@ -235,7 +234,7 @@ def _gathered(
         study[rows],
         np.sort(columns[settled]),
         all_log10p,
-        np.array([search.offset(scores, explained) for search in searches]),
+        np.array([search.offset(end) for search in searches]),
         changed,
     )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from math import log
 from typing import NamedTuple
 
@@ -28,8 +29,33 @@ class Explained(NamedTuple):
     location: Floats  # by the signals
     scale: Floats
 
+    @property
+    def shifts(self) -> Floats:
+        return np.column_stack([self.published, self.location])
+
     def less(self, part: "Explained") -> "Explained":
         return Explained(*(whole - own for whole, own in zip(self, part, strict=True)))
+
+
+class Round:
+    """The trait's scores, and what all the blocks explain of them as a round begins."""
+
+    def __init__(self, basis: Floats, scores: Floats, parts: Sequence[Explained]) -> None:
+        self._basis, self.scores = basis, scores
+        self.explained = Explained(*map(sum, zip(*parts, strict=True)))
+
+    def responses(self, own: Explained) -> Floats:
+        """Those of the block that explains `own`. Blocks that explain nothing share theirs."""
+        if any(part.any() for part in own):
+            return self._given(self.explained.less(own))
+        return self._given_all
+
+    @cached_property
+    def _given_all(self) -> Floats:
+        return self._given(self.explained)
+
+    def _given(self, others: Explained) -> Floats:
+        return location_and_scale(self._basis, self.scores, others.shifts, others.scale)
 
 
 class BlockSearch:
@@ -48,16 +74,15 @@ class BlockSearch:
         self._all_leads = np.concatenate([self.signals, *(each.members for each in self.leads)])
         self._best = np.full(len(block.members), np.inf, np.float32)
 
-    def scan(self, scores: Floats, explained: Explained) -> None:
-        """Test every column given the signals. `explained` is the sum over all the blocks."""
-        block, others = self.block, explained.less(self.explains)
-        shifts = np.column_stack([others.published, others.location])
-        self._responses = location_and_scale(block.basis, scores, shifts, others.scale)
+    def scan(self, now: Round) -> None:
+        """Test every column given the signals."""
+        block, others = self.block, now.explained.less(self.explains)
+        self._responses = now.responses(self.explains)
         self._tests = block.tests(self._responses)
         vectors, squares = left_by(self.values, self._weighted, self._tests.vectors, block.degrees)
         self.z = block.z_scores(vectors / np.sqrt(squares / (block.degrees - len(self.signals))))
         self.z[self.signals] = 0
-        self._published = self.explains.published @ self._slopes(others.published, scores)
+        self._published = self.explains.published @ self._slopes(others.published, now.scores)
         z = self.z[:, 0].copy()
         z[self.signals] = self.evidence.z
         self.lead_z = [z[each.members] for each in self.leads]
@@ -101,11 +126,10 @@ class BlockSearch:
         close = (self.values @ values.T) ** 2 >= _SAME_SIGNAL_R2 * np.outer(squares[rows], squares)
         self.span = np.array([self._shortlist[row][[0, -1]] for row in close]).reshape(-1, 2)
 
-    def offset(self, scores: Floats, explained: Explained) -> Floats:
+    def offset(self, now: Round) -> Floats:
         """The other blocks' prediction of the trait's normal scores."""
-        others = explained.less(self.explains)
-        shifts = np.column_stack([others.published, others.location])
-        return without(shifts, self.block.basis) @ self._slopes(shifts, scores)
+        shifts = now.explained.less(self.explains).shifts
+        return without(shifts, self.block.basis) @ self._slopes(shifts, now.scores)
 
     def _slopes(self, columns: Floats, scores: Floats) -> Floats:
         columns = without(columns, self.block.basis)
@@ -115,6 +139,8 @@ class BlockSearch:
     def _forward(
         self, bound: float, given: Ints | None = None
     ) -> tuple[list[int], Evidence, Floats, Floats]:
+        if not len(self._shortlist):
+            return [], Evidence.joined([]), self.values[:0], self._weighted[:, :0]
         values, degrees = self.block.adjusted(self._shortlist), self.block.degrees
         weighted, most = self._tests.weighted(values), max(degrees // _ROWS_PER_SIGNAL, 1)
         vectors, hypotheses = self._tests.vectors, self.hypotheses[self._shortlist]

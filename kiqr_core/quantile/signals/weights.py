@@ -61,7 +61,7 @@ def learned_weights(
 ) -> Weights:
     """`found` counts each block's signals so far, and `new` those that rest on no lead."""
     n_blocks = len(found)
-    models = [_Model(study, n_blocks) for study in studies]
+    models = [_Model(study, n_blocks) for study in studies if len(study.z)]
     firsts = np.cumsum([0, *(model.n_kinds for model in models)])
     kind = np.concatenate([first + each.kind for first, each in zip(firsts, models, strict=False)])
     block, z = (

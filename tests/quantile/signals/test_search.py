@@ -11,7 +11,7 @@ from kiqr_core.numerics.saddlepoint import normal_deviates
 from kiqr_core.numerics.tails import log10p_of, normal_scores
 from kiqr_core.quantile.inference.unpenalised import median_residuals
 from kiqr_core.quantile.prior import Leads
-from kiqr_core.quantile.signals.blocks import Block, InMemory
+from kiqr_core.quantile.signals.blocks import Block, InMemory, basis_of
 from kiqr_core.quantile.signals.effects import LABELS, across_quantiles, at_quantile
 from kiqr_core.quantile.signals.hypotheses import TESTS
 from kiqr_core.quantile.signals.responses import location_and_scale, trait_scores
@@ -28,7 +28,7 @@ def genotypes(n, d, freq=0.3):
 def in_blocks(values, count=1):
     centred, none = values - values.mean(axis=1, keepdims=True), np.zeros((values.shape[1], 0))
     parts = np.array_split(np.arange(len(values)), count)
-    return [Block(part, InMemory(centred[part]), none) for part in parts]
+    return [Block(part, InMemory(centred[part]), basis_of(none)) for part in parts]
 
 
 def leads_at(members, sign):
@@ -87,6 +87,7 @@ def test_each_study_earns_its_own_weight_and_direction():
     blocks, causal = in_blocks(values, 5), np.arange(0, 3000, 100)
     related = [leads_at(causal[::2], 1), leads_at(causal[1::2], -1)]
     unrelated = [leads_at(np.arange(first, 3000, 50), 1) for first in range(1, 19)]
+    unrelated.append(Leads.none())
     true, owed = np.zeros(3), []
     for _ in range(5):
         y = 0.22 * values[causal].sum(axis=0) + rng.standard_normal(600)
@@ -137,7 +138,9 @@ def test_a_high_rate_holds_where_signals_explain_much_of_a_small_cohort():
 def test_a_group_with_more_spread_does_not_inflate_the_columns_that_vary_most_in_it(trait):
     rng, group = np.random.default_rng(9), 1.0 * (np.arange(800) < 160)
     values = rng.binomial(2, np.where(group, 0.4, 0.02), (1500, 800)).astype(float)
-    block = Block(np.arange(1500), InMemory(values - values.mean(axis=1)[:, None]), group[:, None])
+    block = Block(
+        np.arange(1500), InMemory(values - values.mean(axis=1)[:, None]), basis_of(group[:, None])
+    )
     residuals = median_residuals(group[:, None], trait(rng, group))
     scores, none = trait_scores(residuals, block.basis), np.zeros((800, 0))
     z = block.z_scores(block.tests(location_and_scale(block.basis, scores, none, none)).vectors)
@@ -245,7 +248,7 @@ def test_effects_at_a_quantile_agree_with_statsmodels():
     X, y = sparse_problem(1, n=501, d=6)
     X = X + np.random.default_rng(0).uniform(0, 0.1, X.shape)  # a unique optimum
     signals = search(blocks := in_blocks(X.T), y)
-    beta, se, log10p = at_quantile(blocks, signals, y, 0.8, 1)
+    beta, se, log10p = at_quantile(blocks, signals, X[:, :0], y, 0.8, 1)
     expected = sm.QuantReg(y, sm.add_constant(X[:, signals.columns])).fit(0.8, p_tol=1e-9)
     np.testing.assert_allclose(beta, expected.params[1:], atol=2e-3)
     np.testing.assert_allclose(se, expected.bse[1:], rtol=0.35)
