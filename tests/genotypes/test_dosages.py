@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support.filesets import impute, random_dosages, write_pgen
 
-from kiqr_core.genetics.association.linear import linear_association
+from kiqr_core.genetics.association.linear import Response, linear_association, linear_associations
 from kiqr_core.genotypes import view
 from kiqr_core.genotypes.coded import read_coded
 from kiqr_core.genotypes.products.centred import Centred
@@ -59,6 +59,21 @@ def test_centred_products(cohort):
     assert_allclose(x.by_person(weights), dense.T @ weights, atol=1e-4)
     assert_allclose(x.moments.squares, np.sum(dense**2, axis=1))
     assert_array_equal(threaded.gram_product(vectors, weights), x.gram_product(vectors, weights))
+
+
+def test_some_people_work_on_everybodys_blocks(cohort):
+    _, genotypes = cohort
+    people = np.flatnonzero(np.arange(genotypes.n_samples) % 5)
+    own, values = (
+        genotypes.select(samples=people),
+        np.random.default_rng(1).normal(size=(len(people), 3)),
+    )
+    shared, alone = Centred(genotypes, 1).among(people), Centred(own, 1)
+    assert_allclose(shared.by_variant(values), alone.by_variant(values), atol=1e-4)
+    assert_allclose(shared.moments, alone.moments)
+    y, covariates = values[:, 0], values[:, 1:]
+    (found,) = linear_associations(genotypes, [Response(people, y, covariates)], 1)
+    assert_allclose(found, linear_association(own, y, covariates, 1), rtol=1e-8)
 
 
 def test_a_byte_holds_a_dosage_to_0_004(cohort):

@@ -67,4 +67,4 @@ def regress_sites(sites: Genotypes, n_alts: int, regressor: Regressor) -> Floats
     unexplained = np.maximum(1 - own.explained - slope * own.score, 1e-15)
     error = np.sqrt(unexplained / (degrees * own.variance))
     log10p = list(map(neg_log10_p, slope / error, degrees))
-    return np.where(np.isnan(error), np.nan, [slope, error, log10p])
+    return np.where(np.isnan(error), np.nan, np.array([slope, error, log10p]))

@@ -51,7 +51,8 @@ KIQR_INLINE void absent_products(const Vector **rows, int64_t count, int64_t one
         for (int64_t at = 0; at < count; at++) {
             Half values = ((const Half *)(rows[at] + other))[half];
 #pragma GCC unroll 8
-            for (int k = 0; k < LANES; k++) sums[k] += ((const double *)(rows[at] + one))[k] * values;
+            for (int k = 0; k < LANES; k++)
+                sums[k] += ((const double *)(rows[at] + one))[k] * values;
             sums[LANES] += values;
         }
 #pragma GCC unroll 9
@@ -60,7 +61,8 @@ KIQR_INLINE void absent_products(const Vector **rows, int64_t count, int64_t one
 }
 
 /* Put one SNP's uncentred normal equations in the next free lane. */
-KIQR_INLINE void load_lane(const Regression *r, Workspace *w, int64_t snp, int64_t absent, int way) {
+KIQR_INLINE void load_lane(const Regression *r, Workspace *w, int64_t snp, int64_t absent,
+                           int way) {
     int64_t lane = w->n_waiting++, last = r->n_covariates + 1;
     double *system = (double *)w->system + lane, *column = (double *)w->column + lane;
     double block[LANES + 1][LANES] __attribute__((aligned(64)));
@@ -176,7 +178,8 @@ KIQR_INLINE void report(const Regression *r, const Workspace *w, int64_t first, 
             int64_t snp = start + at, out = first + snp;
             double yy = w->yy[snp], gy = w->gy[snp], gg = w->gg[snp], called = w->sums.called[snp];
             double df = degrees[at] = called - w->rank[snp] - 1;
-            int tested = r->unit && df >= 1 && gg > VANISHED * w->sums.squares[snp] && yy > VANISHED;
+            int varies = gg > VANISHED * w->sums.squares[snp] && yy > VANISHED;
+            int tested = r->unit && df >= 1 && varies;
             double beta = tested ? gy / gg : NAN, unexplained = yy - beta * gy, least = 1e-15 * yy;
             double variance = (unexplained < least ? least : unexplained) / (df * gg);
             r->obs_ct[out] = called;

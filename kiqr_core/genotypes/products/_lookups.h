@@ -40,7 +40,8 @@ KIQR_INLINE void ROW_(by_variant)(const uint64_t *counts, int64_t words, int64_t
                                   int64_t variants, const ROW *vectors, int64_t step, ROW *out) {
     ROW tables[TABLES][TABLE_ROWS] __attribute__((aligned(64)));
     for (int64_t byte = 0; byte < 8 * words; byte += TABLES) {
-        for (int k = 0; k < TABLES; k++) ROW_(fill)(tables[k], vectors + 4 * (byte + k) * step, step);
+        for (int k = 0; k < TABLES; k++)
+            ROW_(fill)(tables[k], vectors + 4 * (byte + k) * step, step);
         const uint8_t *at = (const uint8_t *)(counts + byte / 8 * stride) + byte % 8;
 #pragma GCC unroll 2
         for (int64_t variant = 0; variant < variants; variant++, at += 8)

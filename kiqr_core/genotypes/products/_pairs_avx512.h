@@ -1,6 +1,6 @@
 /* The pairs of _pairs.h with AVX-512, whose byte shuffle reads six bits: three variants at once.
  *
- * A batch has as many variants as there. Its panels are twice as wide, and so fewer and shallower. */
+ * A batch has as many variants as there. Its panels are twice as wide, and shallower. */
 
 #define TRIPLES_PANEL (2 * PAIRS_PANEL)
 #define TRIPLES_DEPTH (2 * PAIRS_DEPTH / 3)

@@ -61,8 +61,11 @@ KIQR_EVERY_WAY(by_person, (const CountedCalls *x, const float *means, const Narr
 KIQR_EVERY_WAY(by_variant, (const CountedCalls *x, const float *means, int lanes,
                             const Narrow *vectors, Narrow *out), {
     int64_t variants = x->variants, parts = lanes / NARROW;
-    if (lanes == NARROW) narrow_by_variant(x->counts, x->words, variants, variants, vectors, 1, out);
-    else broad_by_variant(x->counts, x->words, variants, variants, (Broad *)vectors, 1, (Broad *)out);
+    if (lanes == NARROW)
+        narrow_by_variant(x->counts, x->words, variants, variants, vectors, 1, out);
+    else
+        broad_by_variant(x->counts, x->words, variants, variants, (const Broad *)vectors, 1,
+                         (Broad *)out);
     for (int64_t variant = 0; variant < variants; variant++) {
         Narrow first = {0}, last = {0};
         for (int64_t at = x->missing_starts[variant]; at < x->missing_starts[variant + 1]; at++) {

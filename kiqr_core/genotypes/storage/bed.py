@@ -23,7 +23,7 @@ PADDING_PROBES = 200  # variants enough to tell a person's genotypes from paddin
 
 class BedFile:
     has_dosages = False
-    split_sites = np.zeros((0, 2), np.int64)
+    split_sites: Ints = np.zeros((0, 2), np.int64)
 
     def __init__(self, path: Path, n_variants: int, n_samples: int) -> None:
         self._path, self._row_bytes = path, (n_samples + 3) // 4

@@ -30,7 +30,7 @@ class PgenFile:
         self.has_dosages = bool(np.any(index.types & DOSAGE_BITS))
         self._alts = alts.astype(np.uint8)
         self._first_rows = np.cumsum(alts) - alts if split and alts.max() > 1 else None
-        self.split_sites = np.zeros((0, 2), np.int64)
+        self.split_sites: Ints = np.zeros((0, 2), np.int64)
         if self._first_rows is not None:
             self.split_sites = np.column_stack([self._first_rows, alts])[alts > 1]
 
