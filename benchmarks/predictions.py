@@ -3,31 +3,30 @@
 Skill is the share of a constant's check loss that a prediction removes.
 """
 
-import json
 from pathlib import Path
 
 import numpy as np
 
 import kiqr_core
 from benchmarks.cases.coalescent import fileset, rows_of
+from benchmarks.cases.models import default_models
 from benchmarks.cases.study import Study, case_parser, replicate_cases
-from benchmarks.cases.traits import CASES, draw_trait, true_and_false
+from benchmarks.cases.traits import CASES, MANY_LARGE, draw_trait
 from benchmarks.harness import print_table
 from benchmarks.replicates import mean_and_error
 from kiqr_core.formats.text.tsv import read_tsv
 from kiqr_core.genotypes.scores import weighted_sum
+from kiqr_core.model.applying.prediction import Predictor
 
 TAU = 0.8
 DRAWS = 10  # of the new people's noise, which makes their skill less noisy
 COLUMNS = {
     "skill": ("kiqr", 3),
-    "score": ("The published score", 3),
-    "gain": ("Difference", 3),
+    "score": ("The leads' score", 3),
+    "sparse": ("`--background none`", 3),
     "claimed": ("kiqr's own estimate", 3),
     "covered": ("Below the prediction", 3),
-    "zeta": ("ζ", 2),
-    "size": ("SNPs", 0),
-    "held": ("True signals SUPPORTED", 2),
+    "size": ("Selected SNPs", 0),
 }
 
 
@@ -48,33 +47,24 @@ def published_score(study: Study, folder: Path, y: np.ndarray) -> np.ndarray:
 
 
 def evaluate(study: Study, folder: Path, seed: int) -> dict[str, float]:
-    out, fit, rng = study.out, study.out / f"fit/tau{TAU}", np.random.default_rng(seed)
-    kiqr_core.run_fit(tau=TAU, out=out, threads=1)
-    kiqr_core.run_predict(bfile=folder / "new", out=out, threads=1)
-    predicted = read_tsv(out / "predict/predictions.tsv", {f"Q{TAU}": float})[f"Q{TAU}"]
+    out, rng = study.out, np.random.default_rng(seed)
+    [(model, stated)], [(sparse, _)] = (
+        default_models(out, [TAU], background=b) for b in (True, False)
+    )
+    people = fileset(folder, "new")
+    predictor, no_covariates = Predictor(people, threads=1), np.zeros((people.n_samples, 0))
+    predicted, by_sparse = (predictor.predict(m, no_covariates).quantile for m in (model, sparse))
     y = read_tsv(out / "pheno.tsv", {"y": float})["y"]
-    new = np.array([draw_trait(study.case, fileset(folder, "new"), rng)["y"] for _ in range(DRAWS)])
+    new = np.array([draw_trait(study.case, people, rng)["y"] for _ in range(DRAWS)])
     constant = np.quantile(y, TAU)
     score = published_score(study, folder, y) if study.case.published else constant
-
-    details = json.loads((fit / "manifest.json").read_text())["details"]
-    snps = read_tsv(fit / "snps.tsv", {"ID": str, "SUPPORTED": int})
-    supported = rows_of(snps["ID"])[snps["SUPPORTED"] == 1]
-    signals = rows_of(read_tsv(fit / "signals.tsv", {"ID": str})["ID"])
-    held, found = (
-        true_and_false(study.genotypes, rows, study.case.causal.variants)[0]
-        for rows in (supported, signals)
-    )
-    ours, theirs = skill(new, predicted, constant), skill(new, score, constant)
     return {
-        "skill": ours,
-        "score": theirs,
-        "gain": ours - theirs,
-        "claimed": details["skill"]["model"],
+        "skill": skill(new, predicted, constant),
+        "score": skill(new, score, constant),
+        "sparse": skill(new, by_sparse, constant),
+        "claimed": stated.model,
         "covered": np.mean(new <= predicted),
-        "zeta": details["zeta"],
-        "size": len(snps["ID"]),
-        "held": held / found if found else np.nan,
+        "size": len(model.snps.beta),
     }
 
 
@@ -87,7 +77,7 @@ def summarise(name: str, results: list[dict[str, float]]) -> list[str]:
 
 
 def main() -> None:
-    arguments = case_parser(__doc__, 10, CASES).parse_args()
+    arguments = case_parser(__doc__, 6, (*CASES, MANY_LARGE)).parse_args()
     by_case = replicate_cases(evaluate, arguments).items()
     print_table(
         f"Skill at τ = {TAU} in 1,000 new people, {arguments.replicates} replicates: mean (SE)",

@@ -2,8 +2,6 @@
 
 Skill here is the share of the covariates' check loss that a prediction removes. In the second table
 half of the mice are a published study, and GBLUP gets that study's score as a covariate.
-
-The models are those of `kiqr fit` with its defaults; its search for signals is skipped, for speed.
 """
 
 import logging
@@ -16,21 +14,16 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import kiqr_core
+from benchmarks.cases.models import default_models
 from benchmarks.cases.real import QC, Panel, gblup, quantile_line, unpack_panels
 from benchmarks.harness import note, print_table, workspace
 from benchmarks.replicates import replicate_parser
 from kiqr_core.genotypes.scores import centred
 from kiqr_core.model.applying.prediction import Predictor
-from kiqr_core.model.fitting.portable import portable_model
-from kiqr_core.model.fitting.preparing import prepare
-from kiqr_core.model.fitting.quantile import fit_quantile
+from kiqr_core.model.transform import Transform
 from kiqr_core.quantile.loss import check_losses
-from kiqr_core.quantile.selection.data import Settings
 from kiqr_core.rundir.directory import RunDirectory
-from kiqr_core.stages.pca.stage import load_loadings
-from kiqr_core.stages.prior.stage import load_prior
 from kiqr_core.stages.qc.stage import load_cohort
-from kiqr_core.stages.screen.analysis import load_analysis
 
 TAUS = (0.1, 0.5, 0.8, 0.9)
 SECTIONS = {"alone": ("none", "rank"), "published": ("none",)}
@@ -93,24 +86,16 @@ def _trait(split: Split, trait: str, section: str, taus: list[float]) -> Iterato
     y, covariates = panel.table[trait].to_numpy(), panel.table[panel.covariates].to_numpy(float)
     old, new = (rows[~np.isnan(y[rows])] for rows in (split.old, split.new))
     fixed = np.c_[covariates, split.publish(trait, out)] if section == "published" else covariates
-    analysis = load_analysis(RunDirectory(out))
-    prior, loadings = RunDirectory(out).find("prior"), load_loadings(analysis.pca)
-    studies = load_prior(prior, analysis.genotypes) if prior else ()
     for scale in SECTIONS[section]:
-        prepared = prepare(
-            analysis, studies, Settings(0.5), scale=scale, form="auto", n_folds=5, seed=1
-        )
-        transform = prepared.transform
+        transform = Transform.learn(scale, y[old], str)
         z = np.where(np.isin(np.arange(len(y)), old), transform.forward(y), 0)
         X = np.c_[covariates, gblup(split.kinship, fixed, z, old)]
-        for tau in taus:
-            fit = fit_quantile(prepared, Settings(tau), method="kiqr", genome_wide=False)
-            model = portable_model(prepared, fit, loadings)
+        for model, stated in default_models(out, taus, scale):
+            tau = model.tau
             ours = transform.inverse(split.predictor.predict(model, covariates).quantile)
             peer = transform.inverse(quantile_line(X, z, old, tau))
             plain = quantile_line(covariates, y, old, tau)
             left = [check_losses((y - q)[new], tau).mean() for q in (ours, peer, plain)]
-            stated = fit.findings.model.held_out.skill(analysis.design.y, tau, transform.inverse)
             constant = check_losses(y[new] - np.quantile(y[old], tau), tau).mean()
             yield {
                 "trait": f"{panel.name} {trait}",

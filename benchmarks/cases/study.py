@@ -15,6 +15,7 @@ from benchmarks.cases.coalescent import fileset, simulate
 from benchmarks.cases.traits import (
     CASES,
     HARDER,
+    MANY_LARGE,
     Case,
     draw_case,
     draw_trait,
@@ -71,7 +72,7 @@ def run_until_fit(folder: Path, name: str, seed: int, out: Path) -> Study:
 
 def case_parser(description: str | None, replicates: int, cases: Sequence[str]) -> ArgumentParser:
     parser = replicate_parser(description, replicates)
-    parser.add_argument("--cases", nargs="+", default=cases, choices=[*CASES, *HARDER])
+    parser.add_argument("--cases", nargs="+", default=cases, choices=[*CASES, *HARDER, MANY_LARGE])
     parser.add_argument("--work", type=Path, help="keep the genotypes here, for later runs")
     return parser
 

@@ -20,6 +20,7 @@ HARDER = (
     "a quarter of the study",
     "a quarter of the study, noise",
 )
+MANY_LARGE = "many large effects"  # 150 SNPs that explain 85%, and no study
 _POLYGENIC = {"lipid-like": (150, 0.35, 200_000), "BMI-like": (600, 0.2, 700_000)}
 
 
@@ -61,6 +62,8 @@ def draw_case(name: str, n_variants: int, rng: np.random.Generator) -> Case:
         if name == "noise":
             return Case(name, none, signs(0.025, variants[:100]))
         return Case(name, none, signs(0.07, variants[:100]), quarter)
+    if name == MANY_LARGE:
+        return Case(name, signs(np.sqrt(0.85 / 150), variants[:150]))
     if name == "spread":
         return Case(name, signs(0.11, variants[:10]))
     if name in _POLYGENIC or name in HARDER:

@@ -1,11 +1,12 @@
 """All of a fit that is the same at every quantile: its scale, prior, folds and background."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
-from kiqr_core.arrays import Floats
+from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.association.design import Design
 from kiqr_core.genetics.priors.study import Hits, Study
@@ -18,7 +19,7 @@ from kiqr_core.model.transform import Transform
 from kiqr_core.quantile.background.learning import Background
 from kiqr_core.quantile.background.predictors import Published
 from kiqr_core.quantile.prior import Prior
-from kiqr_core.quantile.selection.data import Fold, Settings
+from kiqr_core.quantile.selection.data import Fold, Settings, split_rows
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,9 @@ class Prepared:
     folds: list[Fold]
     background: Background | None
     a1_freq: Floats | None  # of every variant, if there is a background
+    # If relatives are in different folds: each person's index from folds of whole families, and
+    # those folds. It is computed when first asked for.
+    apart: Callable[[], tuple[Floats, list[Ints]]] | None
 
     @property
     def prior_as(self) -> str | None:
@@ -76,18 +80,34 @@ def prepare(
     elif step_one and step_one.kind == "effects" and len(studies) > 1 and not separately:
         step_one = pooled_effects(cohort, scored) or step_one
 
-    folds, background, a1_freq = [], None, None
+    folds, background, a1_freq, apart = [], None, None, None
     if settings.cross_validates:
         # A polygenic term draws on relatives, as it will for new people from the same population.
         by_family = not (predictive and settings.background)
         folds = screened_folds(cohort, n_folds, seed, threads, by_family)
     if predictive:
         scores = scored.scores if separately else Published.of(step_one)
-        rows = [fold.train for fold in folds]
-        background, a1_freq = background_of(cohort, rows, step_one, scores, settings, seed)
+        learn = partial(
+            background_of, cohort, prior=step_one, scores=scores, settings=settings, seed=seed
+        )
+        background, a1_freq = learn([fold.train for fold in folds])
+        if settings.background and cohort.mixed and len(set(cohort.mixed.families)) >= n_folds:
+            apart = cache(
+                partial(
+                    _apart, learn, split_rows(len(measured.y), n_folds, seed, cohort.mixed.families)
+                )
+            )
     return Prepared(
-        cohort, measured, transform, prior, step_one, scored, separately, folds, background, a1_freq
+        *(cohort, measured, transform, prior, step_one, scored, separately),
+        *(folds, background, a1_freq, apart),
     )
+
+
+def _apart(
+    learn: Callable[[list[Ints]], tuple[Background, Floats]], folds: list[Ints]
+) -> tuple[Floats, list[Ints]]:
+    background = learn(folds)[0]
+    return background.centre.held_out + background.given.held_out, folds
 
 
 def _as_effects(cohort: ScreenedCohort, studies: Sequence[Study], threads: int) -> Prior:

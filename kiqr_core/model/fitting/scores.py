@@ -14,9 +14,9 @@ from kiqr_core.model.priors import MAX_SCORE_CANDIDATES, PriorAs, filled_predict
 from kiqr_core.numerics.residuals import norms, with_intercept, without
 from kiqr_core.numerics.tails import log10p_of, normal_scores
 from kiqr_core.quantile.background.predictors import Published, summed_effects
-from kiqr_core.quantile.inference.unpenalised import fit_all, refit
+from kiqr_core.quantile.inference.unpenalised import refit
 from kiqr_core.quantile.prior import Prior
-from kiqr_core.quantile.selection.skill import stitched
+from kiqr_core.quantile.selection.skill import held_out_line
 
 
 @dataclass(frozen=True)
@@ -120,15 +120,12 @@ def worth_of(
     scored = np.unique(studies.origins)
     best = [int(np.where(studies.origins == each, strength, -1).argmax()) for each in scored]
     sd = values.std(axis=0).clip(1e-300)
-    left = fit_all(design.covariates, design.y, tau).residuals()
     for study, at in zip(scored.tolist(), best, strict=True):
-        lines = (fit_all(own[rows, at, None], left[rows], tau).line() for rows in folds)
-        by_fold = [intercept + slope * own[:, at] for intercept, slope in lines]
         X = np.column_stack([design.covariates, values[:, at] / sd[at]])
         line = refit(X, design.y, tau, cohort.design_effects)
         worth.weight[study], worth.se[study] = line.coef[-1], line.se[-1]
         worth.form[study] = studies.forms[at]
-        worth.alone[study] = design.y - left + stitched(by_fold, folds, len(left))
+        worth.alone[study] = held_out_line(design.covariates, values[:, at], design.y, tau, folds)
         if in_model is not None:
             mixed = values @ np.where(studies.origins == study, in_model, 0)
             worth.in_model[study] = np.copysign(mixed.std(), mixed @ values[:, at])

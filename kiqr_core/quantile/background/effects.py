@@ -16,12 +16,14 @@ from kiqr_core.quantile.background.mixture import sample, standing_out
 from kiqr_core.quantile.background.predictors import Predictors
 from kiqr_core.quantile.background.relationship import Metric, Relationship
 from kiqr_core.quantile.loss import robust_sd
+from kiqr_core.resources import require_memory
 
 _FRESH = 250  # columns that a round brings in, beside two for each effect so far
 _MOST_COLUMNS = 4000  # a round's time grows with the square of this
 _WORTH_KEEPING = 0.01  # the probability of an effect that keeps a column for the next round
 _MOST_ROUNDS, _STILL_GROWING = 6, 1.25
 _CLIPPED_SDS = 3.0
+_USUAL_PARTS, _BYTES_PER_PAIR = 7, 24  # fits that may run at once, and each one's Gram matrices
 _OTHER, _KNOWN, _SCORE = range(3)
 
 
@@ -72,6 +74,12 @@ class Effects:
         """One round. `strength` is each column's product with the residuals, over its SD."""
         setting, n_scores = self._setting, len(self.weights)
         columns = self._next_columns(strength)
+        at_once = min(setting.threads, _USUAL_PARTS)
+        require_memory(
+            at_once * _BYTES_PER_PAIR * len(columns) ** 2,
+            f"Fitting {len(columns):,} effects together",
+            "lower --threads",
+        )
         chosen, known = setting.predictors.select(columns), np.isin(columns, setting.known)
         units = np.r_[np.ones(1 + n_scores), chosen.sd]
         response = self.residuals + self.by_columns + self.by_scores

@@ -7,7 +7,9 @@ from math import sqrt
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
-from kiqr_core.quantile.loss import WORKING_SD, robust_sd, tuning_losses
+from kiqr_core.numerics.residuals import with_intercept, without
+from kiqr_core.quantile.inference.unpenalised import fit_all
+from kiqr_core.quantile.loss import WORKING_SD, quantile_of, robust_sd, tuning_losses
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,21 @@ class HeldOut:
 def losses(y: Floats, predicted: Floats, tau: float) -> Floats:
     """Each row's check loss, in a unit that depends on `y` alone; outliers count as in tuning."""
     return tuning_losses((y - predicted) * (WORKING_SD / robust_sd(y)), tau)
+
+
+def skill_of(y: Floats, predicted: Floats, tau: float) -> float:
+    constant = np.array(quantile_of(y, tau))
+    return 1 - float(losses(y, predicted, tau).sum() / losses(y, constant, tau).sum())
+
+
+def held_out_line(
+    covariates: Floats, score: Floats, y: Floats, tau: float, folds: Sequence[Ints]
+) -> Floats:
+    """Each row's quantile by the covariates and one score, whose slope is fitted without it."""
+    left = fit_all(covariates, y, tau).residuals()
+    own = without(score, with_intercept(covariates).T)
+    lines = (fit_all(own[rows, None], left[rows], tau).line() for rows in folds)
+    return y - left + stitched([first + slope * own for first, slope in lines], folds, len(y))
 
 
 def stitched(by_fold: Sequence[Floats | float], folds: Sequence[Ints], n_rows: int) -> Floats:

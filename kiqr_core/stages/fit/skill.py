@@ -8,10 +8,9 @@ import numpy as np
 from kiqr_core.model.fitting.preparing import Prepared
 from kiqr_core.model.fitting.scales import better_scale
 from kiqr_core.model.fitting.scores import worth_of
-from kiqr_core.quantile.loss import quantile_of
 from kiqr_core.quantile.selection.data import split_rows
 from kiqr_core.quantile.selection.grid import Selection
-from kiqr_core.quantile.selection.skill import Skill, losses
+from kiqr_core.quantile.selection.skill import Skill, held_out_line, skill_of
 from kiqr_core.rundir.archives import save_array
 from kiqr_core.rundir.directory import Draft
 from kiqr_core.stages.fit.tables import write_studies
@@ -27,6 +26,10 @@ def record_skill(stage: Draft, prepared: Prepared, selection: Selection, tau: fl
     if held_out is None:
         return
     save_array(stage.path / "held_out.npy", np.stack([held_out.index, inverse(held_out.model)]))
+    if prepared.apart:
+        design, (index, folds) = prepared.cohort.design, prepared.apart()
+        quantiles = inverse(held_out_line(design.covariates, index, design.y, tau, folds))
+        stage.details["skill"]["other_families"] = skill_of(prepared.measured.y, quantiles, tau)
     unscaled = prepared.transform.kind == "none"
     if unscaled and (better := better_scale(prepared.measured, held_out.index, tau)):
         logger.info(
@@ -43,14 +46,9 @@ def record_studies(
         weights = prepared.background.weights(selection.slopes)
     folds = [fold.train for fold in prepared.folds] or split_rows(len(y), min(5, len(y) // 2), seed)
     worth = worth_of(prepared.cohort, prepared.studies, weights, folds, tau)
-    constant = losses(y, np.array(quantile_of(y, tau)), tau).sum()
-    left = [
-        np.nan if alone is None else losses(y, prepared.transform.inverse(alone), tau).sum()
-        for alone in worth.alone
-    ]
-    write_studies(
-        stage.path / "studies.tsv", prepared.studies.names, worth, 1 - np.array(left) / constant
-    )
+    inverse = prepared.transform.inverse
+    skills = [np.nan if q is None else skill_of(y, inverse(q), tau) for q in worth.alone]
+    write_studies(stage.path / "studies.tsv", prepared.studies.names, worth, np.array(skills))
 
 
 def summarise(stage: Draft) -> None:
@@ -60,10 +58,16 @@ def summarise(stage: Draft) -> None:
         *(details["tau"], counts["selected"], counts["candidates"], counts["supported"]),
     )
     if background := details["background"]:
+        held = (
+            [f"the scores of {n} {'study' if n == 1 else 'studies'}"]
+            if (n := background["studies"])
+            else []
+        )
+        share = f"a polygenic term that takes {background['heritability']:.0%} of the variance left"
         logger.info(
-            "Its background weighs %s SNPs: %d published scores, and a polygenic term that takes "
-            "%.0f%% of the variance left.",
-            *(f"{background['snps']:,}", background["scores"], 100 * background["heritability"]),
+            "Its background weighs %s SNPs: %s.",
+            f"{background['snps']:,}",
+            ", ".join([*held, share if background["heritability"] else "smaller effects"]),
         )
     if details["lambda"] is not None:
         logger.info(
@@ -77,9 +81,15 @@ def summarise(stage: Draft) -> None:
     logger.info(
         "In held-out people it removes %.1f%% (SE %.1f%%) of a constant's check loss; %s.",
         *(100 * skill["model"], 100 * skill["se"]),
-        f"the covariates alone remove {skill['covariates']:.1%}"
+        f"the covariates and PCs alone remove {skill['covariates']:.1%}"
         + ("" if score is None else f", and with the published score {score:.1%}"),
     )
+    if "other_families" in skill:
+        logger.info(
+            "That holds for people who have relatives in the cohort as its members do. With whole "
+            "families held out, the skill is %.1f%%.",
+            100 * skill["other_families"],
+        )
     if skill["model"] < skill["covariates"] and (counts["selected"] or background):
         logger.warning(
             "At τ = %g the model predicts held-out people worse than the covariates alone (skill "

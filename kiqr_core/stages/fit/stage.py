@@ -114,10 +114,15 @@ def _fit(
     )
     background = None
     if model.background and prepared.background:
+        weights = prepared.background.weights(np.ones(len(prepared.background.terms)))
+        weighted = (
+            prepared.studies.origins[weights != 0] if prepared.separately else weights.nonzero()[0]
+        )
         background = {
             "snps": len(model.background.beta),
             "heritability": round(prepared.background.heritability, 3),
-            "scores": int(np.count_nonzero(prepared.background.weights(np.ones(3)))),
+            "scores": len(weighted),
+            "studies": len(set(weighted)),
         }
     stage.details.update(
         {"tau": tau, "zeta": model.zeta, "lambda": model.lam, "folds": len(prepared.folds) or None},
