@@ -64,6 +64,7 @@ def background_of(
     scores: Sequence[Published],
     settings: Settings,
     seed: int,
+    families: Ints | None,
 ) -> tuple[Background, Floats]:
     """The background, and each variant's frequency of A1, about which its weights are centred."""
     genotypes, basis = cohort.genotypes, with_intercept(cohort.design.covariates).T
@@ -72,9 +73,8 @@ def background_of(
     sd = np.where(np.isnan(cohort.log10p), 0, np.sqrt(moments.squares.clip(0) / len(y)))
     snps = _Snps(genotypes, moments.mean, sd, settings.threads)
     known = prior.members if prior else np.zeros(0, np.intp)
-    setting = Setting(
-        snps, _relationship(cohort, snps, basis), basis, known, seed, settings.threads
-    )
+    relationship = _relationship(cohort, snps, basis)
+    setting = Setting(snps, relationship, basis, known, seed, settings.threads, families=families)
     background = settings.learn_background(setting, y, folds, scores, related=bool(cohort.mixed))
     return background, moments.mean / 2
 

@@ -90,13 +90,12 @@ def prepare(
         learn = partial(
             background_of, cohort, prior=step_one, scores=scores, settings=settings, seed=seed
         )
-        background, a1_freq = learn([fold.train for fold in folds])
-        if settings.background and cohort.mixed and len(set(cohort.mixed.families)) >= n_folds:
-            apart = cache(
-                partial(
-                    _apart, learn, split_rows(len(measured.y), n_folds, seed, cohort.mixed.families)
-                )
-            )
+        families = cohort.mixed.families if cohort.mixed else None
+        rows = [fold.train for fold in folds]
+        background, a1_freq = learn(rows, families=None if settings.background else families)
+        if settings.background and families is not None and len(set(families)) >= n_folds:
+            by_families = split_rows(len(families), n_folds, seed, families)
+            apart = cache(partial(_apart, partial(learn, families=families), by_families))
     return Prepared(
         *(cohort, measured, transform, prior, step_one, scored, separately),
         *(folds, background, a1_freq, apart),

@@ -5,6 +5,7 @@ the scores. Rounds go on while they find more. Each fold does all of this by its
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,7 @@ from kiqr_core.resources import require_memory
 _FRESH = 250  # columns that a round brings in, beside two for each effect so far
 _MOST_COLUMNS = 4000  # a round's time grows with the square of this
 _WORTH_KEEPING = 0.01  # the probability of an effect that keeps a column for the next round
-_MOST_ROUNDS, _STILL_GROWING = 6, 1.25
+_MOST_ROUNDS, _STILL_GROWING = 8, 1.15
 _CLIPPED_SDS = 3.0
 _USUAL_PARTS, _BYTES_PER_PAIR = 7, 24  # fits that may run at once, and each one's Gram matrices
 _OTHER, _KNOWN, _SCORE = range(3)
@@ -38,6 +39,7 @@ class Setting:
     seed: int
     threads: int
     n_screened_out: int = 0  # columns that a screen on the same response has discarded
+    families: Ints | None = None  # a label for each row, if those with one label share a fold
 
 
 def winsorised(residuals: Floats) -> Floats:
@@ -69,6 +71,16 @@ class Effects:
     def drawn_residuals(self) -> Floats:
         """Unlike those of the posterior mean, they have the variance of the true ones."""
         return self.residuals + self.by_columns + self.by_scores - self._by_draw
+
+    def finer(self, count: int) -> list["Effects"]:
+        """Copies that take back all but a `count`th of the rows left out, and go on from here."""
+        outside, families = np.delete(np.arange(len(self._y)), self.rows), self._setting.families
+        labels = outside if families is None else families[outside]
+        pieces, copies = np.unique(labels, return_inverse=True)[1] % count, []
+        for piece in np.unique(pieces):
+            copies.append(copy(self))
+            copies[-1].rows = np.union1d(self.rows, outside[pieces != piece])
+        return copies
 
     def refit(self, metric: Metric, strength: Floats) -> None:
         """One round. `strength` is each column's product with the residuals, over its SD."""
@@ -117,7 +129,10 @@ class Effects:
 
 def find_effects(setting: Setting, fits: Sequence[Effects], label: str) -> list[Metric]:
     """Run the rounds; the first fit is everybody's. Returns the metrics for what they leave."""
-    parts, found = [fit.rows for fit in fits], 0.0
+    parts = [fit.rows for fit in fits]
+
+    def found() -> float:
+        return float(np.mean([len(fit.standing) for fit in fits]))
 
     def metrics_now() -> list[Metric]:
         return setting.relationship.metrics(parts, setting.basis, fits[0].drawn_residuals)
@@ -127,12 +142,11 @@ def find_effects(setting: Setting, fits: Sequence[Effects], label: str) -> list[
         fits[part].refit(metrics[part], np.abs(products[:, part]) / np.where(sd > 0, sd, np.inf))
 
     for _ in range(_MOST_ROUNDS):
-        metrics = metrics_now()
+        metrics, before = metrics_now(), found()
         pulls = [metric.times(fit.residuals) for metric, fit in zip(metrics, fits, strict=True)]
         products = setting.predictors.products(np.column_stack(pulls))
         list(ordered_map(refit, range(len(fits)), setting.threads, label))
-        before, found = found, float(np.mean([len(fit.standing) for fit in fits]))
-        if found <= _STILL_GROWING * before:
+        if found() <= _STILL_GROWING * before:
             break
     return metrics_now()
 

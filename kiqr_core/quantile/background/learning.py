@@ -33,6 +33,8 @@ logger = logging.getLogger(__name__)
 Density = Literal["always", "if-useful", "never"]
 
 _PREDICTIVE_Z = 2.58  # P = 0.01
+_FINE_FOLDS = 20
+_LAG, _LAG_OF_TOTAL = 0.15, 0.02  # shares of the variance explained, and of the response's
 _WIDEST_SCORE = 2.5  # squaring a normal score beyond this would let a few people decide the spread
 _SQUARES_PER_LOG_SD = 1.8  # how fast the mean of those squares grows with the log of the SD
 
@@ -167,6 +169,14 @@ def _as_given(
     return Term(values @ weights, coef, selected, coef[selected], weights)
 
 
+def _folds_lag(fits: Sequence[Effects], y: Floats) -> bool:
+    """Whether everybody's fit explains much more than the folds' do, as when many effects are on
+    the edge of detection. The folds would then understate its skill, and misplace its quantiles.
+    """
+    whole, *folds = (np.var((fit.by_columns + fit.by_scores)[fit.rows]) for fit in fits)
+    return bool(whole - np.mean(folds) > max(_LAG * whole, _LAG_OF_TOTAL * y.var()))
+
+
 class _Regression:
     """One response, on the `held` scores and the columns, in everybody and in each fold."""
 
@@ -185,15 +195,20 @@ class _Regression:
 
     def term(self, density: Density) -> tuple[Term, float | None]:
         """The heritability is None if the term has selected columns only."""
-        setting, y, count = self._setting, self._y, len(self._parts)
+        setting, y = self._setting, self._y
         fits = [Effects(setting, y, rows, self._standardised) for rows in self._parts]
-        if self._held and density != "never":
-            # A large effect is worth naming even if a score holds it already.
-            fits.append(Effects(setting, y, self._parts[0], self._standardised[:, :0]))
-        metrics = find_effects(setting, fits, "Learning the background")[:count]
+        # A large effect is worth naming even if a score holds it already.
+        unaided = [Effects(setting, y, self._parts[0], self._standardised[:, :0])]
+        unaided = unaided if self._held and density != "never" else []
+        metrics = find_effects(setting, [*fits, *unaided], "Learning the background")[: len(fits)]
+        if (count := _FINE_FOLDS // (len(fits) - 1)) > 1 and _folds_lag(fits, y):
+            fits = [fits[0], *(piece for fit in fits[1:] for piece in fit.finer(count))]
+            metrics = find_effects(setting, fits, "Holding out fewer people")
+            self._parts = [fit.rows for fit in fits]
         if density == "never":
             return self._sparse(fits, metrics), None
-        dense = self._dense(fits[:count], metrics, np.union1d(fits[0].standing, fits[-1].standing))
+        selected = np.unique(np.concatenate([fit.standing for fit in (fits[0], *unaided)]))
+        dense = self._dense(fits, metrics, selected)
         if density == "if-useful":
             sparse = self._sparse(fits, metrics)
             left = [winsorised(y - without(t.held_out, setting.basis)) for t in (sparse, dense[0])]

@@ -40,7 +40,9 @@ def test_the_polygenic_term_is_the_blup_of_each_folds_own_rows(exact):
     assert heritability == pytest.approx(0.66, abs=0.25)
     scale = relationship.scale if exact else X.var(axis=0).sum()
     for rows, metric, own in zip(PARTS, metrics, solved.T, strict=True):
-        expected = heritability / scale * X[rows].T @ projection(rows, heritability, scale) @ y[rows]
+        expected = (
+            heritability / scale * X[rows].T @ projection(rows, heritability, scale) @ y[rows]
+        )
         error = np.linalg.norm(X.T @ own - expected) / np.linalg.norm(expected)
         assert error < (0.002 if exact else 0.04)
         assert not np.delete(own, rows).any()
@@ -58,7 +60,10 @@ def test_the_sampler_gives_the_enumerated_posterior():
         variances = np.r_[0, sizes][state]
         V = (Z * variances) @ Z.T + np.eye(40)
         weight = np.prod(np.r_[1, odds][state]) * stats.multivariate_normal(cov=V).pdf(y)
-        total, expected = total + weight, expected + weight * variances * (Z.T @ np.linalg.solve(V, y))
+        total, expected = (
+            total + weight,
+            expected + weight * variances * (Z.T @ np.linalg.solve(V, y)),
+        )
 
     given = (Z.T @ Z).astype(np.float32), sizes, np.array([odds]), np.zeros(3, np.intp), 1.0
     pull, coef, chance = (y @ Z).astype(np.float32), np.zeros(3), np.zeros((3, 2))

@@ -35,12 +35,16 @@ def test_each_study_gets_its_own_signed_weight_in_any_units(tmp_path):
     studies = [1e3 * EFFECTS * first, -1e-3 * EFFECTS * ~first, *rng.normal(0, 1, (6, SNPS))]
     paths = [tmp_path / f"study{number}.txt" for number in range(len(studies))]
     for path, weights in zip(paths, studies, strict=True):
-        table = pd.DataFrame({"ID": [f"rs{j + 1}" for j in range(SNPS)], "A1": "A", "BETA": weights})
+        table = pd.DataFrame(
+            {"ID": [f"rs{j + 1}" for j in range(SNPS)], "A1": "A", "BETA": weights}
+        )
         table[weights != 0].to_csv(path, sep="\t", index=False)
     run_prior(out=out, effects=paths)
     details, skill, _ = judged(out, DOSAGES, TRAIT)
 
-    passed = np.isin([f"rs{j + 1}" for j in range(SNPS)], (out / "qc/keep.snplist").read_text().split())
+    passed = np.isin(
+        [f"rs{j + 1}" for j in range(SNPS)], (out / "qc/keep.snplist").read_text().split()
+    )
     best = 1 - np.std(TRAIT - (EFFECTS * passed) @ DOSAGES) / TRAIT.std()
     assert skill > 0.9 * best
     assert abs(details["skill"]["model"] - skill) < 2 * details["skill"]["se"] < 0.08
