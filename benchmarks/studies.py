@@ -43,7 +43,8 @@ class Program:
     def up_to_prior(self, trial: Trial, out: Path) -> Usage:
         trait = "--pheno", trial.out / "pheno.tsv", "--trait", "y"
         self("screen", out, "--from", self.base / trial.scenario.cohort, *trait)
-        return self("prior", out, *(word for path in trial.files for word in ("--sumstats", path)))
+        files = [word for path in trial.files for word in ("--sumstats", path)]
+        return self("prior", out, *files, "--require", "any")  # which earlier releases need
 
     def skill(self, trial: Trial, out: Path) -> float:
         self("fit", out, "--tau", TAU)
@@ -102,6 +103,8 @@ def ratio(key: str, to: str, digits: int = 2) -> Callable[[Sequence[Figures]], s
 
     def cell(runs: Sequence[Figures]) -> str:
         above, below = (np.array([run[name] for run in runs]) for name in (key, to))
+        if not below.any():
+            return ""
         value = above.mean() / below.mean()
         return mean_and_error(value + (above - value * below) / below.mean(), digits)
 

@@ -40,7 +40,7 @@ def agreement(
         return wrong, np.array([len(r), np.abs(r).sum(), products, squares])
 
     wrong, sums = zip(*ordered_map(check, pieces, threads), strict=True)
-    pairs, correlations, products, squares = sum(sums)
+    pairs, correlations, products, squares = np.sum(sums, axis=0)
     measured = pairs >= _LEAST_PAIRS and squares > 0
     discord = correlations / pairs - 2 * products / squares if measured else 0
     return Agreement(np.concatenate(wrong), max(discord, 0))

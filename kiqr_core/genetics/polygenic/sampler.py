@@ -60,7 +60,8 @@ def expected_effects(
                 for state in states:
                     state[_TOTALS] = 0
             work = partial(run, beliefs.tables(), seeds[number :: len(rounds)], sweeps)
-            beliefs = beliefs.given(sum(ordered_map(work, range(len(pieces)), threads)) / sweeps)
+            counts = np.sum(list(ordered_map(work, range(len(pieces)), threads)), axis=0)
+            beliefs = beliefs.given(counts / sweeps)
             advance(1)
     totals = [state[_TOTALS, : piece.count] for state, piece in zip(states, pieces, strict=True)]
     return np.concatenate(totals) / sum(_AVERAGED)

@@ -1,7 +1,7 @@
 """A polygenic score from each whole study: check its rows, weigh them, repair what disagrees."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ _LEAST_REACH_BP = 1_000_000
 
 _LEAST_SD = 0.14  # that of a minor allele frequency of 0.01; rarer SNPs' LD is mostly chance
 _LEAST_SNPS = 500  # to learn the sizes of effects from
+_LEAST_SHARE_IN_PANEL = 0.5  # one that was cut down to find proxies is no use here
 _GENOME_WIDE_Z = 5.45
 _LARGEST_Z = 1e3  # beyond any study's, and far within single precision
 # Of a SNP's estimate, beside the study's usual one. One from far fewer people no longer shares its
@@ -72,8 +73,14 @@ def polygenic_scores(
     """Weights are in a study's own units if it gives standard errors, or else in its trait's SD."""
     if not studies:
         return []
-    snps = _Snps(genotypes, studies, max(ld_window, _LEAST_REACH_BP), threads, panel)
-    return [_score(snps, study, threads) for study in studies]
+    too_small = panel is not None and np.mean(panel.rows >= 0) < _LEAST_SHARE_IN_PANEL
+    reach = max(ld_window, _LEAST_REACH_BP)
+    snps = _Snps(genotypes, studies, reach, threads, None if too_small else panel)
+    scores = [_score(snps, study, threads) for study in studies]
+    if too_small:
+        note = "--ld-ref lacks most of the cohort's SNPs, so the LD for its score is the cohort's"
+        return [replace(score, notes=(*score.notes, note)) for score in scores]
+    return scores
 
 
 class _Snps:
@@ -119,7 +126,7 @@ class _Snps:
 
 def _score(snps: _Snps, study: Statistics, threads: int) -> Polygenic:
     z = (study.z[snps.index].clip(-_LARGEST_Z, _LARGEST_Z) * snps.signs).astype(np.float64)
-    given, people = ~np.isnan(z), snps.genotypes.n_samples
+    given, people = np.isfinite(study.z[snps.index]), snps.genotypes.n_samples
     if (count := np.count_nonzero(given)) < _LEAST_SNPS:
         return Polygenic((f"only {count:,} of its SNPs are common here, too few for a score",))
     n, se = (_if_mostly_known(column, snps.index, given) for column in (study.n, study.se))
@@ -128,7 +135,7 @@ def _score(snps: _Snps, study: Statistics, threads: int) -> Polygenic:
     # A standard error tells of a small sample and of poor imputation alike.
     precision = _over_usual((se * snps.sd) ** -2, given)
     size = precision if n is None else _over_usual(n, given)
-    z[~(size >= _LEAST_PRECISION) | np.isnan(se)] = np.nan
+    z[~given | ~(size >= _LEAST_PRECISION) | np.isnan(se)] = np.nan
 
     wrong, discord = agreement(snps.ld, z, size >= _SAME_PEOPLE, people, threads)
     if discord > _DISCORD_TO_REFUSE:

@@ -128,6 +128,13 @@ def test_another_ancestry_is_repaired_and_a_panel_does_better(world, tmp_path):
     assert accuracy_of(world, helped, world.away) > accuracy_of(world, alone, world.away)
 
 
+def test_a_panel_of_one_region_gives_way_to_the_cohort(world, clean):
+    rows = np.where(np.arange(SNPS) < 1000, np.arange(SNPS), -1)
+    score = score_of(world.cohort, world.study, 1, Reference(world.abroad, rows, np.ones(SNPS)))
+    np.testing.assert_array_equal(score.weights, clean.weights)
+    assert "--ld-ref lacks most" in score.notes[-1]
+
+
 def test_flipped_signs_are_set_aside(world):
     flipped = np.random.default_rng(1).random(SNPS) < 0.03
     score = score_of(world.cohort, world.study._replace(z=world.study.z * (1 - 2 * flipped)))
