@@ -25,7 +25,7 @@ from kiqr_core.stages.prior.stage import load_prior
 from kiqr_core.stages.screen.analysis import load_analysis
 
 FDR = 0.1
-DEFAULT_CASES = ["sparse", "lipid-like", "BMI-like", "no prior", "spread", HARDER[1]]
+DEFAULT_CASES = ["sparse", "150 SNPs", "600 SNPs", "no prior", "spread", HARDER[1]]
 SUSIE = Path(__file__).with_name("susie.R")
 
 

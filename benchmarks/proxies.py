@@ -1,6 +1,6 @@
 """What a reference panel adds, on an array that has every fourth SNP and a list of published leads.
 
-The trait is the discovery benchmark's lipid-like one. The study's leads are its independent
+The trait is the discovery benchmark's one of 150 SNPs. The study's leads are its independent
 genome-wide signals among all SNPs, and the panel is 1,000 other people.
 """
 
@@ -57,7 +57,7 @@ def write_leads(path: Path, folder: Path, z: np.ndarray) -> int:
 def run_replicate(folder: Path, seed: int) -> dict[str, tuple[int, int, int, int]]:
     """The leads that are published and that reach the cohort, and the true and false loci."""
     rng, genotypes = np.random.default_rng(seed), fileset(folder, "cohort")
-    case = draw_case("lipid-like", genotypes.n_variants, rng)
+    case = draw_case("150 SNPs", genotypes.n_variants, rng)
     trait, results = draw_trait(case, genotypes, rng), {}
     with tempfile.TemporaryDirectory(dir=folder) as name:
         out = Path(name)

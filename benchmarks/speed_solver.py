@@ -76,9 +76,9 @@ def compare(
 
 
 def time_cross_validation(work: Path, threads: int, repeats: int) -> None:
-    """The lipid-like trait of the discovery benchmark, whose study has thousands of hits."""
+    """The discovery benchmark's trait of 150 SNPs, whose study has thousands of hits."""
     out = work / "cross-validation"
-    run_until_fit(prepare(work, threads), "lipid-like", FIRST_REPORTED_SEED, out)
+    run_until_fit(prepare(work, threads), "150 SNPs", FIRST_REPORTED_SEED, out)
     rows = []
     for name, flags in CROSS_VALIDATED.items():
         note(name)

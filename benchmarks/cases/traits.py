@@ -12,8 +12,8 @@ from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.numerics.tails import log10p_of
 
 TRUE_R2 = 0.1
-CASES = ("sparse", "lipid-like", "BMI-like", "wrong prior", "no prior", "spread", "noise")
-# The lipid-like trait again, or noise, under conditions that could break the error rate.
+CASES = ("sparse", "150 SNPs", "600 SNPs", "wrong prior", "no prior", "spread", "noise")
+# The trait of 150 SNPs again, or noise, under conditions that could break the error rate.
 HARDER = (
     "structure and covariates",
     "study of another ancestry",
@@ -21,7 +21,7 @@ HARDER = (
     "a quarter of the study, noise",
 )
 MANY_LARGE = "many large effects"  # 150 SNPs that explain 85%, and no study
-_POLYGENIC = {"lipid-like": (150, 0.35, 200_000), "BMI-like": (600, 0.2, 700_000)}
+_POLYGENIC = {"150 SNPs": (150, 0.35, 200_000), "600 SNPs": (600, 0.2, 700_000)}
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def draw_case(name: str, n_variants: int, rng: np.random.Generator) -> Case:
     if name == "spread":
         return Case(name, signs(0.11, variants[:10]))
     if name in _POLYGENIC or name in HARDER:
-        count, heritability, size = _POLYGENIC.get(name, _POLYGENIC["lipid-like"])
+        count, heritability, size = _POLYGENIC.get(name, _POLYGENIC["150 SNPs"])
         sizes = rng.standard_normal(count) * rng.choice([1, 3, 9], count, p=[0.8, 0.16, 0.04])
         causal = Effects(variants[:count], sizes * np.sqrt(heritability / (sizes @ sizes)))
         return Case(name, causal, causal, quarter if name == HARDER[2] else size)
