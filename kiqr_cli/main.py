@@ -9,7 +9,7 @@ from types import FrameType
 from typing import NoReturn
 
 from kiqr_cli.messages import printable
-from kiqr_cli.shortage import is_out_of_memory, spare_address_space
+from kiqr_cli.shortage import is_out_of_memory, tune_allocators
 from kiqr_core.errors import InputError
 from kiqr_core.resources import describe_memory
 
@@ -30,7 +30,7 @@ class Stopped(BaseException):
 def main() -> None:
     # Stages spread their own work. BLAS reads these when NumPy loads, and starts no pool.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
-    spare_address_space()
+    tune_allocators()
     # The collector would spend some percent of a short stage on modules that are never garbage.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

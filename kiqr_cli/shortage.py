@@ -1,5 +1,6 @@
 """Running short of memory: asking for less under a limit, and knowing the errors that mean it."""
 
+import ctypes
 import errno
 import os
 import re
@@ -10,7 +11,8 @@ from pathlib import Path
 _STATM = Path("/proc/self/statm")
 _STATM_FIELDS = {0: resource.RLIMIT_AS, 5: resource.RLIMIT_DATA}  # what each limit counts
 _HEADROOM = 96 << 20  # OpenBLAS maps 32 MB at first use, in NumPy and in SciPy; and as much again
-_M_ARENA_MAX = -8  # of glibc's mallopt
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # of glibc's mallopt
+_REUSED = 32 << 20  # the largest block that glibc itself would learn to reuse
 # What the loader, threads, Arrow and C++ say when they are refused memory.
 _REFUSED = re.compile(
     r"failed to map segment|cannot (map zero-fill pages|allocate memory)|can't start new thread"
@@ -19,21 +21,22 @@ _REFUSED = re.compile(
 )
 
 
-def spare_address_space() -> None:
-    """Under `ulimit -v` or `-d`, keep allocators from reserving what they will never use.
+def tune_allocators() -> None:
+    """Reuse freed blocks; but under `ulimit -v` or `-d`, reserve nothing that is not needed.
 
-    Arrow's own takes a gigabyte if it can, and glibc 64 MB a thread, so that a job could fail
-    under a higher limit than one that it ran under.
+    A pass frees and asks for megabytes at every block, and fresh pages have to be zeroed. Under a
+    limit, Arrow's allocator takes a gigabyte if it can, and glibc 64 MB a thread, so that a job
+    could fail under a higher limit than one that it ran under.
     """
     limits = {field: resource.getrlimit(kind)[0] for field, kind in _STATM_FIELDS.items()}
     limits = {field: size for field, size in limits.items() if size != resource.RLIM_INFINITY}
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", lambda option, value: 0)
     if not limits:
+        mallopt(_M_MMAP_THRESHOLD, _REUSED)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _REUSED)
         return
-    import ctypes
-
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_ARENA_MAX, 1)
+    mallopt(_M_ARENA_MAX, 1)
     if _STATM.exists():
         sys.meta_path.insert(0, _ImportGuard(limits))
 

@@ -198,7 +198,8 @@ KIQR_EVERY_WAY(regress, (const Regression *r, Workspace *w), {
         int64_t count = smaller(BATCH, r->n_snps - first);
         memset(w->sums.products, 0, BATCH * r->panels * sizeof(Vector));
         if (r->calls) sum_calls(r, first, count, &w->sums);
-        else sum_dosage_rows(r, first, count, &w->sums, way);
+        for (int64_t begin = 0; !r->calls && begin < count; begin += STRIP)
+            sum_dosage_rows(r, first, begin, smaller(begin + STRIP, count), &w->sums, way);
         for (int64_t snp = 0; snp < count; snp++) {
             int64_t absent = list_absent(r, first, snp, &w->sums, w->absent);
             if (!absent) by_absentees(r, w, snp, 0);

@@ -10,6 +10,7 @@ enum {
     LANES = 8,              /* doubles in a vector: columns of the basis, or SNPs solved at once */
     BATCH = SUMMED_AT_ONCE, /* SNPs that share a lookup table */
     SPAN = 256,             /* people whose dosages and rows of the basis stay in the first cache */
+    STRIP = 64,             /* SNPs whose dosages stay in the second */
 };
 
 typedef double Vector __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
@@ -74,11 +75,12 @@ KIQR_INLINE void add_panel(double values[LANES][SPAN], const Vector *basis, int6
     }
 }
 
-KIQR_INLINE void sum_dosage_rows(const Regression *r, int64_t first, int64_t count, Sums *sums,
-                                 int way) {
+/* For the SNPs of a batch from `begin` up to `end`. */
+KIQR_INLINE void sum_dosage_rows(const Regression *r, int64_t first, int64_t begin, int64_t end,
+                                 Sums *sums, int way) {
     const uint16_t *rows = r->dosages + first * r->stride;
     double values[LANES][SPAN] __attribute__((aligned(64)));
-    for (int64_t snp = 0; snp < count; snp++) {
+    for (int64_t snp = begin; snp < end; snp++) {
         const uint16_t *row = rows + snp * r->stride;
         DosageSums own = r->hidden ? sum_dosages(row, r->hidden, r->stride)
                                    : sum_dosages(row, NULL, r->stride);
@@ -88,9 +90,9 @@ KIQR_INLINE void sum_dosage_rows(const Regression *r, int64_t first, int64_t cou
     }
     for (int64_t start = 0; start < r->stride; start += SPAN) {
         int64_t span = smaller(SPAN, r->stride - start) & -DOSAGE_ALIGNMENT;
-        for (int64_t group = 0; group < count; group += LANES) {
+        for (int64_t group = begin; group < end; group += LANES) {
             for (int lane = 0; lane < LANES; lane++) {
-                const uint16_t *row = rows + smaller(group + lane, count - 1) * r->stride + start;
+                const uint16_t *row = rows + smaller(group + lane, end - 1) * r->stride + start;
                 for (int64_t i = 0; i < span; i++)
                     values[lane][i] = (int32_t)(row[i] & -(row[i] != NO_DOSAGE));
             }
