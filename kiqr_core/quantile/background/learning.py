@@ -33,8 +33,9 @@ logger = logging.getLogger(__name__)
 Density = Literal["always", "if-useful", "never"]
 
 _PREDICTIVE_Z = 2.58  # P = 0.01
-_FINE_FOLDS = 20
-_LAG, _LAG_OF_TOTAL = 0.15, 0.02  # shares of the variance explained, and of the response's
+_FINE_FOLDS, _MOST_FINE_WORK = 20, 2e10  # rows × columns²: about five seconds a round
+# A lag matters if it is this share of the variance explained, or this share of the variance left.
+_LAG_IN_SKILL, _LAG_IN_SPREAD, _LEAST_LAG = 0.15, 0.05, 0.01
 _WIDEST_SCORE = 2.5  # squaring a normal score beyond this would let a few people decide the spread
 _SQUARES_PER_LOG_SD = 1.8  # how fast the mean of those squares grows with the log of the SD
 
@@ -173,8 +174,10 @@ def _folds_lag(fits: Sequence[Effects], y: Floats) -> bool:
     """Whether everybody's fit explains much more than the folds' do, as when many effects are on
     the edge of detection. The folds would then understate its skill, and misplace its quantiles.
     """
-    whole, *folds = (np.var((fit.by_columns + fit.by_scores)[fit.rows]) for fit in fits)
-    return bool(whole - np.mean(folds) > max(_LAG * whole, _LAG_OF_TOTAL * y.var()))
+    whole, *folds = (np.var((fit.by_columns + fit.by_scores)[fit.rows]) / y.var() for fit in fits)
+    noticeable = min(_LAG_IN_SKILL * whole, _LAG_IN_SPREAD * (1 - whole))
+    affordable = len(y) * len(fits[0].columns) ** 2 <= _MOST_FINE_WORK
+    return bool(affordable and whole - np.mean(folds) > max(noticeable, _LEAST_LAG))
 
 
 class _Regression:
