@@ -184,7 +184,10 @@ KIQR_INLINE int take_dosages(Record *r, int type, const uint64_t *calls, uint16_
         BY_WAY(spread, way, values, bits, bytes, out);
     }
     uint16_t highest = 0; /* NO_DOSAGE wraps round to 0 */
-    for (int64_t i = 0; i < 32 * r->words; i++)
-        if ((uint16_t)(out[i] + 1) > highest) highest = out[i] + 1;
+    for (int64_t i = 0, count = (r->at - values) / 2; i < count; i++) {
+        uint16_t value;
+        memcpy(&value, values + 2 * i, 2);
+        if (++value > highest) highest = value;
+    }
     return highest <= 2 * ONE_COPY + 1 && (type & PHASED_DOSAGE || r->at == r->end);
 }

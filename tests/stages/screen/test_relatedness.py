@@ -103,11 +103,12 @@ def test_shards_from_before_the_option_are_gathered_as_they_were_run(tmp_path):
 LINES = 2.0 * (sibships(30, 5, 600, seed=2) > 1)
 GENETIC, NOISE = family_trait(LINES, 5, 1, 0, seed=2), np.random.default_rng(2).normal(size=150)
 WITHIN = NOISE - NOISE.reshape(30, 5).mean(axis=1).repeat(5)
+REMEASURED = np.random.default_rng(3).normal(0, 0.01, 300)  # exact copies would be left out
 SIX = 1 + np.arange(600) // 100
 EDGES = {
     "wholly heritable": (LINES, GENETIC, SIX, (0.9, 1)),
     "not heritable": (LINES, WITHIN, SIX, (0, 0.05)),
-    "every line twice": (LINES.repeat(2, axis=1), NOISE.repeat(2), SIX, (0.9, 1)),
+    "every line twice": (LINES.repeat(2, axis=1), NOISE.repeat(2) + REMEASURED, SIX, (0.9, 1)),
     "one chromosome": (LINES, GENETIC + NOISE, 1, (0.2, 0.8)),
     "one chromosome that varies": (LINES * (SIX == 1)[:, None], GENETIC + NOISE, SIX, (0, 0.8)),
     "scaffolds": (LINES, GENETIC + NOISE, [f"s{j // 3}" for j in range(600)], (0.2, 0.8)),
