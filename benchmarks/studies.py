@@ -23,8 +23,9 @@ from benchmarks.replicates import mean_and_error, replicate, replicate_parser
 from kiqr_core.formats.text.tsv import read_tsv
 
 # For prediction LDpred2 sets the pace. Counts of signals are cheaper, and noisier.
-REPLICATES = {"BMI": 4, "Lipid": 4, "Ancestry": 2, "Related": 10, "Unrelated": 10}
+REPLICATES = {"BMI": 4, "Lipid": 4, "Ancestry": 4, "Related": 10, "Unrelated": 10}
 PREDICTED = ("BMI", "Lipid", "Ancestry")
+BESIDE_LDPRED2 = ("BMI", "Lipid")  # it asks for LD of the study's ancestry
 Figures = dict[str, float]
 
 
@@ -84,7 +85,7 @@ def evaluate(kiqr: Program, earlier: Program | None, peer: bool, name: str, seed
     with workspace() as out:
         trial = draw_trial(name, seed, out, screen=False)
         figures = of_kiqr(kiqr, trial) | (of_earlier(earlier, trial, seed) if earlier else {})
-        if peer and name in PREDICTED:
+        if peer and name in BESIDE_LDPRED2:
             score = ldpred2(trial)
             figures |= {
                 "LDpred2 skill": score.skill,

@@ -82,7 +82,9 @@ def giant_scenario(leads: Path, rng: np.random.Generator) -> Scenario:
     table = read_tsv(leads, {"BETA_COJO": float, "Freq_Tested_Allele_in_HRS": float})
     freq = table["Freq_Tested_Allele_in_HRS"]
     sizes = rng.permutation(table["BETA_COJO"] * np.sqrt(2 * freq * (1 - freq)))
-    variants = np.sort(rng.choice(np.arange(SNPS)[ON_ARRAY], len(sizes), replace=False))
+    # Evenly spaced, since leads that crowded together would add up to larger signals.
+    on_array, places = np.arange(SNPS)[ON_ARRAY], np.arange(len(sizes)) + rng.random()
+    variants = on_array[(places * len(on_array) / len(sizes)).astype(int)]
     causal = _explaining(_GIANT_EXPLAINS, variants, sizes)
     return Scenario("GIANT", causal, (Publication("study", causal, _GIANT_PEOPLE),))
 
