@@ -40,6 +40,7 @@ class Setting:
     threads: int
     n_screened_out: int = 0  # columns that a screen on the same response has discarded
     families: Ints | None = None  # a label for each row, if those with one label share a fold
+    least_size: float = 4.0  # effects within two standard errors are left to the polygenic term
 
 
 def winsorised(residuals: Floats) -> Floats:
@@ -104,7 +105,9 @@ class Effects:
         group = np.r_[np.full(n_scores, _SCORE), np.where(known, _KNOWN, _OTHER)].astype(np.intp)
         n_other = len(strength) + setting.n_screened_out - len(setting.known)
         sizes = np.array([n_other, len(setting.known), n_scores])
-        posterior = sample(equations, metric.degrees, group, sizes, start, setting.seed)
+        posterior = sample(
+            equations, metric.degrees, group, sizes, start, setting.least_size, setting.seed
+        )
 
         self.columns, self._draw = columns, posterior.draw
         self._inclusion = posterior.inclusion[n_scores:]

@@ -37,6 +37,7 @@ _FINE_FOLDS, _MOST_FINE_WORK = 20, 2e10  # rows × columns²: about five seconds
 # A lag matters if it is this share of the variance explained, or this share of the variance left.
 _LAG_IN_SKILL, _LAG_IN_SPREAD, _LEAST_LAG = 0.15, 0.05, 0.01
 _WIDEST_SCORE = 2.5  # squaring a normal score beyond this would let a few people decide the spread
+_LEAST_SPREAD_SIZE = 16.0  # only clear effects on the spread are worth selecting a column for
 _SQUARES_PER_LOG_SD = 1.8  # how fast the mean of those squares grows with the log of the SD
 
 
@@ -152,7 +153,10 @@ def learn_background(
     # On a skewed trait the spread grows with the centre, which the centre's slope takes care of.
     squares = np.minimum(normal_scores(residuals) ** 2, _WIDEST_SCORE**2) / _SQUARES_PER_LOG_SD
     squares = without(squares, orthonormal(np.column_stack([setting.basis, term.held_out])))
-    spread = _Regression(setting, squares, parts, (), [], values).term("never")[0]
+    strict = replace(setting, least_size=_LEAST_SPREAD_SIZE)
+    spread = _Regression(strict, squares, parts, (), [], values).term("never")[0]
+    if spread.held_out @ squares <= _PREDICTIVE_Z * squares.std() * np.linalg.norm(spread.held_out):
+        spread = nothing
     return Background(
         term.times(unit),
         *(spread, given, by_scores, unheld, uses_prior),

@@ -14,7 +14,6 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.quantile.background._gibbs import sweep
 
 _SWEEPS, _WARM_UP = 100, 20  # six times as many predicted real traits no better
-_LEAST_SIZE = 4.0  # in squared standard errors; smaller effects are left to the polygenic term
 _SIZE_RATIO, _MOST_SIZES = 4.0, 12
 _LEAST_NOISE = 1e-4  # of the response's variance; single precision resolves no less
 _SAME_EFFECT_R2 = 0.5
@@ -31,11 +30,18 @@ class Posterior:
 
 
 def sample(
-    equations: Floats, degrees: int, group: Ints, group_sizes: Ints, start: Floats, seed: int
+    equations: Floats,
+    degrees: int,
+    group: Ints,
+    group_sizes: Ints,
+    start: Floats,
+    least_size: float,
+    seed: int,
 ) -> Posterior:
     """`equations` is the Gram matrix of the response, then of columns with variance 1.
 
     A group's size counts the columns that a screen has left out too, whose effects are zero.
+    `least_size` is the variance of the smallest effects, in squared standard errors.
     """
     total, products = max(equations[0, 0], 1e-300), equations[0, 1:]
     gram = np.ascontiguousarray(equations[1:, 1:], np.float32)
@@ -45,8 +51,8 @@ def sample(
         return max(total - coef @ (products + pull), _LEAST_NOISE * total) / degrees
 
     information = max(float(np.mean(gram.diagonal())), 1.0) if len(coef) else 1.0
-    n_sizes = min(max(ceil(log(total / noise() / _LEAST_SIZE, _SIZE_RATIO)), 1), _MOST_SIZES)
-    sizes = _LEAST_SIZE * noise() / information * _SIZE_RATIO ** np.arange(n_sizes)
+    n_sizes = min(max(ceil(log(total / noise() / least_size, _SIZE_RATIO)), 1), _MOST_SIZES)
+    sizes = least_size * noise() / information * _SIZE_RATIO ** np.arange(n_sizes)
     chance = np.outer(start != 0, np.full(n_sizes, 1 / n_sizes))
     member = np.arange(len(group_sizes))[:, None] == group
     rng, mean, sums = np.random.default_rng(seed), np.zeros(len(coef)), np.zeros((2, len(coef)))
