@@ -26,6 +26,8 @@ from kiqr_core.quantile.support import Support, find_support
 
 logger = logging.getLogger(__name__)
 
+_CLOSE = 0.25  # of LD's reach: 250 kb in people, which is PLINK's window for clumping
+
 
 @dataclass(frozen=True)
 class GenomeSignals:
@@ -66,7 +68,8 @@ def find_signals(
         blocks, residuals, Knowledge(), fdr, genotypes.n_variants, threads
     )
     if any(len(study.leads.members) or study.scores for study in studies):
-        knowledge = Knowledge(leads, _published_scores(genotypes, blocks, studies, threads))
+        weighted = [_strongest_nearby(cohort, own) for own in leads]
+        knowledge = Knowledge(weighted, _published_scores(genotypes, blocks, studies, threads))
         found = search_signals(blocks, residuals, knowledge, fdr, genotypes.n_variants, threads)
     published = Leads.joined([Leads.none(), *(study.leads for study in studies)])
     regions = map_regions(cohort, blocks, found, published, threads)
@@ -108,6 +111,21 @@ def support_of(genotypes: Genotypes, selected: Ints, signals: GenomeSignals, hit
     return find_support(
         lambda variants: centred(some.select(variants)), selected, signals.found, hits, chromosome
     )
+
+
+def _strongest_nearby(cohort: ScreenedCohort, leads: Leads) -> Leads:
+    """The leads that have no stronger one of their study close by, as only those get weight.
+
+    A large study gives a causal SNP that was not genotyped several leads, each of which tags part
+    of it. With a weight each, they would pass as several signals.
+    """
+    variants, reach = cohort.genotypes.variants, _CLOSE * cohort.ld_window
+    chrom, pos = variants.chrom_code[leads.members], places(variants)[leads.members].astype(int)
+    kept = [
+        not (leads.z[(chrom == on) & (np.abs(pos - at) < reach)] > z).any()
+        for on, at, z in zip(chrom, pos, leads.z, strict=True)
+    ]
+    return leads.take(np.array(kept, bool))
 
 
 def _published_scores(

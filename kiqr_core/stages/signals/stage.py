@@ -7,6 +7,7 @@ import numpy as np
 
 from kiqr_core.errors import InputError
 from kiqr_core.model.signals import GenomeSignals, find_signals
+from kiqr_core.report.words import count
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
 from kiqr_core.rundir.manifest import DamagedManifest
 from kiqr_core.stages.prior.stage import load_prior
@@ -79,15 +80,18 @@ def _write_stage(
         write_signals(stage.path, analysis.genotypes, signals)
         record_signals(stage, signals)
         stage.details.update(prior=bool(prior), for_a_fit=for_a_fit)
-        summary = "{signals} independent signals in {loci} loci at FDR {fdr:g}"
+        counts = stage.counts
+        found = count(counts["signals"], "independent signal"), count(counts["loci"], "locus")
+        logger.info("%s in %s at FDR %g.", *found, options.fdr)
         if signals.n_leads:
-            summary += "; {signals_in_prior} tag a published lead, and the search finds "
-            summary += "{without_prior} without the prior"
-        logger.info("%s.", summary.format(**stage.counts, fdr=options.fdr))
+            logger.info(
+                "Tagging a published lead: %d. Found by the same search without the prior: %d.",
+                *(counts["signals_in_prior"], counts["without_prior"]),
+            )
         logger.info("LD is taken to reach %s kb.", f"{signals.window / 1000:,g}")
         if changed := signals.found.changed:
             logger.info(
-                "The search had not quite settled: in its last round, %d signals near the "
-                "threshold came, went or passed to a neighbouring SNP.",
-                changed,
+                "The search had not quite settled: its last round added or dropped %s, near the "
+                "threshold or in place of a neighbour.",
+                count(changed, "SNP"),
             )

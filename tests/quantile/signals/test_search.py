@@ -204,8 +204,9 @@ def test_weights_sum_to_one_and_follow_how_the_other_blocks_replicate():
         return each, own
 
     noise = rng.standard_normal(24)
-    (each, right), (_, wrong) = weights(noise + 2.5), weights(noise)
-    assert each.sum() * 10_000 + right.sum() == pytest.approx(1, abs=0.01)
+    (_, right), (each, wrong) = weights(noise + 2.5), weights(noise)
+    assert each.sum() * 10_000 + wrong.sum() == pytest.approx(1, abs=0.01)
+    assert 1 < right.sum() < np.sqrt(24) / 2  # what no null lead uses is used again, within bounds
     assert right.sum() > 3 * wrong.sum()
     assert right[:, 0].sum() > 20 * right[:, 1].sum()
     assert weights(-noise - 2.5)[1][:, 1].sum() > 0.9 * right[:, 0].sum()

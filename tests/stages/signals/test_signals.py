@@ -130,3 +130,18 @@ def test_inside_a_tie_there_is_no_effect_to_report(tmp_path):
     assert any("inside one tie" in text for text in manifest(out, "fit/tau0.3")["warnings"])
     assert outside.BETA[0] == pytest.approx(0.6, abs=0.25)
     assert not any("inside one tie" in text for text in manifest(out, "fit/tau0.95")["warnings"])
+
+
+@pytest.mark.parametrize(("apart", "found"), [(100_000, ["rs1"]), (400_000, ["rs1", "rs2"])])
+def test_of_two_leads_close_together_only_the_stronger_gets_weight(tmp_path, apart, found):
+    rng = np.random.default_rng(6)
+    g = rng.binomial(2, 0.3, (400, 1000)) - 0.0
+    y = rng.normal(size=1000)
+    for snp in g[:2] - g[:2].mean(axis=1, keepdims=True):  # a z of 3 each, whatever the draw
+        y += snp * (3 * np.linalg.norm(snp) - snp @ y) / (snp @ snp)
+    out = screened_run(tmp_path, g, y, {"pos": apart * np.arange(1, 401)})
+    rows = "SNP A1 A2 b se p\nrs1 A G 0.1 0.01 1.5e-23\nrs2 A G 0.08 0.01 1.2e-15\n"
+    (tmp_path / "study.txt").write_text(rows)
+    run_prior(out=out, sumstats=tmp_path / "study.txt")
+    run_signals(out=out, fdr=0.02)
+    assert read_table(out / "signals/signals.tsv").ID.tolist() == found
