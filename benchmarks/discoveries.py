@@ -23,16 +23,16 @@ Counts = dict[str, tuple[int, int]]
 
 def evaluate(study: Study, folder: Path, seed: int) -> Counts:
     """(true, false) for each analysis and for some of kiqr's signals."""
-    kiqr_core.run_fit(fdr=FDR, out=study.out, threads=1)
-    fit, genotypes, z = study.out / "fit/tau0.8", study.genotypes, plain.plink_z(study)
-    signals = read_tsv(fit / "signals.tsv", {"ID": str, "IN_PRIOR": int, "EFFECT": str})
-    model = read_tsv(fit / "snps.tsv", {"ID": str, "SUPPORTED": int})
+    kiqr_core.run_signals(fdr=FDR, out=study.out, threads=1)
+    genotypes, z = study.genotypes, plain.plink_z(study)
+    signals = read_tsv(
+        study.out / "signals/signals.tsv", {"ID": str, "IN_PRIOR": int, "EFFECT": str}
+    )
     found = {"kiqr": rows_of(signals["ID"]), "clumps": plain.over_clumps(genotypes, z, FDR)}
     found["look-up"] = (
         plain.with_look_up(study, z, FDR) if study.case.published else found["clumps"]
     )
     found["new"] = found["kiqr"][signals["IN_PRIOR"] == 0]
-    found["supported"] = rows_of(model["ID"])[model["SUPPORTED"] == 1]
     label = "spread" if study.case.name == "spread" else "shift"
     found["labelled"] = found["kiqr"][np.array(signals["EFFECT"], str) == label]
     causal = study.case.causal.variants
@@ -54,7 +54,7 @@ def summarise(name: str, results: list[Counts]) -> tuple[list[str], list[str]]:
     new = [mean_and_error(counts["new"], 1) for counts in (true, false)]
     return (
         [name, *loci, of("kiqr", best), *rates],
-        [name, *new, of("supported", "kiqr"), of("labelled", "kiqr")],
+        [name, *new, of("labelled", "kiqr")],
     )
 
 
@@ -69,7 +69,7 @@ def main() -> None:
     )
     print_table(
         "kiqr's signals",
-        ["Case", "New and true", "New and false", "True ones SUPPORTED", "Rightly labelled"],
+        ["Case", "New and true", "New and false", "Rightly labelled"],
         details,
     )
 

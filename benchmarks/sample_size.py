@@ -50,7 +50,7 @@ def evaluate(leads: Path, bfile: Path, base: Path, seed: int) -> list[tuple[int,
 
 def main() -> None:
     parser = replicate_parser(__doc__, 0)
-    parser.add_argument("leads", type=Path, help="GIANT's table of the leads, with BETA_COJO")
+    parser.add_argument("leads", type=Path, help="GIANT's table of the leads")
     parser.add_argument("--people", nargs="+", type=int, default=REPLICATES, choices=REPLICATES)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)

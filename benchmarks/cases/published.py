@@ -78,10 +78,14 @@ def draw_scenario(name: str, rng: np.random.Generator) -> Scenario:
 
 
 def giant_scenario(leads: Path, rng: np.random.Generator) -> Scenario:
-    """The 941 BMI leads of Yengo et al. (2018) at their true sizes, on SNPs of the array."""
-    table = read_tsv(leads, {"BETA_COJO": float, "Freq_Tested_Allele_in_HRS": float})
+    """The 941 BMI leads of Yengo et al. (2018) at their true sizes, on SNPs of the array.
+
+    The sizes are each lead's own. The joint ones are several times too large for leads in LD with
+    opposite signs, which would not cancel here.
+    """
+    table = read_tsv(leads, {"BETA": float, "Freq_Tested_Allele_in_HRS": float})
     freq = table["Freq_Tested_Allele_in_HRS"]
-    sizes = rng.permutation(table["BETA_COJO"] * np.sqrt(2 * freq * (1 - freq)))
+    sizes = rng.permutation(table["BETA"] * np.sqrt(2 * freq * (1 - freq)))
     # Evenly spaced, since leads that crowded together would add up to larger signals.
     on_array, places = np.arange(SNPS)[ON_ARRAY], np.arange(len(sizes)) + rng.random()
     variants = on_array[(places * len(on_array) / len(sizes)).astype(int)]
