@@ -75,13 +75,13 @@ def test_fits_at_different_quantiles_run_at_once(study):
     assert [name for name in run.fits() if run.is_current(name)] == ["fit/tau0.5", "fit/tau0.8"]
 
 
-@pytest.mark.parametrize("stage", ["qc", "pca", "screen", "fit", "report"])
+@pytest.mark.parametrize("stage", ["qc", "pca", "screen", "signals", "fit", "report"])
 def test_a_full_disk_loses_nothing(study, stage):
     def leave_no_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
 
-    if stage == "report":
-        kiqr("fit")
+    if stage in ("fit", "report"):
+        kiqr("signals")
     before = results()
     message = kiqr(stage, expect=2, preexec_fn=leave_no_room).stderr
     assert f"Cannot write {stage}" in message

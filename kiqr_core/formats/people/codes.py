@@ -41,7 +41,7 @@ def suspected_codes(values: Floats) -> list[float]:
 
 def is_case_control(distinct: Floats) -> bool:
     """Whether these are 0 and 1, or PLINK's 1 and 2 with 0 for missing, apart from other codes."""
-    if len(distinct) > 3 and (np.diff(distinct) == 1).all():
-        return False  # a scale, such as -2 to 2
+    if len(distinct) > 4 and (np.diff(distinct) == 1).all():
+        return False  # a scale, such as -2 to 2; from -1 to 2 the -1 may well be a code
     codes = [value for value in distinct[:6] if _CODE.fullmatch(f"{value:.10g}")]
     return 2 <= len(distinct) - len(codes) == np.isin(distinct, (0, 1, 2)).sum() and len(codes) < 3

@@ -128,7 +128,8 @@ def _score(snps: _Snps, study: Statistics, threads: int) -> Polygenic:
     z = (study.z[snps.index].clip(-_LARGEST_Z, _LARGEST_Z) * snps.signs).astype(np.float64)
     given, people = np.isfinite(study.z[snps.index]), snps.genotypes.n_samples
     if (count := np.count_nonzero(given)) < _LEAST_SNPS:
-        return Polygenic((f"only {count:,} of its SNPs are common here, too few for a score",))
+        note = f"only {count:,} of its SNPs are common here, too few for a score"
+        return Polygenic((note,), repaired=False)
     n, se = (_if_mostly_known(column, snps.index, given) for column in (study.n, study.se))
     if se is None:
         se = (1 if n is None else n) ** -0.5 / snps.sd
