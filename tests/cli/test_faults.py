@@ -76,7 +76,9 @@ def test_fits_at_different_quantiles_run_at_once(study):
 
 
 @pytest.mark.parametrize("stage", ["qc", "pca", "screen", "signals", "fit", "report"])
-def test_a_full_disk_loses_nothing(study, stage):
+def test_a_full_disk_loses_nothing(study, stage, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # Python would leave half of a .pyc
+
     def leave_no_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
 

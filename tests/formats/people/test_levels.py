@@ -56,7 +56,8 @@ def test_levels_that_differ_in_meaning_pass_quietly(caplog):
     ("values", "expected"),
     [
         ([-2, -1, 0, 1, 2], False),
-        ([-1, 0, 1, 2], False),
+        ([-1, 0, 1, 2, 3], False),
+        ([-1, 0, 1, 2], True),  # PLINK's coding, with -1 for missing
         ([0, 1, 2], True),
         ([-1, 0, 1], True),
         ([-3, -1, 0, 1], True),
