@@ -114,7 +114,7 @@ def main() -> None:
     parser.add_argument("--studies", nargs="*", choices=EXAMPLES, default=EXAMPLES)
     parser.add_argument("--mimic", type=Path, metavar="PREFIX")
     parser.add_argument("--reference", type=Path, metavar="TSV")
-    parser.add_argument("--defaults", action="store_true", help="tune for prediction instead")
+    parser.add_argument("--defaults", action="store_true", help="use KIQR's defaults instead")
     arguments = parser.parse_args()
     settings = {} if arguments.defaults else {"criterion": "qbic", "gamma": 0.01}
     scores: dict[Cell, list[float]] = {}

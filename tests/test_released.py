@@ -69,7 +69,10 @@ def test_a_new_fit_on_the_stored_screen_and_prior_reports_and_predicts(study):
     page = (run / "report/report.html").read_text()
     assert f"kiqr {VERSIONS[study.name]} and {__version__}, which" in page
     selected = read_table(run / "fit/tau0.8/snps.tsv")
-    assert set(believed.CHROM) <= set(selected.CHROM)
+    # The weaker of them may now lie in the background.
+    assert set(believed.query("P_COND < 1e-4").CHROM) <= set(selected.CHROM)
+    weights = read_table(run / "fit/tau0.8/score.tsv").set_index("ID").BETA
+    assert (weights[believed.ID].to_numpy() * believed.BETA > 0).all()
     loci = read_table(run / "report/loci.tsv")
     assert set(loci.TAU) == {0.5, 0.8}
     assert set("|".join(loci.query("TAU == 0.8").SNPS).split("|")) == set(selected.ID)

@@ -178,7 +178,8 @@ def _folds_lag(fits: Sequence[Effects], y: Floats) -> bool:
     """Whether everybody's fit explains much more than the folds' do, as when many effects are on
     the edge of detection. The folds would then understate its skill, and misplace its quantiles.
     """
-    whole, *folds = (np.var((fit.by_columns + fit.by_scores)[fit.rows]) / y.var() for fit in fits)
+    total = y.var() or 1.0
+    whole, *folds = (np.var((fit.by_columns + fit.by_scores)[fit.rows]) / total for fit in fits)
     noticeable = min(_LAG_IN_SKILL * whole, _LAG_IN_SPREAD * (1 - whole))
     affordable = len(y) * len(fits[0].columns) ** 2 <= _MOST_FINE_WORK
     return bool(affordable and whole - np.mean(folds) > max(noticeable, _LEAST_LAG))
