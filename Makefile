@@ -4,7 +4,7 @@ BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 KERNEL_SOURCES := setup.py $(shell find kiqr_core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 KERNEL_TESTS := formats/text formats/plink formats/sumstats genotypes quantile/solver \
-	genetics/qc genetics/structure genetics/association genetics/mixed
+	genetics/qc genetics/structure genetics/association genetics/mixed genetics/polygenic
 SANITIZED := build/sanitize
 SNAKEMAKE := .venv-snakemake/bin
 WHEEL := build/wheel

@@ -21,14 +21,14 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 def read_config(path: Path) -> dict[str, dict[str, Any]]:
     """Values by stage and field name. Those set at the top level are under `COMMON`."""
-    return _Reader(path).sections()
+    return _ConfigReader(path).sections()
 
 
 def _by_key(options: type[StageOptions]) -> dict[str, Option]:
     return {spec.key: spec for spec in declared(options).values()}
 
 
-class _Reader:
+class _ConfigReader:
     """Builds no object from YAML's own types: `trait: 007` and `trait: no` stay text."""
 
     def __init__(self, path: Path) -> None:

@@ -70,7 +70,7 @@ class Weights:
         `index` and `pos` are held as steps from the row before, which compress far better.
         """
         variants = self.variants
-        numbers = {
+        numbers: dict[str, np.ndarray] = {
             "index_step": np.diff(self.index, prepend=0).astype(np.int64),
             "chrom_code": variants.chrom_code.astype(np.int32),
             "pos_step": np.diff(variants.pos, prepend=0).astype(np.int64),
@@ -143,7 +143,7 @@ class Model:
             index,
             Variants.concatenate([part.variants for part in parts]).take(first),
             np.concatenate([part.a1_freq for part in parts])[first],
-            np.bincount(among, np.concatenate([part.beta for part in parts])),
+            np.bincount(among, np.concatenate([part.beta for part in parts])).astype(np.float64),
         )
 
 

@@ -13,7 +13,7 @@ from kiqr_core.genetics.mixed.model import MixedModel
 from kiqr_core.genotypes.view import Genotypes
 
 
-class Screen(NamedTuple):
+class ScreenTests(NamedTuple):
     association: Association
     expected: Floats  # each variant's mean χ² under the model, were it to have no large effect
 
@@ -25,19 +25,19 @@ def screen(
     mixed: MixedModel | None,
     threads: int,
     wanted: slice = slice(None),
-) -> Screen:
+) -> ScreenTests:
     """`tau` is None for the test of the mean. Only the `wanted` variants are tested."""
     part = genotypes.select(wanted)
     if mixed is None:
         return screen_together(part, [(np.arange(part.n_samples), design)], tau, threads)[0]
     response, unit = _response(design, tau)
     association, expected = mixed_association(mixed, response, threads, wanted)
-    return Screen(_of_quantile(association, part, design, tau, unit, threads), expected)
+    return ScreenTests(_of_quantile(association, part, design, tau, unit, threads), expected)
 
 
 def screen_together(
     genotypes: Genotypes, traits: Sequence[tuple[Ints, Design]], tau: float | None, threads: int
-) -> list[Screen]:
+) -> list[ScreenTests]:
     """Traits of unrelated people in one pass, each with its own people's positions."""
     responses, units = [], []
     for people, design in traits:
@@ -47,7 +47,7 @@ def screen_together(
     tests = linear_associations(genotypes, responses, threads, "Screening") if traits else []
     expected = np.ones(genotypes.n_variants)
     return [
-        Screen(
+        ScreenTests(
             _of_quantile(test, genotypes.select(samples=who), design, tau, unit, threads), expected
         )
         for (who, design), test, unit in zip(traits, tests, units, strict=True)

@@ -31,7 +31,7 @@ class Snp(Marker):
 
 
 @dataclass(frozen=True)
-class Selection:
+class SelectedSnp:
     """A SNP as one fit selected it. `prior_snp` is the prior SNP that it is, or stands for."""
 
     snp: Snp
@@ -68,7 +68,7 @@ class Locus(Site):
     """`selections` run from the strongest evidence to the weakest."""
 
     number: int
-    selections: tuple[Selection, ...]
+    selections: tuple[SelectedSnp, ...]
 
     @property
     def supported(self) -> bool:
@@ -78,7 +78,7 @@ class Locus(Site):
     def prior_snps(self) -> list[str]:
         return list(dict.fromkeys(s.prior_snp for s in self.selections if s.prior_snp))
 
-    def at(self, tau: float) -> list[Selection]:
+    def at(self, tau: float) -> list[SelectedSnp]:
         return [selection for selection in self.selections if selection.tau == tau]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from kiqr_core.formats.text.tsv import write_tsv
-from kiqr_core.report.findings import Locus, Selection, Signal, Site
+from kiqr_core.report.findings import Locus, SelectedSnp, Signal, Site
 from kiqr_core.report.results import Results
 
 _ANNOTATION = ("GENE", "GENE_DISTANCE", "KNOWN_TRAITS", "KNOWN_PUBMED")
@@ -54,7 +54,7 @@ def _rows(results: Results) -> Iterator[list[_Cell]]:
                 yield _row(locus, selections, results.has_prior_snps)
 
 
-def _row(locus: Locus, selections: list[Selection], has_prior_snps: bool) -> list[_Cell]:
+def _row(locus: Locus, selections: list[SelectedSnp], has_prior_snps: bool) -> list[_Cell]:
     best = selections[0]
     snp, refit = best.snp, best.refit
     return [

@@ -156,7 +156,7 @@ class RunDirectory:
             except DamagedManifest as error:
                 judged[key] = Stale(str(error), (bare_command(self.path, name),))
             else:
-                judged[key] = finished and self._judge_once(finished, judged)
+                judged[key] = self._judge_once(finished, judged) if finished else None
         return judged[key]
 
     def _judge_once(self, finished: Finished, judged: dict[Path, Stale | None]) -> Stale | None:

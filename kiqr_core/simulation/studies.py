@@ -10,7 +10,7 @@ from kiqr_core.formats.text.tsv import PValues
 from kiqr_core.genotypes.products.centred import LANES, Centred
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.simulation.genome import Genome
-from kiqr_core.simulation.trait import TRAIT_SD, Effects, centred_dosages, pick_loci
+from kiqr_core.simulation.trait import TRAIT_SD, CausalEffects, centred_dosages, pick_loci
 
 KNOWN_SHARE = 2 / 3  # of the SNPs that move the mean; the rest are left to be discovered
 WRONG_HITS = 4
@@ -46,7 +46,7 @@ class _Results:
 
 
 def draw_literature(
-    rng: np.random.Generator, genotypes: Genotypes, genome: Genome, effects: Effects
+    rng: np.random.Generator, genotypes: Genotypes, genome: Genome, effects: CausalEffects
 ) -> Literature:
     causal, size = np.flatnonzero(effects.mean), 1.0
     if effects.published is None:
@@ -63,7 +63,7 @@ def draw_literature(
 
 
 def draw_related_literature(
-    rng: np.random.Generator, genotypes: Genotypes, genome: Genome, effects: Effects
+    rng: np.random.Generator, genotypes: Genotypes, genome: Genome, effects: CausalEffects
 ) -> Literature:
     """Of a trait that falls as this one rises, and has as many loci of its own as it shares."""
     causal = np.flatnonzero(effects.mean)
@@ -77,7 +77,7 @@ def draw_related_literature(
 
 
 def _sizes_elsewhere(
-    rng: np.random.Generator, genome: Genome, effects: Effects, which: Ints
+    rng: np.random.Generator, genome: Genome, effects: CausalEffects, which: Ints
 ) -> Floats:
     """Some causal SNPs' correlations with the trait, in another population."""
     freq = genome.a1_freq[effects.variant[which]]

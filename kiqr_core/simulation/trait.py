@@ -23,7 +23,7 @@ UPPER_PER_SD = 0.25  # as SPREAD_PER_SD, for the upper half of the noise alone
 
 
 @dataclass(frozen=True)
-class Effects:
+class CausalEffects:
     """Causal variants, each in a block of its own, in the order of the .bim."""
 
     variant: Ints
@@ -41,12 +41,12 @@ def pick_loci(rng: np.random.Generator, genome: Genome, count: int, avoid: Ints)
     return np.sort(rng.permutation(shuffled[first_of_block])[:count])
 
 
-def draw_effects(rng: np.random.Generator, genome: Genome) -> Effects:
+def draw_effects(rng: np.random.Generator, genome: Genome) -> CausalEffects:
     variant = pick_loci(rng, genome, MEAN_SNPS + SPREAD_SNPS, avoid=np.empty(0, int))
     per_copy = _signed_per_copy(rng, genome, variant)
     moves_mean = rng.permutation(len(variant)) < MEAN_SNPS
     share = rng.uniform(0.7, 1.3, len(variant)) * HERITABILITY / MEAN_SNPS
-    return Effects(
+    return CausalEffects(
         variant=variant,
         mean=np.where(moves_mean, TRAIT_SD * np.sqrt(share) * per_copy, 0.0),
         log_spread=np.where(moves_mean, 0.0, SPREAD_PER_SD * per_copy),
@@ -54,7 +54,7 @@ def draw_effects(rng: np.random.Generator, genome: Genome) -> Effects:
     )
 
 
-def draw_polygenic_effects(rng: np.random.Generator, genome: Genome) -> Effects:
+def draw_polygenic_effects(rng: np.random.Generator, genome: Genome) -> CausalEffects:
     kinds = np.repeat(
         ["large", "upper", "spread", "small"], [LARGE_SNPS, TAIL_SNPS, TAIL_SNPS, SMALL_SNPS]
     )
@@ -65,7 +65,7 @@ def draw_polygenic_effects(rng: np.random.Generator, genome: Genome) -> Effects:
     per_sd = np.select([kind == "upper", kind == "spread"], [UPPER_PER_SD, SPREAD_PER_SD])
     per_copy = _signed_per_copy(rng, genome, variant)
     mean = TRAIT_SD * np.sqrt(share) * per_copy
-    return Effects(variant, mean, per_sd * per_copy, kind == "upper", kind == "small")
+    return CausalEffects(variant, mean, per_sd * per_copy, kind == "upper", kind == "small")
 
 
 def _signed_per_copy(rng: np.random.Generator, genome: Genome, variant: Ints) -> Floats:
@@ -80,7 +80,7 @@ def centred_dosages(genotypes: Genotypes, variants: Ints) -> Floats:
 
 
 def draw_trait(
-    rng: np.random.Generator, genotypes: Genotypes, people: People, effects: Effects
+    rng: np.random.Generator, genotypes: Genotypes, people: People, effects: CausalEffects
 ) -> tuple[Floats, Ints]:
     """The trait and each person's age. The noise has mean zero, so its spread moves no mean."""
     count = len(people.iid)

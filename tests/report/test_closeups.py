@@ -9,7 +9,7 @@ from support import report_results as made
 from kiqr_core.formats.annotation.genes import Gene
 from kiqr_core.genetics.loci.distributions import by_genotype
 from kiqr_core.genetics.loci.profiles import Estimate, Profile
-from kiqr_core.report.closeups.axes import Scale, dots
+from kiqr_core.report.closeups.axes import AxisScale, dots
 from kiqr_core.report.closeups.region import region_plot
 from kiqr_core.report.closeups.trait import effect_plot, genotype_plot
 
@@ -29,7 +29,7 @@ def test_crowded_dots_are_thinned_and_lone_ones_stay_in_place():
 
 
 def test_ticks_share_their_decimals():
-    labels = [label for _, label in Scale(2.67e6, 2.77e6, 0, 100).ticks(5, 1e6)]
+    labels = [label for _, label in AxisScale(2.67e6, 2.77e6, 0, 100).ticks(5, 1e6)]
     assert labels == ["2.68", "2.70", "2.72", "2.74", "2.76"]
 
 

@@ -29,7 +29,7 @@ def estimate(beta, margin=0.2):
 def locus(row, name, chrom, pos, betas, supported=(), prior=None, gene=None, traits=()):
     snp = f.Snp(row, chrom, pos, name, "A", "G", 0.3)
     selections = tuple(
-        f.Selection(
+        f.SelectedSnp(
             snp, tau, 0.9 * beta, estimate(beta), 0.1, 1e-3, 1e-9 * 30**row, tau in supported, prior
         )
         for tau, beta in betas.items()

@@ -13,14 +13,18 @@ from kiqr_core.errors import InputError
 from kiqr_core.formats.people.columns import is_missing
 from kiqr_core.formats.people.headings import Hint, hint_of, names_families
 from kiqr_core.formats.people.ids import CHANCE_SHARE, Roster, tells_apart
-from kiqr_core.formats.people.layout import Layout
+from kiqr_core.formats.people.layout import TableLayout
 
 _ROWS_COMPARED = 1000
 
 
 def settle_in_families(
-    path: Path, layout: Layout, roster: Roster, body: Iterable[list[str]], values: Collection[str]
-) -> Layout | None:
+    path: Path,
+    layout: TableLayout,
+    roster: Roster,
+    body: Iterable[list[str]],
+    values: Collection[str],
+) -> TableLayout | None:
     """None if the table has no column of families, or no reading by it fits.
 
     The columns named in `values` were asked for as data.
@@ -61,7 +65,7 @@ def settle_in_families(
 
 
 def _member_columns(
-    layout: Layout, family: int, rows: list[list[str]], roster: Roster, values: Collection[str]
+    layout: TableLayout, family: int, rows: list[list[str]], roster: Roster, values: Collection[str]
 ) -> dict[int, set[tuple[int, str]]]:
     """For each column that could hold the IIDs, its cells that name a genotyped person, by row."""
     found = {}

@@ -14,7 +14,7 @@ from kiqr_core.formats.people.columns import is_missing, looks_numeric
 from kiqr_core.formats.people.families import settle_in_families
 from kiqr_core.formats.people.headings import Hint, hint_of, names_families, names_relatives
 from kiqr_core.formats.people.ids import CHANCE_SHARE, NEARLY_ALL, Roster, as_number, tells_apart
-from kiqr_core.formats.people.layout import Layout
+from kiqr_core.formats.people.layout import TableLayout
 
 logger = logging.getLogger(__name__)
 
@@ -40,12 +40,12 @@ class _Candidate:
 
 def settle_ids(
     path: Path,
-    layout: Layout,
+    layout: TableLayout,
     roster: Roster,
     head: Body,
     whole: Callable[[], Iterable[list[str]]],
     values: Collection[str],
-) -> Layout:
+) -> TableLayout:
     """Confirm or correct the ID columns that the header or their place suggested.
 
     `whole` reads every row again, for when those of `head` leave doubt. The columns named in
@@ -83,7 +83,7 @@ def settle_ids(
 
 
 def _candidates(
-    layout: Layout, head: Body, roster: Roster, values: Collection[str]
+    layout: TableLayout, head: Body, roster: Roster, values: Collection[str]
 ) -> list[_Candidate]:
     """The suggested column, and then each other in which hardly a cell repeats."""
     paired, found = _fids_confirm(layout, head, roster), []
@@ -106,7 +106,7 @@ def _candidates(
     return found
 
 
-def _fids_confirm(layout: Layout, head: Body, roster: Roster) -> bool:
+def _fids_confirm(layout: TableLayout, head: Body, roster: Roster) -> bool:
     """Under a header, FIDs prove nothing if all are alike, or if they and the IIDs count rows."""
     if layout.fid is None or not _pairs_agree(head, layout.fid, layout.iid, roster):
         return False
@@ -201,7 +201,7 @@ def _check_choice(
 
 
 def _fid(
-    layout: Layout, iid: int, head: Body, roster: Roster, values: Collection[str]
+    layout: TableLayout, iid: int, head: Body, roster: Roster, values: Collection[str]
 ) -> int | None:
     """The FID column: that which the header names, or else one just before the IIDs that fits."""
     if layout.named_ids or not iid:

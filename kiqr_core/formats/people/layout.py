@@ -15,7 +15,7 @@ _LINES_JOINED = 5
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     separator: str
     header: Row | None
     names: list[str]  # one for each column; empty where there is none
@@ -42,7 +42,7 @@ class Layout:
 
 def detect_layout(
     head: list[Row], roster: Roster, separators: list[str], asked: Set[str]
-) -> Layout:
+) -> TableLayout:
     """`asked` are the names of the columns that the user wants, case-folded."""
     if layout := _by_id_names(head, roster, separators):
         return layout
@@ -92,7 +92,7 @@ def _find(keys: list[str], wanted: tuple[str, ...]) -> int | None:
     return next((keys.index(name) for name in wanted if name in keys), None)
 
 
-def _by_id_names(head: list[Row], roster: Roster, separators: list[str]) -> Layout | None:
+def _by_id_names(head: list[Row], roster: Roster, separators: list[str]) -> TableLayout | None:
     """Of the lines that name an ID column, as titles can, the one that later rows fit best."""
     found, confirmed = [], False
     for at, row in enumerate(head[:-1] if len(head) > 1 else head):
@@ -121,13 +121,13 @@ def _by_id_names(head: list[Row], roster: Roster, separators: list[str]) -> Layo
     return max(found, key=lambda entry: entry[0])[1] if found else None
 
 
-def _as_header(row: Row, separator: str, roster: Roster) -> Layout | None:
+def _as_header(row: Row, separator: str, roster: Roster) -> TableLayout | None:
     names = _trimmed(_cells(re.sub(r"^#+ *", "", row.text), separator))
     keys = list(map(key_of, names))
     iid = _find(keys, IID_NAMES)
     if iid is None or any(map(roster.has_iid, names[: iid + 1])):
         return None  # a person's row can have a cell such as "sample"
-    return Layout(separator, row, names, iid, _find(keys, FID_NAMES), named_ids=True)
+    return TableLayout(separator, row, names, iid, _find(keys, FID_NAMES), named_ids=True)
 
 
 def _is_a_person(row: Row, above: list[Row], separator: str, roster: Roster) -> bool:
@@ -139,13 +139,13 @@ def _is_a_person(row: Row, above: list[Row], separator: str, roster: Roster) -> 
     )
 
 
-def _starts_with_ids(layout: Layout) -> bool:
+def _starts_with_ids(layout: TableLayout) -> bool:
     """Such a line is the header even if no row fits it, which is then an error to report."""
     first = next(at for at, name in enumerate(layout.names) if name)
     return first in (layout.iid, layout.fid)
 
 
-def _heads_ids(layout: Layout, body: list[list[str]], roster: Roster) -> bool:
+def _heads_ids(layout: TableLayout, body: list[list[str]], roster: Roster) -> bool:
     """False for a title that names an ID, above rows that have theirs in another column."""
     return bool(body) and (
         _known(body, layout.iid, roster) > 0
@@ -153,13 +153,13 @@ def _heads_ids(layout: Layout, body: list[list[str]], roster: Roster) -> bool:
     )
 
 
-def _is_outdone(layout: Layout, body: list[list[str]], roster: Roster) -> bool:
+def _is_outdone(layout: TableLayout, body: list[list[str]], roster: Roster) -> bool:
     """Row numbers can match a few IDs, and so bear out a comment that is no header."""
     most = max(_known(body, column, roster) for column in range(len(layout.names)))
     return 2 * _known(body, layout.iid, roster) < most
 
 
-def _allow_for_row_names(layout: Layout, body: list[list[str]], roster: Roster) -> Layout:
+def _allow_for_row_names(layout: TableLayout, body: list[list[str]], roster: Roster) -> TableLayout:
     """R's write.table starts each row, but not the header, with a row name."""
     if not layout.names[0]:
         return layout
@@ -183,7 +183,7 @@ def _known(body: list[list[str]], column: int, roster: Roster) -> int:
     return sum(map(roster.has_iid, {cells[column] for cells in body if len(cells) > column}))
 
 
-def _by_content(head: list[Row], roster: Roster, separators: list[str]) -> Layout:
+def _by_content(head: list[Row], roster: Roster, separators: list[str]) -> TableLayout:
     """No line names an ID column. Without a header, the file starts with FID and IID, or IID."""
     cut = {separator: _cut(head, separator, roster) for separator in separators}
 
@@ -200,9 +200,9 @@ def _by_content(head: list[Row], roster: Roster, separators: list[str]) -> Layou
     people = _usual_people(body, roster)
     width = max([1, *(len(_trimmed(cells)) for cells in people)])
     if width == 1 or _starts_with_iid(people, roster):
-        layout = Layout(separator, None, [""] * width, iid=0, fid=None)
+        layout = TableLayout(separator, None, [""] * width, iid=0, fid=None)
     else:
-        layout = Layout(separator, None, [""] * width, iid=1, fid=0)
+        layout = TableLayout(separator, None, [""] * width, iid=1, fid=0)
     known = _known_by_column(people, roster)[:width]
     if known and max(known) > known[layout.iid]:
         elsewhere = replace(layout, iid=known.index(max(known)), fid=None)
@@ -231,8 +231,8 @@ def _starts_with_iid(body: list[list[str]], roster: Roster) -> bool:
 
 
 def _with_header(
-    layout: Layout, rows: list[Row], body: list[list[str]], roster: Roster
-) -> Layout | None:
+    layout: TableLayout, rows: list[Row], body: list[list[str]], roster: Roster
+) -> TableLayout | None:
     """Take as the header a row of words that stands right above rows with numbers."""
     width = len(layout.names)
     others = [at for at in range(width) if at not in (layout.fid, layout.iid)]

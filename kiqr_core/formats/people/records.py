@@ -8,7 +8,7 @@ from pathlib import Path
 
 from kiqr_core.errors import InputError
 from kiqr_core.formats.people.ids import Roster
-from kiqr_core.formats.people.layout import Layout, is_comment
+from kiqr_core.formats.people.layout import TableLayout, is_comment
 from kiqr_core.formats.text.limits import MAX_LINE_CHARACTERS, MAX_LINES_IN_CELL
 from kiqr_core.formats.text.rows import SEPARATORS, SPACES, Row, split
 
@@ -16,7 +16,7 @@ logger = logging.getLogger(__name__)
 
 
 def records(
-    path: Path, rows: Iterator[Row], layout: Layout, roster: Roster, ragged: bool
+    path: Path, rows: Iterator[Row], layout: TableLayout, roster: Roster, ragged: bool
 ) -> Iterator[tuple[int, list[str]]]:
     """The line number and cells of each row of data. Titles and notes are passed over."""
     width = len(layout.names)
@@ -61,7 +61,7 @@ def records(
         )
 
 
-def plain_rows(rows: Iterable[Row], layout: Layout, ragged: bool) -> Iterator[list[str]]:
+def plain_rows(rows: Iterable[Row], layout: TableLayout, ragged: bool) -> Iterator[list[str]]:
     """The cells of the rows that surely are data: evidence to judge by, so none is a fault."""
     width, first = len(layout.names), layout.header.number + 1 if layout.header else 0
     for row in rows:
@@ -72,7 +72,7 @@ def plain_rows(rows: Iterable[Row], layout: Layout, ragged: bool) -> Iterator[li
             yield [cell.strip() for cell in cells]
 
 
-def _check_title(path: Path, row: Row, layout: Layout, roster: Roster) -> None:
+def _check_title(path: Path, row: Row, layout: TableLayout, roster: Roster) -> None:
     cells = [cell.strip() for cell in split(row.text, layout.separator) or []]
     if not layout.fits(cells) or not roster.has_iid(cells[layout.iid]):
         return
@@ -84,7 +84,7 @@ def _check_title(path: Path, row: Row, layout: Layout, roster: Roster) -> None:
 
 
 def _check_second_header(
-    path: Path, row: Row, cells: list[str], layout: Layout, roster: Roster
+    path: Path, row: Row, cells: list[str], layout: TableLayout, roster: Roster
 ) -> None:
     names = [cell.strip() for cell in cells[: len(layout.names)]]
     if names != layout.names and not roster.has_iid(names[layout.iid]):
@@ -94,7 +94,7 @@ def _check_second_header(
         )
 
 
-def _names_someone(row: Row, n_cells: int, layout: Layout, roster: Roster) -> bool:
+def _names_someone(row: Row, n_cells: int, layout: TableLayout, roster: Roster) -> bool:
     """Whether a row that cannot be cut properly has a known ID about where the IID belongs."""
     pushed_right = layout.header is not None and n_cells == len(layout.names) + 1
     leading = layout.iid + 1 + pushed_right
@@ -104,7 +104,7 @@ def _names_someone(row: Row, n_cells: int, layout: Layout, roster: Roster) -> bo
 
 
 def _join_lines(
-    path: Path, row: Row, rows: Iterator[Row], layout: Layout, roster: Roster
+    path: Path, row: Row, rows: Iterator[Row], layout: TableLayout, roster: Roster
 ) -> list[str]:
     """Read on until a quoted cell closes, but never over another person's row."""
     text = row.text
@@ -122,7 +122,7 @@ def _join_lines(
     )
 
 
-def _starts_a_row(row: Row, layout: Layout, roster: Roster) -> bool:
+def _starts_a_row(row: Row, layout: TableLayout, roster: Roster) -> bool:
     """Whether a line has a known IID in its place, with no quote left open or closed before it."""
     whole = [] if row.text.count('"') % 2 else split(row.text, layout.separator) or []
     if layout.fits(whole) and roster.has_iid(whole[layout.iid].strip()):

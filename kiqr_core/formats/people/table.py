@@ -15,7 +15,7 @@ from kiqr_core.errors import InputError
 from kiqr_core.formats.people.columns import Column, same_value
 from kiqr_core.formats.people.id_column import settle_ids
 from kiqr_core.formats.people.ids import NOBODY, Roster, match_rows
-from kiqr_core.formats.people.layout import Layout, detect_layout
+from kiqr_core.formats.people.layout import TableLayout, detect_layout
 from kiqr_core.formats.people.records import plain_rows, records
 from kiqr_core.formats.samples import Samples
 from kiqr_core.formats.text.rows import SEPARATORS, Row, is_workbook, read_rows
@@ -158,7 +158,7 @@ def _take_head(rows: Iterator[Row]) -> list[Row]:
     return head
 
 
-def _numbered(path: Path, layout: Layout, prefix: str) -> Layout:
+def _numbered(path: Path, layout: TableLayout, prefix: str) -> TableLayout:
     if layout.fid is None and not layout.by_family and len(layout.names) > 2:
         logger.warning(
             "%s has no header, and its first column was taken as IID, not as FID. A header "
@@ -170,7 +170,7 @@ def _numbered(path: Path, layout: Layout, prefix: str) -> Layout:
     return replace(layout, names=[""] * ids + numbered)
 
 
-def _positions(path: Path, layout: Layout, choose: Choice, asked: set[str]) -> list[int]:
+def _positions(path: Path, layout: TableLayout, choose: Choice, asked: set[str]) -> list[int]:
     labels = set(layout.other_ids)
     if layout.names[layout.iid + 1 : layout.iid + 2] == ["SID"]:  # PLINK 2's third ID
         labels.add(layout.iid + 1)

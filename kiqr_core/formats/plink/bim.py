@@ -29,7 +29,7 @@ _CHR_SET = re.compile(rb"^##chrSet=<.*?(?:autosomePair|haploidAutosome)Ct=([1-9]
 _QUOTED = re.compile(rb'(?<!\S)"(\S+)"(?!\S)')
 
 
-class Layout(NamedTuple):
+class BimLayout(NamedTuple):
     """The place of each column."""
 
     chrom: int
@@ -39,7 +39,7 @@ class Layout(NamedTuple):
     a2: int
 
 
-WITH_CM, WITHOUT_CM = Layout(0, 3, 1, 4, 5), Layout(0, 2, 1, 3, 4)
+WITH_CM, WITHOUT_CM = BimLayout(0, 3, 1, 4, 5), BimLayout(0, 2, 1, 3, 4)
 
 
 def read_variants(path: Path) -> Variants:
@@ -76,7 +76,7 @@ class _Reader:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.lines_read = 0
-        self.header: Layout | None = None
+        self.header: BimLayout | None = None
         self.layout = WITH_CM
         self.width = 0  # fields on the first row of data, once it is found
         self.quoted = False
@@ -114,14 +114,14 @@ class _Reader:
             self.lines_read += 1
         return chunk[start:]
 
-    def _read_header(self, names: list[bytes]) -> Layout:
+    def _read_header(self, names: list[bytes]) -> BimLayout:
         absent = [name.decode() for name in HEADER_NAMES if name not in names[:LAST_COLUMN]]
         if absent:
             raise InputError(
                 f"{self.path}, line {self.lines_read + 1}: the header has no {', '.join(absent)}. "
                 "It should start with #CHROM POS ID REF ALT."
             )
-        return Layout(*map(names.index, HEADER_NAMES))
+        return BimLayout(*map(names.index, HEADER_NAMES))
 
     def _learn_layout(self, line: bytes) -> None:
         fields, cells = line.split(), line.split(b"\t")

@@ -22,7 +22,7 @@ _CHANGES_MEANING = re.compile(
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Affixed:
     affix: str
     stems: dict[str, str]  # for each of its columns, the name without the affix
 
@@ -39,7 +39,7 @@ class Analysis:
         return next(found, None)
 
 
-def analyses_in(names: Sequence[str]) -> list[Analysis]:
+def analyses_in(names: Sequence[str]) -> list[Affixed]:
     """Those with an effect and another column, or a p and its SE or z: a lone P_HET is none."""
     groups: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
     for name in (name for name in names if len(name) <= _LONGEST_NAME):
@@ -55,7 +55,7 @@ def analyses_in(names: Sequence[str]) -> list[Analysis]:
         has_effect = kinds & set(EFFECT_ROLES) and kinds - set(EFFECT_ROLES)
         has_test = kinds & set(_P_KINDS) and len(kinds & {*_P_KINDS, "se"}) > 1
         if has_effect or has_test:
-            found.append(Analysis(" ".join(words), stems))
+            found.append(Affixed(" ".join(words), stems))
     return found
 
 

@@ -11,7 +11,7 @@ from kiqr_core.errors import InputError
 from kiqr_core.formats.sumstats._scan import parse_numbers, rounding_errors
 from kiqr_core.formats.sumstats.header import Header
 from kiqr_core.formats.sumstats.identifiers import blanks
-from kiqr_core.formats.sumstats.scanning import Block, allows_decimal_comma
+from kiqr_core.formats.sumstats.scanning import ScannedRows, allows_decimal_comma
 from kiqr_core.formats.text import arrow
 
 _GROUPING = "[,.' \u00a0\u202f]"
@@ -22,7 +22,7 @@ class Cells:
     """Only significant rows have to be valid: in the others, what is not counts as missing."""
 
     header: Header
-    block: Block
+    block: ScannedRows
     significant: Bools
 
     @property

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from kiqr_core.errors import InputError
-from kiqr_core.formats.sumstats.affixes import Analysis, analyses_in
+from kiqr_core.formats.sumstats.affixes import Affixed, analyses_in
 from kiqr_core.formats.sumstats.layouts import (
     EFFECT_ROLES,
     FALLBACK_ROLES,
@@ -25,7 +25,7 @@ _VCF_PARTS = ("format/", "info/")
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnRoles:
     layout: Layout
     roles: dict[str, list[str]]  # the header's columns for each role that it fills
     named: frozenset[str] = frozenset()  # the roles that the user gave
@@ -116,7 +116,7 @@ def spelling(name: str, names: Sequence[str]) -> str | None:
 
 def choose_columns(
     names: Sequence[str], mapping: Mapping[str, str], row: Sequence[str] = ()
-) -> Columns:
+) -> ColumnRoles:
     """The best reading of a header that holds every column of `mapping`, above `row`."""
     mapped = {role: spelling(name, names) or name for role, name in mapping.items()}
     known = _readings(names)
@@ -135,7 +135,7 @@ def choose_columns(
     return replace(best, roles=roles, named=frozenset(mapped))
 
 
-def _analysis_to_take(plain: Columns, names: Sequence[str], asked: list[str]) -> Analysis | None:
+def _analysis_to_take(plain: ColumnRoles, names: Sequence[str], asked: list[str]) -> Affixed | None:
     """That of the columns that were asked for, or else the only one that supplies the effects."""
     asked = [name for name in asked if not (plain.has_effects and _held(plain, [name]))]
     if plain.layout.closed or (plain.has_effects and not asked):
@@ -153,7 +153,7 @@ def _analysis_to_take(plain: Columns, names: Sequence[str], asked: list[str]) ->
     return fitting[0] if len(fitting) == 1 else None
 
 
-def _refuse_mixed_analyses(analyses: list[Analysis], asked: list[str]) -> None:
+def _refuse_mixed_analyses(analyses: list[Affixed], asked: list[str]) -> None:
     one, *others = (next(name for name in asked if name in each.stems) for each in analyses)
     if other := next((name for name in others if name != one), None):
         raise InputError(
@@ -162,7 +162,7 @@ def _refuse_mixed_analyses(analyses: list[Analysis], asked: list[str]) -> None:
         )
 
 
-def _read_analysis(analysis: Analysis, names: Sequence[str]) -> Columns:
+def _read_analysis(analysis: Affixed, names: Sequence[str]) -> ColumnRoles:
     """Read the header as if the analysis had no affix, and its columns no rivals."""
     own = {each for stem in analysis.stems.values() for each in _alternatives(kind_of(stem) or "")}
     rivals = own - {"id"}
@@ -172,7 +172,7 @@ def _read_analysis(analysis: Analysis, names: Sequence[str]) -> Columns:
     roles = {
         role: [column_of.get(name, name) for name in found] for role, found in reading.roles.items()
     }
-    return Columns(reading.layout, roles, stems=analysis.stems)
+    return ColumnRoles(reading.layout, roles, stems=analysis.stems)
 
 
 def _places_or_positions(
@@ -190,7 +190,7 @@ def _places_or_positions(
     return {role: found for role, found in roles.items() if found}
 
 
-def _readings(names: Sequence[str]) -> list[Columns]:
+def _readings(names: Sequence[str]) -> list[ColumnRoles]:
     """By each known layout that fits, or else by the usual names."""
     present = {name.lower() for name in names}
     fitting = (layout for layout in LAYOUTS if present.issuperset(layout.signature.lower().split()))
@@ -198,20 +198,22 @@ def _readings(names: Sequence[str]) -> list[Columns]:
     return [each for each in readings if each.locates_variants] or [_read_as(USUAL, names)]
 
 
-def _read_as(layout: Layout, names: Sequence[str]) -> Columns:
+def _read_as(layout: Layout, names: Sequence[str]) -> ColumnRoles:
     roles: dict[str, list[str]] = {}
     for role, wanted in layout.columns.items():
         found = [name for name in (spelling(name, names) for name in wanted) if name]
         if found and not (role in P_SCALES and roles.keys() & P_SCALES.keys()):
             roles[role] = found if role in FALLBACK_ROLES else found[:1]
-    return Columns(layout, completed(roles, names, layout.closed))
+    return ColumnRoles(layout, completed(roles, names, layout.closed))
 
 
-def _held(reading: Columns, names: Iterable[str]) -> int:
+def _held(reading: ColumnRoles, names: Iterable[str]) -> int:
     return sum([name] in reading.roles.values() for name in names)
 
 
-def _refuse_mixed_ancestries(best: Columns, known: list[Columns], statistics: list[str]) -> None:
+def _refuse_mixed_ancestries(
+    best: ColumnRoles, known: list[ColumnRoles], statistics: list[str]
+) -> None:
     for name in statistics:
         others = (each.layout.ancestry for each in known if _held(each, [name]))
         if not _held(best, [name]) and (other := next(filter(None, others), None)):
@@ -221,7 +223,7 @@ def _refuse_mixed_ancestries(best: Columns, known: list[Columns], statistics: li
             )
 
 
-def _amended(reading: Columns, mapped: Mapping[str, str]) -> dict[str, list[str]]:
+def _amended(reading: ColumnRoles, mapped: Mapping[str, str]) -> dict[str, list[str]]:
     displaced = {other for role in mapped for other in _alternatives(role)}
     if "effect_allele" in mapped and reading.roles.get("effect_allele") != [
         mapped["effect_allele"]

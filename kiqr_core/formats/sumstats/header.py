@@ -10,7 +10,7 @@ from shlex import quote
 
 from kiqr_core.errors import InputError
 from kiqr_core.formats.sumstats.affixes import analyses_in
-from kiqr_core.formats.sumstats.columns import EXAMPLE, Columns, choose_columns, spelling
+from kiqr_core.formats.sumstats.columns import EXAMPLE, ColumnRoles, choose_columns, spelling
 from kiqr_core.formats.sumstats.vocabulary import kind_of, usual
 from kiqr_core.formats.text.limits import MAX_COLUMNS
 from kiqr_core.formats.text.opening import read_lines
@@ -34,7 +34,7 @@ class Header:
     text: str
     separator: str  # empty for runs of spaces and tabs
     names: list[str]
-    columns: Columns
+    columns: ColumnRoles
     metadata: dict[str, str]  # from `#key=value` lines
     chosen: tuple[tuple[str, str], ...] = ()  # the columns and values that pick one trait's rows
 

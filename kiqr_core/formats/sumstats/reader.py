@@ -15,13 +15,13 @@ from kiqr_core.errors import InputError
 from kiqr_core.formats.chromosomes import HUMAN_AUTOSOMES
 from kiqr_core.formats.sumstats import statistics
 from kiqr_core.formats.sumstats.cells import Cells, filled, parse
-from kiqr_core.formats.sumstats.columns import Columns, spelling
+from kiqr_core.formats.sumstats.columns import ColumnRoles, spelling
 from kiqr_core.formats.sumstats.header import Header
 from kiqr_core.formats.sumstats.identifiers import alleles_in, blanks, is_place, places_in
 from kiqr_core.formats.sumstats.layouts import Exclusion
 from kiqr_core.formats.sumstats.scanning import (
-    Block,
     NoSuchTrait,
+    ScannedRows,
     allows_decimal_comma,
     least_log10p,
     scan,
@@ -47,7 +47,7 @@ class Sumstats:
     """
 
     layout: str
-    columns: Columns
+    columns: ColumnRoles
     rows_read: int
     not_significant: int  # rows of the whole file with a p above the threshold
     null_share: float  # of the whole file's rows, those with a p above NULL_LIKE_P
@@ -140,7 +140,7 @@ def read_study(
 def read_batches(header: Header, study: Sumstats, autosomes: int | None) -> Iterator[Batch]:
     """Every row of the file that gave `study`, on which its doubts and counts were settled."""
 
-    def read(block: Block, rows: Ints) -> Sumstats:
+    def read(block: ScannedRows, rows: Ints) -> Sumstats:
         cells = Cells(header, block.take(rows), np.full(len(rows), False))
         variants, oriented = _variants(cells, autosomes)
         beta = np.full(len(rows), np.nan) if study.doubt else statistics.effects(cells)

@@ -34,7 +34,7 @@ class NoSuchTrait(Exception):
 
 
 @dataclass(frozen=True)
-class Block:
+class ScannedRows:
     """Rows of a file, with the text of the columns that were asked for."""
 
     line: Ints
@@ -43,19 +43,21 @@ class Block:
     wanted: Bools
     text: dict[str, pa.StringArray]
 
-    def thinned(self, stride: int) -> "Block":
+    def thinned(self, stride: int) -> "ScannedRows":
         return self.take(np.flatnonzero(self.wanted | (self.row // SAMPLE_RUN % stride == 0)))
 
-    def take(self, kept: Ints) -> "Block":
+    def take(self, kept: Ints) -> "ScannedRows":
         if len(kept) == len(self.row):
             return self
         text = {name: arrow.take(column, kept) for name, column in self.text.items()}
-        return Block(self.line[kept], self.row[kept], self.log10p[kept], self.wanted[kept], text)
+        return ScannedRows(
+            self.line[kept], self.row[kept], self.log10p[kept], self.wanted[kept], text
+        )
 
 
 @dataclass(frozen=True)
 class Scan:
-    kept: Block
+    kept: ScannedRows
     rows: int
     without_p: int
     left_out: int
@@ -65,7 +67,7 @@ def scan(header: Header, names: list[str], threshold: float | None) -> Scan:
     """The rows with p at most `threshold` (all, for None), and an even sample of the others."""
     least = -1.0 if threshold is None else least_log10p(threshold)
     scanner = _scanner(header, names, least)
-    blocks: list[Block] = []
+    blocks: list[ScannedRows] = []
     stride, n_wanted, next_check = 1, 0, SAMPLE_ROWS
     for chunk in _chunks(header.path):
         blocks.append(block := _scanned(header, scanner, names, chunk, stride, least))
@@ -88,7 +90,7 @@ def scan(header: Header, names: list[str], threshold: float | None) -> Scan:
     return Scan(_joined(blocks), scanner.rows, scanner.without_p, scanner.left_out)
 
 
-def scan_in_batches(header: Header, names: list[str]) -> Iterator[Block]:
+def scan_in_batches(header: Header, names: list[str]) -> Iterator[ScannedRows]:
     """Every row, of a file that `scan` has accepted."""
     scanner, blocks = _scanner(header, names, -1.0), []
     for chunk in _chunks(header.path):
@@ -102,14 +104,14 @@ def scan_in_batches(header: Header, names: list[str]) -> Iterator[Block]:
 
 def _scanned(
     header: Header, scanner: Scanner, names: list[str], chunk: bytes, stride: int, least: float
-) -> Block:
+) -> ScannedRows:
     try:
         line, row, log10p, cells = scanner.scan(chunk, stride)
     except BadLine as error:
         raise _bad_line(header, *error.args) from None
     wanted = np.full(len(line), True) if least < 0 else log10p >= least
     text = {name: _strings(*cell) for name, cell in zip(names, cells, strict=True)}
-    return Block(line, row, log10p, wanted, text)
+    return ScannedRows(line, row, log10p, wanted, text)
 
 
 def least_log10p(threshold: float) -> float:
@@ -189,8 +191,8 @@ def _decoded(cell: bytes) -> str:
         return cell.decode("cp1252", errors="replace").strip()
 
 
-def _joined(blocks: list[Block]) -> Block:
-    return Block(
+def _joined(blocks: list[ScannedRows]) -> ScannedRows:
+    return ScannedRows(
         np.concatenate([block.line for block in blocks]),
         np.concatenate([block.row for block in blocks]),
         np.concatenate([block.log10p for block in blocks]),

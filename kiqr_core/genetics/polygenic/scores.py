@@ -75,7 +75,7 @@ def polygenic_scores(
         return []
     too_small = panel is not None and np.mean(panel.rows >= 0) < _LEAST_SHARE_IN_PANEL
     reach = max(ld_window, _LEAST_REACH_BP)
-    snps = _Snps(genotypes, studies, reach, threads, None if too_small else panel)
+    snps = _ScoredSnps(genotypes, studies, reach, threads, None if too_small else panel)
     scores = [_score(snps, study, threads) for study in studies]
     if too_small:
         note = "--ld-ref lacks most of the cohort's SNPs, so the LD for its score is the cohort's"
@@ -83,7 +83,7 @@ def polygenic_scores(
     return scores
 
 
-class _Snps:
+class _ScoredSnps:
     """The SNPs that the scores share, in the order of the genome."""
 
     def __init__(
@@ -124,7 +124,7 @@ class _Snps:
         return measure_ld(self.genotypes, self._chrom, self.sites / _SHARED_BAND, self._threads)
 
 
-def _score(snps: _Snps, study: Statistics, threads: int) -> Polygenic:
+def _score(snps: _ScoredSnps, study: Statistics, threads: int) -> Polygenic:
     z = (study.z[snps.index].clip(-_LARGEST_Z, _LARGEST_Z) * snps.signs).astype(np.float64)
     given, people = np.isfinite(study.z[snps.index]), snps.genotypes.n_samples
     if (count := np.count_nonzero(given)) < _LEAST_SNPS:

@@ -63,7 +63,7 @@ class Thresholds:
 
 
 @dataclass(frozen=True)
-class Statistics:
+class QcStatistics:
     """For the whole input; NaN for what was removed before the genotypes were read."""
 
     sample_missing: Floats
@@ -76,7 +76,7 @@ class Statistics:
 
 def filter_genotypes(
     genotypes: Genotypes, samples: Filters, variants: Filters, limits: Thresholds, threads: int
-) -> Statistics:
+) -> QcStatistics:
     """Apply --mind, --geno, --min-r2, --hwe and --maf in turn to what still passes."""
     read, listed = variants.passing, samples.passing
     x, y = (genotypes.variants.on_chromosome(name)[read] for name in ("X", "Y"))
@@ -120,7 +120,7 @@ def filter_genotypes(
     variants.apply("maf", fails, f"--maf {limits.maf:g}", fix)
 
     variant_missing = _spread(counted.variants.rate, read, np.nan)
-    return Statistics(sample_missing, variant_missing, a1_freq, hwe, r2, reference)
+    return QcStatistics(sample_missing, variant_missing, a1_freq, hwe, r2, reference)
 
 
 def _reference(founder: Bools, people: Bools) -> Bools:

@@ -26,7 +26,7 @@ SMALLEST_EIGENVALUE = 1e-3  # their mean is about 1; anything this small is roun
 
 
 @dataclass(frozen=True)
-class Components:
+class PrincipalComponents:
     scores: Floats  # (people, k), orthonormal
     weights: Floats  # (variants, k): scores = (g - 2f)' weights, with 0 for a missing call
     eigenvalues: Floats
@@ -51,7 +51,7 @@ class Loadings:
 
 def principal_components(
     genotypes: Genotypes, a1_freq: Floats, founders: Bools, count: int, seed: int, threads: int
-) -> Components:
+) -> PrincipalComponents:
     """`a1_freq` is each variant's frequency among `founders`, strictly between 0 and 1."""
     people = genotypes.n_samples
     _check_rank(count, min(people - 1, genotypes.n_variants), genotypes)
@@ -76,7 +76,7 @@ def principal_components(
     scores, weights = z.project(pairs.vectors * matrix.scale)
     transform = _normalising(scores)
     residuals = pairs.residuals / pairs.values
-    return Components(
+    return PrincipalComponents(
         scores @ transform,
         weights @ transform,
         pairs.values,

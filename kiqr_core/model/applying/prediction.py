@@ -22,10 +22,10 @@ _LITTLE_LOST = 0.05  # of a background's variance: two arrays' QC alone differs 
 
 
 class Prediction(NamedTuple):
-    """On the scale of the fit. `index` is the centred term of the SNPs and the background."""
+    """On the scale of the fit. `genetic` is the centred term of the SNPs and the background."""
 
     quantile: Floats
-    index: Floats
+    genetic: Floats
     ancestry: Floats
     counts: dict[str, float]  # of the model's SNPs, and of what is missing
     found: Ints  # where its SNPs lie in the genotypes; those of the PCs if it has no others

@@ -34,5 +34,5 @@ def judge(y: Floats, predicted: Floats, covariates: Floats, tau: float) -> Verdi
         if 0 < covariates.shape[1] <= len(y) / _PEOPLE_PER_COVARIATE:
             residuals = fit_all(covariates, y, tau).residuals()
             alone = 1 - check_losses(residuals, tau).mean() / baseline.mean()
-    below = np.mean(y <= predicted)
+    below = float(np.mean(y <= predicted))
     return Verdict(tau, len(y), losses.mean(), skill, se / np.sqrt(len(y)), below, alone)

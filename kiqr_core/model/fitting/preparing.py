@@ -44,7 +44,7 @@ class Prepared:
     def prior_as(self) -> str | None:
         if "polygenic" in self.studies.forms:
             return "polygenic"
-        return self.step_one and self.step_one.kind
+        return self.step_one.kind if self.step_one else None
 
 
 def prepare(

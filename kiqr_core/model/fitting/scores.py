@@ -38,9 +38,7 @@ class Worth:
     se: Floats
     log10p: Floats
     alone: list[Floats | None]  # the held-out quantile, by this study and the covariates
-    in_model: (
-        Floats  # the shrunk weight that the model gives it, beside the others and its own SNPs
-    )
+    in_model: Floats  # the model's shrunk weight, beside the other studies and its own SNPs
 
 
 def study_scores(
@@ -109,9 +107,8 @@ def worth_of(
 ) -> Worth:
     """`in_model` has the model's weight for each score, if it holds them."""
     design, count = cohort.design, len(studies.names)
-    worth = Worth(
-        [None] * count, *np.full((3, count), np.nan), [None] * count, np.full(count, np.nan)
-    )
+    weight, se, log10p, held = np.full((4, count), np.nan)
+    worth = Worth([None] * count, weight, se, log10p, [None] * count, held)
     if not studies.scores:
         return worth
     values = np.column_stack([score.values - score.values.mean() for score in studies.scores])

@@ -58,7 +58,7 @@ class Effects:
     def __init__(self, setting: Setting, y: Floats, rows: Ints, scores: Floats) -> None:
         self._setting, self._y, self.rows, self._scores = setting, y, rows, scores
         self.columns: Ints = np.zeros(0, np.intp)
-        self.standing = self.columns
+        self.standing: Ints = np.zeros(0, np.intp)
         self.coef, self._inclusion = np.zeros((2, 0))
         self.weights, self._draw = np.zeros((2, scores.shape[1]))
         self.by_columns, self.by_scores, self._by_draw = np.zeros((3, len(y)))

@@ -143,7 +143,8 @@ class Iterative:
                 images = markers.gram_product(np.column_stack([space.next for space in spaces]))
                 for space, image in zip(spaces, images.T, strict=True):
                     space.extend(plain[0].times(image) / scale)
-                best = int(np.argmin(sum(space.held_out_errors() for space in spaces).round(6)))
+                errors = np.sum([space.held_out_errors() for space in spaces], axis=0)
+                best = int(np.argmin(errors.round(6)))
                 advance(1)
                 if spaces[0].unsolved()[min(best + 1, len(_HERITABILITIES) - 1)] < _SOLVED:
                     break

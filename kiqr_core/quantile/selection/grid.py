@@ -17,7 +17,7 @@ from kiqr_core.quantile.selection.skill import HeldOut, stitched
 from kiqr_core.quantile.selection.tuning import GridPoint, Scorer, warn_of_failures
 from kiqr_core.quantile.selection.walk import walk
 from kiqr_core.quantile.selection.working import Scale, with_floors, working_problems
-from kiqr_core.quantile.solver.path import Fit, Problem
+from kiqr_core.quantile.solver.path import PathFit, Problem
 from kiqr_core.quantile.solver.solvers import Loss
 
 logger = logging.getLogger(__name__)
@@ -87,7 +87,7 @@ def select(data: Data, settings: Settings, folds: Sequence[Fold] = ()) -> Select
     return replace(selection, intercept=intercept, pulls=np.column_stack(pulls))
 
 
-def _fitted(loss: Loss, fit: Fit) -> Floats:
+def _fitted(loss: Loss, fit: PathFit) -> Floats:
     return fit.intercept + loss.columns.combine(fit.active, fit.values)
 
 
@@ -100,7 +100,7 @@ def _optimism(losses: Sequence[Loss], fitted: Sequence[Floats]) -> float:
 
 
 def _held_out(
-    data: Data, scale: Scale, plan: Plan, problems: Sequence[Problem], fits: Sequence[Fit]
+    data: Data, scale: Scale, plan: Plan, problems: Sequence[Problem], fits: Sequence[PathFit]
 ) -> HeldOut:
     losses = [problem.loss for problem in problems[1:]]
 

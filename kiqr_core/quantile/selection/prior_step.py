@@ -13,7 +13,7 @@ from kiqr_core.quantile.selection.pruning import free_limit, prune
 from kiqr_core.quantile.selection.tuning import GridPoint, Scorer, warn_of_failures
 from kiqr_core.quantile.selection.walk import Gait, walk
 from kiqr_core.quantile.selection.working import Scale, with_floors
-from kiqr_core.quantile.solver.path import Fit, Problem, losses_of
+from kiqr_core.quantile.solver.path import PathFit, Problem, losses_of
 from kiqr_core.quantile.solver.solvers import Loss
 
 logger = logging.getLogger(__name__)
@@ -87,10 +87,10 @@ def prior_coef(data: Data) -> Floats:
     return np.where(data.columns.constant, 0, coef * data.columns.scale)
 
 
-def as_fit(data: Data, loss: Loss, line: Line) -> Fit:
+def as_fit(data: Data, loss: Loss, line: Line) -> PathFit:
     """The calibrated effects themselves, which are the fit at ζ = 1."""
     coef = line.coef[-1] * prior_coef(data)
     coef[: data.n_covariates] = line.coef[:-1]
     active = np.flatnonzero(coef)
     model = (float(line.fitted.mean()), active, coef[active])
-    return Fit(1.0, np.nan, "scad", *model, *losses_of(loss, line.fitted))
+    return PathFit(1.0, np.nan, "scad", *model, *losses_of(loss, line.fitted))

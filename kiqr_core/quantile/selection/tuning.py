@@ -10,7 +10,7 @@ import numpy as np
 from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.quantile.selection.data import Criterion
-from kiqr_core.quantile.solver.path import Fit
+from kiqr_core.quantile.solver.path import PathFit
 
 logger = logging.getLogger(__name__)
 
@@ -21,13 +21,13 @@ TIE = 1e-7
 class GridPoint:
     """A fit to all the data, then the same fit in each fold, with its score and that score's SE."""
 
-    fits: tuple[Fit, ...]
+    fits: tuple[PathFit, ...]
     size: int
     score: float
     error: float = 0.0
 
     @property
-    def fit(self) -> Fit:
+    def fit(self) -> PathFit:
         return self.fits[0]
 
     @property
@@ -51,14 +51,14 @@ class Scorer:
     toll: float = 0.0  # on the held-out loss, for each column that a path adds
     n_free: int = 0  # columns that everybody's fit has from the start
 
-    def point(self, fits: Sequence[Fit]) -> GridPoint:
+    def point(self, fits: Sequence[PathFit]) -> GridPoint:
         size = int(np.count_nonzero(fits[0].active >= self.n_covariates))
         if not len(self.fold_sizes):
             score = log(max(fits[0].loss, 1e-300)) + size * self._cost_per_coefficient()
             return GridPoint(tuple(fits), size, score)
         return self._cross_validated(tuple(fits), size, slice(None))
 
-    def honest_fits(self, points: Sequence[GridPoint]) -> list[Fit]:
+    def honest_fits(self, points: Sequence[GridPoint]) -> list[PathFit]:
         """Each fold's fit at the point that the other folds choose.
 
         The chosen point's own loss is too low, as it was chosen for that (Tibshirani and
@@ -70,7 +70,9 @@ class Scorer:
             fits.append(self.choose(rescored).fits[1 + fold])
         return fits
 
-    def _cross_validated(self, fits: tuple[Fit, ...], size: int, used: Bools | slice) -> GridPoint:
+    def _cross_validated(
+        self, fits: tuple[PathFit, ...], size: int, used: Bools | slice
+    ) -> GridPoint:
         losses, sizes = np.array([fit.held_out for fit in fits[1:]])[used], self.fold_sizes[used]
         means = losses / sizes
         squares = float(np.sum((means - means.mean()) ** 2))

@@ -13,7 +13,7 @@ from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.selection.data import Settings
 from kiqr_core.quantile.selection.memory import require_room_to_grow
 from kiqr_core.quantile.selection.tuning import TIE, GridPoint, Scorer
-from kiqr_core.quantile.solver.path import Fit, Path, Problem, Shape, entry_lambda
+from kiqr_core.quantile.solver.path import Path, PathFit, Problem, Shape, entry_lambda
 
 MAX_LAMBDAS = 120  # by then λ is under a five-thousandth of its start
 PATIENCE = 25  # columns that a path may add beyond its best fit, or half that fit's size if more
@@ -79,7 +79,7 @@ def walk(
     return [point for trail in trails.values() for point in trail.points]
 
 
-def _fits(path: Path, lam: float, shapes: Sequence[Shape]) -> list[Fit]:
+def _fits(path: Path, lam: float, shapes: Sequence[Shape]) -> list[PathFit]:
     return path.fits(lam * _noise_ratio(path), shapes)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from math import log
 from typing import NamedTuple
 
@@ -42,7 +42,7 @@ class Round:
 
     def __init__(self, basis: Floats, scores: Floats, parts: Sequence[Explained]) -> None:
         self._basis, self.scores = basis, scores
-        self.explained = Explained(*map(sum, zip(*parts, strict=True)))
+        self.explained = Explained(*(reduce(np.add, each) for each in zip(*parts, strict=True)))
 
     def responses(self, own: Explained) -> Floats:
         """Those of the block that explains `own`. Blocks that explain nothing share theirs."""

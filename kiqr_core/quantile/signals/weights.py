@@ -34,7 +34,7 @@ _UNSEEN = 3  # new signals that may yet be found: the 95% bound on a count of wh
 
 
 @dataclass(frozen=True)
-class Replication:
+class TestedLeads:
     """For each lead of one study: its block, what was published, and its z in the data at hand."""
 
     block: Ints
@@ -43,22 +43,22 @@ class Replication:
     z: Floats
 
 
-class Weights(NamedTuple):
+class ErrorShares(NamedTuple):
     each: Floats  # of a column, in each block
     leads: list[Floats]  # for each study, a row a lead: its weights for an effect up and down
 
 
-def even_weights(studies: Sequence[Replication], n_blocks: int, n_tested: int) -> Weights:
+def even_weights(studies: Sequence[TestedLeads], n_blocks: int, n_tested: int) -> ErrorShares:
     """Before anything is learned, the leads share half of the error, in the published direction."""
     n_leads = sum(len(study.sign) for study in studies)
     share = 0.5 if 0 < 2 * n_leads < n_tested else 0.0
     own = [share / max(n_leads, 1) * (1 + np.outer(each.sign, [1, -1])) / 2 for each in studies]
-    return Weights(np.full(n_blocks, (1 - share) / n_tested), own)
+    return ErrorShares(np.full(n_blocks, (1 - share) / n_tested), own)
 
 
 def learned_weights(
-    studies: Sequence[Replication], found: Ints, new: Ints, fdr: float, n_tested: int
-) -> Weights:
+    studies: Sequence[TestedLeads], found: Ints, new: Ints, fdr: float, n_tested: int
+) -> ErrorShares:
     """`found` counts each block's signals so far, and `new` those that rest on no lead."""
     n_blocks = len(found)
     models = [_Model(study, n_blocks) for study in studies if len(study.z)]
@@ -79,13 +79,13 @@ def learned_weights(
         weights = share * levels[kind, :, at] / levels[kind, :, at].sum()
         own[inside] = weights[inside] / _null_share(weights[~inside], z[~inside])
         each[number] = (1 - share) / n_tested
-    return Weights(each, np.split(own, np.cumsum([len(study.z) for study in studies])[:-1]))
+    return ErrorShares(each, np.split(own, np.cumsum([len(study.z) for study in studies])[:-1]))
 
 
 class _Model:
     """How one study's leads replicate. Those of one `kind` have the same strength and sign."""
 
-    def __init__(self, study: Replication, n_blocks: int) -> None:
+    def __init__(self, study: TestedLeads, n_blocks: int) -> None:
         relative = np.maximum(study.strength / (np.median(study.strength) or 1.0), 1e-9)
         nearest = np.abs(np.log(relative[:, None] / _STRENGTHS)).argmin(axis=1)
         kinds, self.kind = np.unique(3 * nearest + study.sign.astype(int) + 1, return_inverse=True)

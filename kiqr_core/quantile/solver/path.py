@@ -8,7 +8,7 @@ import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.quantile.loss import quantile_of, tuning_losses
-from kiqr_core.quantile.solver.solvers import TOLERANCE, Estimate, Loss, solver_for
+from kiqr_core.quantile.solver.solvers import TOLERANCE, Loss, Solved, solver_for
 
 Shape = Literal["lasso", "scad"]
 
@@ -32,7 +32,7 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Fit:
+class PathFit:
     """One point of the grid, on standardised columns."""
 
     zeta: float
@@ -70,19 +70,19 @@ class Path:
         null = self._solver.lasso(np.where(self.problem.penalty > 0, np.inf, 0.0))
         return entry_lambda(self.problem, null.fitted + self._offset)
 
-    def fits(self, lam: float, shapes: Sequence[Shape]) -> list[Fit]:
+    def fits(self, lam: float, shapes: Sequence[Shape]) -> list[PathFit]:
         problem = self.problem
         weights = (1 - problem.loss.zeta) * np.maximum(lam, problem.floors) * problem.penalty
         return [self._fit(lam, shape, getattr(self._solver, shape)(weights)) for shape in shapes]
 
-    def _fit(self, lam: float, shape: Shape, estimate: Estimate) -> Fit:
+    def _fit(self, lam: float, shape: Shape, estimate: Solved) -> PathFit:
         loss, coef = self.problem.loss, self.problem.anchor.copy()
         coef[estimate.active] += estimate.values
         active, fitted = np.flatnonzero(coef), estimate.fitted + self._offset
         shift = quantile_of((loss.y - fitted)[loss.rows], loss.tau) if loss.is_wide else 0.0
         model = (estimate.intercept + shift, active, coef[active])
         losses = losses_of(loss, fitted + shift)
-        return Fit(loss.zeta, lam, shape, *model, *losses, estimate.converged, shift)
+        return PathFit(loss.zeta, lam, shape, *model, *losses, estimate.converged, shift)
 
 
 def entry_lambda(problem: Problem, fitted: Floats) -> float:

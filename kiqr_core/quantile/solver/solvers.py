@@ -73,7 +73,7 @@ class Loss:
         return scores
 
 
-class Estimate(NamedTuple):
+class Solved(NamedTuple):
     intercept: float
     active: Ints
     values: Floats
@@ -89,10 +89,10 @@ class Estimate(NamedTuple):
 class Solver(Protocol):
     """Each call starts from the last. `weights` are (1 − ζ)·λ: 0 if free, `inf` if left out."""
 
-    def lasso(self, weights: Floats, ridge: Floats | None = None) -> Estimate:
+    def lasso(self, weights: Floats, ridge: Floats | None = None) -> Solved:
         """`ridge`, which needs a wide loss and no tolerance, adds ridge · β² / 2."""
 
-    def scad(self, weights: Floats) -> Estimate:
+    def scad(self, weights: Floats) -> Solved:
         """The local minimum that is reached from the lasso with the same weights."""
 
 
@@ -117,12 +117,12 @@ class DescentSolver:
         size = quantile_of(np.abs(loss.y[loss.rows]), 0.9) / loss.gamma
         self._least_tolerance = max(_ROUNDING * size, _LEAST_TOLERANCE)
 
-    def lasso(self, weights: Floats, ridge: Floats | None = None) -> Estimate:
+    def lasso(self, weights: Floats, ridge: Floats | None = None) -> Solved:
         converged = self._lasso.minimise(weights, self._tolerance(weights), self._sweeps, 0, ridge)
         self._solved = weights if converged and ridge is None else None
         return self._estimate(self._lasso, converged)
 
-    def scad(self, weights: Floats) -> Estimate:
+    def scad(self, weights: Floats) -> Solved:
         converged = weights is self._solved or self.lasso(weights).converged
         self._scad.start_from(self._lasso)
         share = 1 - self._loss.zeta
@@ -134,10 +134,10 @@ class DescentSolver:
         noise = (1 - self._loss.zeta) * self._loss.noise
         return max(min(_OF_LAMBDA * least, _OF_NOISE * noise), self._least_tolerance)
 
-    def _estimate(self, descent: Descent, converged: bool) -> Estimate:
+    def _estimate(self, descent: Descent, converged: bool) -> Solved:
         intercept, active, values = descent.solution()
         fitted = intercept + self._x.combine(active, values)
-        return Estimate(intercept, active, values, fitted, converged)
+        return Solved(intercept, active, values, fitted, converged)
 
 
 class NewtonSolver:
@@ -146,13 +146,13 @@ class NewtonSolver:
         self._store = loss.columns.store_of(loss.rows)
         self._lasso = self._cold()
 
-    def lasso(self, weights: Floats, ridge: Floats | None = None) -> Estimate:
+    def lasso(self, weights: Floats, ridge: Floats | None = None) -> Solved:
         if ridge is not None:
             raise ValueError("Newton's method takes no ridge")
         converged = self._lasso.minimise(weights, self._tolerance, MAX_STEPS)
         return self._estimate(self._lasso, converged)
 
-    def scad(self, weights: Floats) -> Estimate:
+    def scad(self, weights: Floats) -> Solved:
         share = 1 - self._loss.zeta
         return self._estimate(
             *fit_scad(self._lasso, self._scad, weights, share, self._tolerance, MAX_STEPS)
@@ -167,12 +167,12 @@ class NewtonSolver:
         y_prior = None if loss.y_prior is None else loss.y_prior[loss.rows]
         return Newton(self._store, loss.y[loss.rows], loss.tau, loss.gamma, y_prior, loss.zeta)
 
-    def _estimate(self, newton: Newton, converged: bool) -> Estimate:
+    def _estimate(self, newton: Newton, converged: bool) -> Solved:
         intercept, active, values = newton.solution()
         fitted, columns = newton.fitted(), self._loss.columns
         if len(fitted) < columns.n_rows:
             fitted = intercept + values @ columns.take(active)
-        return Estimate(intercept, active, values, fitted, converged)
+        return Solved(intercept, active, values, fitted, converged)
 
 
 class PolishedSolver(NewtonSolver):
@@ -180,7 +180,7 @@ class PolishedSolver(NewtonSolver):
 
     _started = False
 
-    def lasso(self, weights: Floats, ridge: Floats | None = None) -> Estimate:
+    def lasso(self, weights: Floats, ridge: Floats | None = None) -> Solved:
         if not self._started:
             start = DescentSolver(self._loss, _STARTING_SWEEPS).lasso(weights)
             self._lasso.start_at(start.intercept, start.active, start.values)

@@ -14,7 +14,7 @@ LEFT, TOP, BOTTOM = 46, 16, 40  # margins
 
 
 @dataclass(frozen=True)
-class Scale:
+class AxisScale:
     """Takes `low` to `start`, and `high` to `stop`."""
 
     low: float
@@ -23,7 +23,7 @@ class Scale:
     stop: float
 
     @classmethod
-    def upright(cls, values: ArrayLike) -> "Scale":
+    def upright(cls, values: ArrayLike) -> "AxisScale":
         """The y axis of a panel, with room around the values."""
         low, high = np.nanmin(values), np.nanmax(values)
         margin = 0.05 * (high - low) or 1.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kiqr_core.formats.annotation.genes import Gene
-from kiqr_core.report.closeups.axes import BOTTOM, HEIGHT, LEFT, TOP, Scale, dots
+from kiqr_core.report.closeups.axes import BOTTOM, HEIGHT, LEFT, TOP, AxisScale, dots
 from kiqr_core.report.figures.style import shorten
 from kiqr_core.report.findings import Signal
 
@@ -32,12 +32,12 @@ class DrawnGene:
 class RegionPlot:
     """Strings are paths of dots, and pairs are places."""
 
-    x: Scale
-    y: Scale
+    x: AxisScale
+    y: AxisScale
     by_ld: list[str]  # from the least LD to the most
     credible: str
     lead: tuple[float, float]
-    published_y: Scale | None
+    published_y: AxisScale | None
     published: str
     published_lead: tuple[float, float] | None
     genes: list[DrawnGene]
@@ -57,7 +57,7 @@ def region_plot(signal: Signal) -> RegionPlot:
     reach = max(
         1.25 * np.abs(around.pos[needed] - centre).max(initial=0), _NARROWEST * around.window
     )
-    x = Scale(max(centre - reach, 0), centre + reach, LEFT, WIDTH - 16)
+    x = AxisScale(max(centre - reach, 0), centre + reach, LEFT, WIDTH - 16)
     across, inside = x(around.pos), np.abs(around.pos - centre) <= reach
 
     published = inside & ~np.isnan(around.published_log10p)
@@ -70,7 +70,7 @@ def region_plot(signal: Signal) -> RegionPlot:
 
     own = int(np.nanargmax(np.where(around.pos == centre, around.r2, -1)))
     log10p, shown = np.nan_to_num(around.log10p), inside & ~np.isnan(around.log10p)
-    y = Scale(0, 1.1 * max(log10p[inside].max(), 2), floor, TOP)
+    y = AxisScale(0, 1.1 * max(log10p[inside].max(), 2), floor, TOP)
     up, step = y(log10p), np.digitize(around.r2, LD_STEPS)
     classes = [shown & (step == each) for each in range(len(LD_STEPS) + 1)]
     by_ld = [dots(across[each], up[each], 2 if at else 4) for at, each in enumerate(classes)]
@@ -78,7 +78,7 @@ def region_plot(signal: Signal) -> RegionPlot:
     below, their_dots, their_lead = None, "", None
     if published.any():
         theirs = np.nan_to_num(around.published_log10p)
-        below = Scale(0, theirs[published].max() or 1.0, floor + tracks, floor + _GAP + 8)
+        below = AxisScale(0, theirs[published].max() or 1.0, floor + tracks, floor + _GAP + 8)
         their_dots = dots(across[published], below(theirs[published]), 2)
         if around.published_pos is not None:
             height = theirs[around.pos == around.published_pos].max(initial=0)
@@ -94,7 +94,7 @@ def region_plot(signal: Signal) -> RegionPlot:
 
 
 def _lanes(
-    genes: list[Gene], x: Scale, centre: int
+    genes: list[Gene], x: AxisScale, centre: int
 ) -> tuple[list[tuple[int, tuple[str, float, float, float]]], int]:
     """Each gene in the first lane with room for it and its name, the nearest to the signal first.
 

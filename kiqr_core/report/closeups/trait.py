@@ -6,7 +6,7 @@ import numpy as np
 
 from kiqr_core.genetics.loci.distributions import LEVELS, Group
 from kiqr_core.genetics.loci.profiles import Profile
-from kiqr_core.report.closeups.axes import LEFT, Scale, points
+from kiqr_core.report.closeups.axes import LEFT, AxisScale, points
 from kiqr_core.report.figures.style import shorten
 from kiqr_core.report.findings import Snp
 
@@ -17,8 +17,8 @@ _HALF_VIOLIN = 32
 
 @dataclass(frozen=True)
 class EffectPlot:
-    x: Scale
-    y: Scale
+    x: AxisScale
+    y: AxisScale
     ticks: list[tuple[float, str]]
     curve: str
     band: str
@@ -27,8 +27,8 @@ class EffectPlot:
 
 @dataclass(frozen=True)
 class GenotypePlot:
-    x: Scale
-    y: Scale
+    x: AxisScale
+    y: AxisScale
     ticks: list[tuple[float, str]]
     sizes: list[tuple[float, int]]
     violins: list[str]
@@ -41,7 +41,7 @@ def effect_plot(profile: Profile) -> EffectPlot | None:
     if not tau.size:
         return None
     mean = [profile.mean.low, profile.mean.beta, profile.mean.high]
-    x, y = Scale(0, _MEAN_AT + 0.1, LEFT, WIDTH - 6), Scale.upright([0, *low, *high, *mean])
+    x, y = AxisScale(0, _MEAN_AT + 0.1, LEFT, WIDTH - 6), AxisScale.upright([0, *low, *high, *mean])
     ticks = [(float(x(level)), f"{level:g}") for level in (0.1, 0.5, 0.9)]
     return EffectPlot(
         *(x, y, [*ticks, (float(x(_MEAN_AT)), "mean")], points(x(tau), y(beta))),
@@ -54,8 +54,8 @@ def genotype_plot(groups: tuple[Group, ...], snp: Snp) -> GenotypePlot | None:
     drawn = [group for group in groups if group.quantiles.size]
     if not drawn:
         return None
-    x = Scale(-0.5, 2.5, LEFT, WIDTH - 6)
-    y = Scale.upright(np.concatenate([np.r_[group.quantiles, group.values] for group in drawn]))
+    x = AxisScale(-0.5, 2.5, LEFT, WIDTH - 6)
+    y = AxisScale.upright(np.concatenate([np.r_[group.quantiles, group.values] for group in drawn]))
     tallest = max(group.density.max(initial=0) for group in drawn)
     violins = []
     for group in drawn:

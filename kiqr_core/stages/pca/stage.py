@@ -12,7 +12,7 @@ from kiqr_core.formats.text.tsv import write_tsv
 from kiqr_core.genetics.structure import pruning
 from kiqr_core.genetics.structure.kinship import NOT_DIPLOID
 from kiqr_core.genetics.structure.long_range import long_range_regions
-from kiqr_core.genetics.structure.pca import Components, Loadings, principal_components
+from kiqr_core.genetics.structure.pca import Loadings, PrincipalComponents, principal_components
 from kiqr_core.genotypes.ld import places
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.options import StageOptions
@@ -83,7 +83,7 @@ def _write_stage(run: RunDirectory, options: PcaOptions) -> None:
 
 def _genome_wide_components(
     cohort: Cohort, options: PcaOptions
-) -> tuple[Genotypes, Floats, Components, list[str]]:
+) -> tuple[Genotypes, Floats, PrincipalComponents, list[str]]:
     """The PCs with their variants and frequencies, and the regions that had to be left out."""
     pruned, a1_freq = _pruned(cohort, options.threads)
     left_out: list[str] = []
@@ -151,7 +151,7 @@ def _pruned(cohort: Cohort, threads: int) -> tuple[Genotypes, Floats]:
     return passing.select(rows[kept][as_read]), a1_freq[kept][as_read]
 
 
-def _describe(components: Components, pruned: Genotypes) -> None:
+def _describe(components: PrincipalComponents, pruned: Genotypes) -> None:
     log.info("Eigenvalues: %s.", ", ".join(f"{value:.4g}" for value in components.eigenvalues))
     if pruned.n_variants < FEW_VARIANTS:
         log.warning(
@@ -178,7 +178,9 @@ def _names(chosen: Bools) -> str:
     return ", ".join(f"PC{number}" for number in np.flatnonzero(chosen) + 1)
 
 
-def _write_files(folder: Path, components: Components, pruned: Genotypes, a1_freq: Floats) -> None:
+def _write_files(
+    folder: Path, components: PrincipalComponents, pruned: Genotypes, a1_freq: Floats
+) -> None:
     numbers = np.arange(1, len(components.eigenvalues) + 1)
     scores = {f"PC{number}": components.scores[:, number - 1] for number in numbers}
     write_tsv(folder / "pcs.tsv", {"FID": pruned.samples.fid, "IID": pruned.samples.iid} | scores)

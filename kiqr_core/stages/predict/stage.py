@@ -127,7 +127,7 @@ def _forecasts(
     place = min(places, key=lambda place: abs(models[place].tau - 0.5))
     model, prediction = models[place], predictions[place]
     assert model.distribution
-    knots = model.distribution.quantiles(prediction.index, prediction.ancestry, covariates[place])
+    knots = model.distribution.quantiles(prediction.genetic, prediction.ancestry, covariates[place])
     taus, own = [each.tau for each in models], model.transform.forward(quantiles[:, known])
     forecast = Forecast(model.distribution, model.transform, knots[known], taus, own)
     columns = {}

@@ -14,7 +14,7 @@ from kiqr_core.genetics.qc.filters import (
     INBRED_F,
     INBRED_VARIANTS,
     Filters,
-    Statistics,
+    QcStatistics,
     Thresholds,
     filter_genotypes,
 )
@@ -169,7 +169,7 @@ def _write(
     genotypes: Genotypes,
     samples: Filters,
     variants: Filters,
-    statistics: Statistics,
+    statistics: QcStatistics,
     threads: int,
 ) -> None:
     variant_table = genotypes.variants.columns() | {

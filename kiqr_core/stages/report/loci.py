@@ -12,7 +12,7 @@ from kiqr_core.formats.text.tsv import MISSING, read_tsv
 from kiqr_core.genetics.loci.linkage import group_by_ld
 from kiqr_core.genetics.loci.profiles import Estimate, Profile, effect_profiles, mean_effects
 from kiqr_core.genotypes.view import Genotypes
-from kiqr_core.report.findings import Locus, Selection, Snp
+from kiqr_core.report.findings import Locus, SelectedSnp, Snp
 from kiqr_core.report.results import PriorSummary
 from kiqr_core.rundir.directory import Finished
 from kiqr_core.stages.screen.analysis import Analysis
@@ -60,7 +60,7 @@ def table_rows(table: dict[str, Any]) -> Iterator[dict[str, Any]]:
     return (dict(zip(table, values, strict=True)) for values in zip(*columns, strict=True))
 
 
-def _selections(fit: Finished, genotypes: Genotypes, prior_rows: set[int]) -> Iterator[Selection]:
+def _selections(fit: Finished, genotypes: Genotypes, prior_rows: set[int]) -> Iterator[SelectedSnp]:
     table = read_tsv(fit.path / "snps.tsv", SNP_COLUMNS | _FIT_COLUMNS)
     # IDs need not be unique, so SNPs are placed by the model's index of them.
     index = json.loads((fit.path / "model.json").read_bytes())["snps"]["index"]
@@ -68,7 +68,7 @@ def _selections(fit: Finished, genotypes: Genotypes, prior_rows: set[int]) -> It
     for row, cells in zip(rows, table_rows(table), strict=True):
         snp = Snp(row, *(cells[name] for name in SNP_COLUMNS))
         proxy_for = None if cells["PROXY_FOR"] == MISSING else cells["PROXY_FOR"]
-        yield Selection(
+        yield SelectedSnp(
             snp,
             fit.details["tau"],
             penalised_beta=cells["BETA"],
@@ -81,6 +81,6 @@ def _selections(fit: Finished, genotypes: Genotypes, prior_rows: set[int]) -> It
         )
 
 
-def _weakness(selection: Selection) -> tuple[bool, float, int]:
+def _weakness(selection: SelectedSnp) -> tuple[bool, float, int]:
     p = math.inf if math.isnan(selection.p_support) else selection.p_support
     return not selection.supported, p, selection.snp.row

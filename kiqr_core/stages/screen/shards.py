@@ -8,7 +8,7 @@ import numpy as np
 
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.association.linear import Association
-from kiqr_core.model.screening import Screen
+from kiqr_core.model.screening import ScreenTests
 from kiqr_core.options import key_of
 from kiqr_core.rundir.archives import save_array
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory
@@ -42,21 +42,21 @@ def variants_of(shard: str, n_variants: int) -> slice:
     return slice((number - 1) * n_variants // total, number * n_variants // total)
 
 
-def save_shard(stage: Draft, part: Screen) -> None:
+def save_shard(stage: Draft, part: ScreenTests) -> None:
     stage.counts["variants"] = len(part.expected)
     save_array(stage.path / TABLE, np.array(part.association, dtype=np.float64))
     if (part.expected != 1).any():
         save_array(stage.path / EXPECTED, part.expected)
 
 
-def join_shards(shards: list[Finished]) -> Screen:
+def join_shards(shards: list[Finished]) -> ScreenTests:
     tables = [np.load(shard.path / TABLE, allow_pickle=False) for shard in shards]
     expected = [
         np.load(path) if (path := shard.path / EXPECTED).exists() else np.ones(table.shape[1])
         for shard, table in zip(shards, tables, strict=True)
     ]
     a1_freq, obs_ct, *tests = np.hstack(tables)
-    return Screen(Association(a1_freq, obs_ct.astype(np.int64), *tests), np.hstack(expected))
+    return ScreenTests(Association(a1_freq, obs_ct.astype(np.int64), *tests), np.hstack(expected))
 
 
 def find_shards(run: RunDirectory, asked: ScreenOptions) -> tuple[list[Finished], ScreenOptions]:

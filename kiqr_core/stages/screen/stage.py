@@ -16,7 +16,7 @@ from kiqr_core.genetics.association.linear import (
 )
 from kiqr_core.genetics.mixed.model import MixedModel
 from kiqr_core.genotypes.view import Genotypes
-from kiqr_core.model.screening import Screen, screen, screen_together
+from kiqr_core.model.screening import ScreenTests, screen, screen_together
 from kiqr_core.rundir.directory import Draft, RunDirectory
 from kiqr_core.stages.qc.stage import load_cohort
 from kiqr_core.stages.screen import shards
@@ -71,7 +71,11 @@ def run(options: ScreenOptions) -> None:
 
 
 def write_screen(
-    stage: Draft, subject: Subject, mixed: MixedModel | None, result: Screen, options: ScreenOptions
+    stage: Draft,
+    subject: Subject,
+    mixed: MixedModel | None,
+    result: ScreenTests,
+    options: ScreenOptions,
 ) -> None:
     subject.record_in(stage)
     if mixed:
@@ -102,7 +106,7 @@ def _summarise(stage: Draft, association: Association, candidates: int) -> None:
     )
 
 
-def _warn_of_inflation(stage: Draft, result: Screen, mixed: bool) -> None:
+def _warn_of_inflation(stage: Draft, result: ScreenTests, mixed: bool) -> None:
     expected = round(float(result.expected.mean()), 2)
     if mixed:
         stage.details["expected_inflation"] = expected

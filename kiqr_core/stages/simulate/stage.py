@@ -23,7 +23,12 @@ from kiqr_core.simulation.studies import (
     giant_table,
     neale_table,
 )
-from kiqr_core.simulation.trait import Effects, draw_effects, draw_polygenic_effects, draw_trait
+from kiqr_core.simulation.trait import (
+    CausalEffects,
+    draw_effects,
+    draw_polygenic_effects,
+    draw_trait,
+)
 from kiqr_core.stages.simulate.options import SimulateOptions
 
 log = logging.getLogger(__name__)
@@ -169,7 +174,7 @@ def _write_files(folder: Path, options: SimulateOptions) -> None:
 
 
 def _truth_table(
-    genome: Genome, effects: Effects, literature: Literature, related: Literature | None
+    genome: Genome, effects: CausalEffects, literature: Literature, related: Literature | None
 ) -> dict[str, Any]:
     rows = np.union1d(effects.variant, literature.wrong)
     causal = np.isin(rows, effects.variant)

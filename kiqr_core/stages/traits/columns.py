@@ -13,13 +13,15 @@ _CELLS_AT_ONCE = 2_000_000  # about 130 MB, as text
 
 
 @dataclass(frozen=True)
-class Header:
+class TraitColumns:
     offered: list[str]  # every column that is not an ID
     traits: list[str]
     problems: dict[str, str]  # of those traits that cannot be read
 
 
-def read_header(path: Path, cohort: Cohort, wanted: Sequence[str], covariates: set[str]) -> Header:
+def read_header(
+    path: Path, cohort: Cohort, wanted: Sequence[str], covariates: set[str]
+) -> TraitColumns:
     offered: list[str] = []
     everything = tuple(wanted) == ("all",)
 
@@ -32,14 +34,14 @@ def read_header(path: Path, cohort: Cohort, wanted: Sequence[str], covariates: s
     read_sample_table(path, cohort.everything.samples, choose)
     if not everything:
         traits = [find_name(path, offered, name) for name in wanted]
-        return Header(offered, list(dict.fromkeys(traits)), {})
+        return TraitColumns(offered, list(dict.fromkeys(traits)), {})
     counts = Counter(name for name in offered if name not in covariates)
     problems = {
         name: f"{path} has {count} columns of this name. Make them unique in the header."
         for name, count in counts.items()
         if count > 1
     }
-    return Header(offered, list(counts), problems)
+    return TraitColumns(offered, list(counts), problems)
 
 
 def in_groups(names: Sequence[str], cohort: Cohort) -> Iterator[Sequence[str]]:

@@ -14,7 +14,7 @@ from kiqr_core.errors import InputError
 from kiqr_core.formats.people.columns import Column
 from kiqr_core.formats.text.tsv import write_tsv
 from kiqr_core.genetics.mixed.model import MixedModel
-from kiqr_core.model.screening import Screen, screen, screen_together
+from kiqr_core.model.screening import ScreenTests, screen, screen_together
 from kiqr_core.progress import Advance, track
 from kiqr_core.report.overview.tables import texts
 from kiqr_core.rundir import stage_log
@@ -27,7 +27,7 @@ from kiqr_core.stages.screen.stage import write_screen
 from kiqr_core.stages.screen.subject import Subject, declare, find_pcs, prepare
 from kiqr_core.stages.traits.columns import in_groups, read_columns, read_header
 from kiqr_core.stages.traits.roster import Trait, folder_names, share_of
-from kiqr_core.stages.traits.tally import Outcome, Tally, attempt
+from kiqr_core.stages.traits.tally import Outcome, TraitTally, attempt
 from kiqr_core.stages.traits.workers import side_by_side
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ class _ManyScreens:
         self.qc = source.require("qc")
         declare(stage, self.qc, options)
         self.cohort = load_cohort(self.qc)
-        self.tally = Tally("screen")
+        self.tally = TraitTally("screen")
         with stage_log.held() as self.shared_log:
             self.adjustment = read_adjustment(options, self.cohort, None)
         covariates = {each.column.name for each in self.adjustment.covariates}
@@ -142,10 +142,10 @@ class _ManyScreens:
                 self.tally.add(each.trait, outcome, ["screen"])
                 advance(1)
 
-    def _attempt(self, job: tuple[_Ready, Screen | None], threads: int) -> Outcome:
+    def _attempt(self, job: tuple[_Ready, ScreenTests | None], threads: int) -> Outcome:
         return attempt(partial(self._write, *job, threads))
 
-    def _write(self, ready: _Ready, result: Screen | None, threads: int) -> None:
+    def _write(self, ready: _Ready, result: ScreenTests | None, threads: int) -> None:
         """`result` is None for a trait that needs the mixed model."""
         trait, subject = ready.trait, ready.subject
         options = self._options_of(trait).replace(threads=threads)

@@ -10,7 +10,7 @@ from kiqr_core.progress import track
 from kiqr_core.rundir.directory import RunDirectory, fit_name
 from kiqr_core.rundir.reuse import reusing
 from kiqr_core.stages.traits.roster import Trait, has_traits, named, share_of, traits_of
-from kiqr_core.stages.traits.tally import Outcome, Tally, attempt
+from kiqr_core.stages.traits.tally import Outcome, TraitTally, attempt
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +94,7 @@ def _report(top: RunDirectory, traits: list[Trait], options: Any, run_one: Run) 
 
 def _each(
     stage: str, traits: list[Trait], options_of: Callable[[Trait], Any], run_one: Run, threads: int
-) -> Tally:
+) -> TraitTally:
     """Traits that are up to date are passed over, so a killed run goes on where it was."""
     from kiqr_core.stages.traits.workers import side_by_side
 
@@ -112,7 +112,7 @@ def _each(
         return outcome
 
     jobs = [job for job in map(outstanding, traits) if job[-1]]
-    tally = Tally(stage, up_to_date=len(traits) - len(jobs))
+    tally = TraitTally(stage, up_to_date=len(traits) - len(jobs))
     with track("Traits", len(jobs)) as advance, closing(side_by_side(work, jobs, threads)) as done:
         for outcome, (trait, _, folders) in zip(done, jobs, strict=True):
             tally.add(trait, outcome, folders)

@@ -34,7 +34,7 @@ def attempt(work: Callable[[], None]) -> Outcome:
     return Outcome(None, {f"{each.name}:{each.lineno}": each.getMessage() for each in warned})
 
 
-class Tally:
+class TraitTally:
     def __init__(self, stage: str, up_to_date: int = 0) -> None:
         self.stage, self.done, self.up_to_date = stage, 0, up_to_date
         self.problems: dict[str, str] = {}

@@ -17,7 +17,7 @@ from kiqr_core.quantile.signals.hypotheses import TESTS
 from kiqr_core.quantile.signals.responses import location_and_scale, trait_scores
 from kiqr_core.quantile.signals.search import Knowledge, search_signals
 from kiqr_core.quantile.signals.stepwise import log_q_values, step_up
-from kiqr_core.quantile.signals.weights import Replication, learned_weights
+from kiqr_core.quantile.signals.weights import TestedLeads, learned_weights
 from kiqr_core.quantile.support import find_support
 
 
@@ -199,7 +199,7 @@ def test_weights_sum_to_one_and_follow_how_the_other_blocks_replicate():
     rng, block = np.random.default_rng(4), np.arange(24) % 4
 
     def weights(z):
-        study = Replication(block, np.ones(24), np.ones(24), z)
+        study = TestedLeads(block, np.ones(24), np.ones(24), z)
         each, (own,) = learned_weights([study], np.full(4, 3), np.full(4, 1), 0.1, 40_000)
         return each, own
 
@@ -218,7 +218,7 @@ def test_no_statistic_of_a_block_changes_that_blocks_weights(n_leads):
     rng, block = np.random.default_rng(5), np.arange(n_leads) % 4
     z, results = rng.normal(1.5, 1, n_leads), []
     for own in (-0.1, 2.5):
-        study = Replication(block, np.ones(n_leads), np.ones(n_leads), np.where(block, z, own))
+        study = TestedLeads(block, np.ones(n_leads), np.ones(n_leads), np.where(block, z, own))
         each, (weights,) = learned_weights([study], np.full(4, 3), np.full(4, 1), 0.1, 40_000)
         results.append([each[0], *weights[block == 0].ravel()])
     assert results[0] == results[1]

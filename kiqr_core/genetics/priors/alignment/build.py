@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kiqr_core.arrays import Bools, Ints
-from kiqr_core.genetics.priors.alignment.pairs import POSITION_BITS, UNPLACED, Pairs
+from kiqr_core.genetics.priors.alignment.pairs import POSITION_BITS, UNPLACED, SitePairs
 from kiqr_core.genetics.priors.alignment.status import Status
 
 LEAST_SHARE = 2 / 3  # of the comparisons that must agree, however few they are
@@ -52,7 +52,7 @@ class Sites:
     cohort: Ints
     sampled: float  # the share of their file that the wanted rows are
 
-    def check_by_id(self, named: Pairs) -> BuildCheck | None:
+    def check_by_id(self, named: SitePairs) -> BuildCheck | None:
         here, there = self.wanted[named.wanted], self.cohort[named.cohort]
         comparable = named.fits & (here != UNPLACED) & (there != UNPLACED)
         if not (compared := _count_distinct(named.wanted[comparable])):
@@ -60,7 +60,7 @@ class Sites:
         agreeing = _count_distinct(named.wanted[comparable & (here == there)])
         return BuildCheck(agreeing >= LEAST_SHARE * compared, True, compared, agreeing)
 
-    def check_by_alleles(self, pairs: Pairs, rows: Bools) -> BuildCheck:
+    def check_by_alleles(self, pairs: SitePairs, rows: Bools) -> BuildCheck:
         """Judge `rows` by site, so that a site's other alleles do not speak against the build.
 
         The share that fit must be what one build gives. A handful can all fit by luck, so their

@@ -19,7 +19,7 @@ from kiqr_core.genetics.priors.alignment.build import BuildCheck, Sites
 from kiqr_core.genetics.priors.alignment.pairs import (
     POSITION_BITS,
     UNPLACED,
-    Pairs,
+    SitePairs,
     SortedKeys,
     pair_up,
     shared_names,
@@ -174,7 +174,7 @@ def _has_two_builds(wanted: Variants, has_place: Bools) -> bool:
     )
 
 
-def _shared_strand(wanted: Variants, status: Ints, chosen: Pairs, least: int) -> int:
+def _shared_strand(wanted: Variants, status: Ints, chosen: SitePairs, least: int) -> int:
     """A lone allele on the other strand shows as a mismatch, so those count against both."""
     snps = chosen.status[chosen.is_snp]
     is_lone = np.diff(arrow.buffers(wanted.a2)[0]) == 0
@@ -186,7 +186,7 @@ def _shared_strand(wanted: Variants, status: Ints, chosen: Pairs, least: int) ->
     )
 
 
-def _mirrored_indels(chosen: Pairs, by_frequency: Ints, exact: int, rule: int) -> Bools:
+def _mirrored_indels(chosen: SitePairs, by_frequency: Ints, exact: int, rule: int) -> Bools:
     """The deletion AT/A and the insertion A/AT differ only in the order of their letters.
 
     Of two rows that fit one variant both ways, its ID, then its frequency, then the `exact` order
@@ -204,13 +204,13 @@ def _mirrored_indels(chosen: Pairs, by_frequency: Ints, exact: int, rule: int) -
 
 
 def _choose(
-    pairs: Pairs,
+    pairs: SitePairs,
     wanted: Variants,
     cohort: Variants,
     cohort_site: Ints,
     preferred: Bools | None,
     exact: int,
-) -> Pairs:
+) -> SitePairs:
     """One pair for each wanted row, or none if it fits different variants equally well.
 
     `exact` is the order of the letters that is the rule between the two sides, or 0.

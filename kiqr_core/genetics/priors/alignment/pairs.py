@@ -19,7 +19,7 @@ POSITION_BITS = 40
 
 
 @dataclass(frozen=True)
-class Pairs:
+class SitePairs:
     wanted: Ints
     cohort: Ints
     status: Ints
@@ -31,14 +31,14 @@ class Pairs:
     def fits(self) -> Bools:
         return self.status != Status.ALLELE_MISMATCH
 
-    def __getitem__(self, rows: Bools | Ints) -> "Pairs":
-        return Pairs(*(column[rows] for column in vars(self).values()))
+    def __getitem__(self, rows: Bools | Ints) -> "SitePairs":
+        return SitePairs(*(column[rows] for column in vars(self).values()))
 
-    def __add__(self, other: "Pairs") -> "Pairs":
+    def __add__(self, other: "SitePairs") -> "SitePairs":
         columns = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Pairs(*map(np.concatenate, columns))
+        return SitePairs(*map(np.concatenate, columns))
 
-    def best(self, score: Ints | Bools) -> "Pairs":
+    def best(self, score: Ints | Bools) -> "SitePairs":
         """For each wanted row, its pairs of the highest score."""
         highest = np.zeros(self.wanted.max(initial=0) + 1, np.int64)
         np.maximum.at(highest, self.wanted, score.astype(np.int64))
@@ -93,9 +93,9 @@ def shared_names(wanted: Variants, cohort: Variants) -> tuple[Ints, Ints]:
     return ours.row[left[same]], theirs.row[right[same]]
 
 
-def pair_up(wanted: Variants, cohort: Variants, left: Ints, right: Ints, named: bool) -> Pairs:
+def pair_up(wanted: Variants, cohort: Variants, left: Ints, right: Ints, named: bool) -> SitePairs:
     status, is_snp, order = compare_alleles(
         *(arrow.take(column, left) for column in (wanted.a1, wanted.a2)),
         *(arrow.take(column, right) for column in (cohort.a1, cohort.a2)),
     )
-    return Pairs(left, right, status, is_snp, order, np.full(len(left), named))
+    return SitePairs(left, right, status, is_snp, order, np.full(len(left), named))
