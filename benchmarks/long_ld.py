@@ -15,11 +15,13 @@ from benchmarks.harness import print_table, workspace
 from benchmarks.replicates import mean_and_error, replicate, replicate_parser
 from kiqr_core.formats.text.tsv import read_tsv
 
+SHARES = 0.05, 0.1, 0.3  # of the trait's variance that the QTL explains
 
-def outcome(work: Path, seed: int) -> list[float]:
+
+def outcome(work: Path, share: float, seed: int) -> list[float]:
     """Leads and signals on the QTL's chromosome, whether a set holds it, and that set's size."""
     with workspace() as out:
-        qtl, common = plant_qtl(work, seed, out), {"out": out, "threads": 1}
+        qtl, common = plant_qtl(work, seed, out, share), {"out": out, "threads": 1}
         kiqr_core.run_screen(pheno=qtl.pheno, from_=qtl.base, pcs=0, **common)
         kiqr_core.run_prior(sumstats=qtl.study, **common)
         kiqr_core.run_signals(**common)
@@ -37,15 +39,21 @@ def outcome(work: Path, seed: int) -> list[float]:
 
 
 def main() -> None:
-    arguments = replicate_parser(__doc__, 60).parse_args()
+    arguments, rows = replicate_parser(__doc__, 50).parse_args(), []
     logging.disable(logging.WARNING)
     with workspace() as work:
         plant_qtl(work, 0, work / "first")  # the qc that all the replicates share
-        leads, signals, holds, size = np.array(replicate(partial(outcome, work), arguments)).T
+        for share in SHARES:
+            *counts, size = np.array(replicate(partial(outcome, work, share), arguments)).T
+            means = (mean_and_error(each, 2) for each in counts)
+            rows.append([f"{share:.0%}", *means, np.nanmedian(size)])
     print_table(
-        f"A QTL of a tenth of the variance, in {arguments.replicates} replicates: mean (SE)",
-        ["Leads on its chromosome", "Signals there", "A 95% set holds it", "Median size"],
-        [[*(mean_and_error(each, 2) for each in (leads, signals, holds)), np.nanmedian(size)]],
+        f"One QTL in mouse_hs1940, in {arguments.replicates} replicates: mean (SE)",
+        [
+            *("Variance explained", "Leads on its chromosome", "Signals there"),
+            *("A 95% set holds it", "Median size"),
+        ],
+        rows,
     )
 
 
