@@ -129,6 +129,9 @@ def _signals(results: Results) -> Iterator[str]:
         "the trait's normal scores, and of their location and scale together, after removing the "
         "effects estimated on the other chromosomes."
     )
+    kinds = {study.kind for study in results.prior.studies} if results.prior else set()
+    if found.n_leads and not found.first_search and kinds - {"set", "predictions"}:
+        yield "Those effects included the published scores, with weights fitted in this cohort."
     if not found.first_search:
         yield "Where the covariates predicted the scores' spread, it was evened out first."
     if found.n_leads and found.first_search:

@@ -26,7 +26,7 @@ from kiqr_core.quantile.signals.hypotheses import PUBLISHED, Hypotheses
 from kiqr_core.quantile.signals.responses import trait_scores
 from kiqr_core.quantile.signals.state import BlockSearch, Round
 from kiqr_core.quantile.signals.stepwise import Evidence, log_q_values, step_up
-from kiqr_core.quantile.signals.weights import TestedLeads, even_weights, learned_weights
+from kiqr_core.quantile.signals.weights import LeadsOnTrial, even_weights, learned_weights
 
 logger = logging.getLogger(__name__)
 
@@ -138,7 +138,7 @@ def _share_error(searches: Sequence[BlockSearch], n_tested: int, learn: bool) ->
         leads = [search.leads[number] for search in searches]
         block = np.repeat(np.arange(len(leads)), [len(part.members) for part in leads])
         z, whole = np.concatenate([each.lead_z[number] for each in searches]), Leads.joined(leads)
-        studies.append(TestedLeads(block, whole.sign, whole.z, z))
+        studies.append(LeadsOnTrial(block, whole.sign, whole.z, z))
     weights = even_weights(studies, len(searches), n_tested)
     if learn and any(own.any() for own in weights.leads):
         found = np.array([len(search.signals) for search in searches])

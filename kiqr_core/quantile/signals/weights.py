@@ -34,7 +34,7 @@ _UNSEEN = 3  # new signals that may yet be found: the 95% bound on a count of wh
 
 
 @dataclass(frozen=True)
-class TestedLeads:
+class LeadsOnTrial:
     """For each lead of one study: its block, what was published, and its z in the data at hand."""
 
     block: Ints
@@ -48,7 +48,7 @@ class ErrorShares(NamedTuple):
     leads: list[Floats]  # for each study, a row a lead: its weights for an effect up and down
 
 
-def even_weights(studies: Sequence[TestedLeads], n_blocks: int, n_tested: int) -> ErrorShares:
+def even_weights(studies: Sequence[LeadsOnTrial], n_blocks: int, n_tested: int) -> ErrorShares:
     """Before anything is learned, the leads share half of the error, in the published direction."""
     n_leads = sum(len(study.sign) for study in studies)
     share = 0.5 if 0 < 2 * n_leads < n_tested else 0.0
@@ -57,7 +57,7 @@ def even_weights(studies: Sequence[TestedLeads], n_blocks: int, n_tested: int) -
 
 
 def learned_weights(
-    studies: Sequence[TestedLeads], found: Ints, new: Ints, fdr: float, n_tested: int
+    studies: Sequence[LeadsOnTrial], found: Ints, new: Ints, fdr: float, n_tested: int
 ) -> ErrorShares:
     """`found` counts each block's signals so far, and `new` those that rest on no lead."""
     n_blocks = len(found)
@@ -85,7 +85,7 @@ def learned_weights(
 class _Model:
     """How one study's leads replicate. Those of one `kind` have the same strength and sign."""
 
-    def __init__(self, study: TestedLeads, n_blocks: int) -> None:
+    def __init__(self, study: LeadsOnTrial, n_blocks: int) -> None:
         relative = np.maximum(study.strength / (np.median(study.strength) or 1.0), 1e-9)
         nearest = np.abs(np.log(relative[:, None] / _STRENGTHS)).argmin(axis=1)
         kinds, self.kind = np.unique(3 * nearest + study.sign.astype(int) + 1, return_inverse=True)

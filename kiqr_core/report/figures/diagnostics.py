@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from kiqr_core.arrays import Floats
 from kiqr_core.report.figures import style
 from kiqr_core.report.results import Components, Fit, Tuning
+from kiqr_core.report.words import UNITS
 
 _SCORES = LinearSegmentedColormap.from_list("scores", ["#0b3150", style.BLUE, "#8fc1e3", "#edf3f8"])
 _CHOSEN: style.Look = {"marker": "*", "ms": 14, "mfc": style.VERMILLION, "mec": "white", "mew": 0.8}
@@ -32,7 +33,7 @@ def principal_components(components: Components) -> Figure:
         axes.locator_params(nbins=5)
     if not pairs:
         panels[0].hist(scores[:, 0], bins=40, color=style.BLUE)
-        panels[0].set(xlabel=names[0], ylabel="People")
+        panels[0].set(xlabel=names[0], ylabel=UNITS.capitalize())
     numbers = np.arange(1, len(components.eigenvalues) + 1)
     scree.bar(numbers, components.eigenvalues, width=0.65, color=style.GREYS[0])
     scree.set_xticks(numbers[:: 1 + len(numbers) // 11])

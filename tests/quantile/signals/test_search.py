@@ -17,7 +17,7 @@ from kiqr_core.quantile.signals.hypotheses import TESTS
 from kiqr_core.quantile.signals.responses import location_and_scale, trait_scores
 from kiqr_core.quantile.signals.search import Knowledge, search_signals
 from kiqr_core.quantile.signals.stepwise import log_q_values, step_up
-from kiqr_core.quantile.signals.weights import TestedLeads, learned_weights
+from kiqr_core.quantile.signals.weights import LeadsOnTrial, learned_weights
 from kiqr_core.quantile.support import find_support
 
 
@@ -98,6 +98,15 @@ def test_each_study_earns_its_own_weight_and_direction():
     assert true[1] > 2 * true[0]
     assert true[2] > 0.85 * true[1]
     assert all(owed)
+
+
+def test_a_score_that_predicts_sharpens_the_tests():
+    rng, values = np.random.default_rng(3), genotypes(500, 600)
+    blocks, small = in_blocks(values, 3), rng.normal(0, 0.06, 600)
+    y = values[100] + small @ values + rng.standard_normal(500)
+    parts = [values[block.members].T @ small[block.members, None] for block in blocks]
+    given = search_signals(blocks, y, Knowledge(scores=parts), 0.1, 600)
+    assert given.all_log10p[100] > 1.2 * search(blocks, y).all_log10p[100]
 
 
 def test_the_rate_asked_for_only_cuts_the_list(caplog):
@@ -199,7 +208,7 @@ def test_weights_sum_to_one_and_follow_how_the_other_blocks_replicate():
     rng, block = np.random.default_rng(4), np.arange(24) % 4
 
     def weights(z):
-        study = TestedLeads(block, np.ones(24), np.ones(24), z)
+        study = LeadsOnTrial(block, np.ones(24), np.ones(24), z)
         each, (own,) = learned_weights([study], np.full(4, 3), np.full(4, 1), 0.1, 40_000)
         return each, own
 
@@ -218,7 +227,7 @@ def test_no_statistic_of_a_block_changes_that_blocks_weights(n_leads):
     rng, block = np.random.default_rng(5), np.arange(n_leads) % 4
     z, results = rng.normal(1.5, 1, n_leads), []
     for own in (-0.1, 2.5):
-        study = TestedLeads(block, np.ones(n_leads), np.ones(n_leads), np.where(block, z, own))
+        study = LeadsOnTrial(block, np.ones(n_leads), np.ones(n_leads), np.where(block, z, own))
         each, (weights,) = learned_weights([study], np.full(4, 3), np.full(4, 1), 0.1, 40_000)
         results.append([each[0], *weights[block == 0].ravel()])
     assert results[0] == results[1]
