@@ -4,7 +4,9 @@ BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 KERNEL_SOURCES := setup.py $(shell find kiqr_core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 KERNEL_TESTS := formats/text formats/plink formats/sumstats genotypes quantile/solver \
-	genetics/qc genetics/structure genetics/association genetics/mixed genetics/polygenic
+	quantile/background genetics/qc genetics/structure genetics/association genetics/mixed genetics/polygenic
+# The workers fill the cores, so BLAS's own threads would only spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 "$(CURDIR)/$(BIN)/python" -m pytest -q -n auto --dist worksteal
 SANITIZED := build/sanitize
 SNAKEMAKE := .venv-snakemake/bin
 WHEEL := build/wheel
@@ -22,7 +24,7 @@ install: .venv/installed .venv/compiled
 dev: .venv/installed-dev .venv/compiled
 
 test: dev bytecode
-	$(BIN)/python -m pytest -q -n auto
+	$(PYTEST)
 
 # A second copy of the package, whose kernels abort at the first finding of ASan or UBSan.
 # Python and Arrow must take their memory from malloc, or an overrun stays inside their pools.
@@ -33,8 +35,7 @@ test-sanitize: dev
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) libstdc++.so.6" \
 		ASAN_OPTIONS=detect_leaks=0:quarantine_size_mb=16:malloc_context_size=0 \
 		UBSAN_OPTIONS=print_stacktrace=1 \
-		"$(CURDIR)/$(BIN)/python" -m pytest -q -n auto --capture=sys \
-		$(KERNEL_TESTS:%="$(CURDIR)/tests/%")
+		$(PYTEST) --capture=sys $(KERNEL_TESTS:%="$(CURDIR)/tests/%")
 
 test-cluster: dev $(SNAKEMAKE)/snakemake
 	PATH="$$PATH:$(CURDIR)/$(SNAKEMAKE)" $(BIN)/python -m pytest -q -m cluster tests/cluster

@@ -39,7 +39,7 @@ def outcome(work: Path, share: float, seed: int) -> list[float]:
 
 
 def main() -> None:
-    arguments, rows = replicate_parser(__doc__, 50).parse_args(), []
+    arguments, rows = replicate_parser(__doc__, 30).parse_args(), []
     logging.disable(logging.WARNING)
     with workspace() as work:
         plant_qtl(work, 0, work / "first")  # the qc that all the replicates share

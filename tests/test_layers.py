@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -35,9 +36,16 @@ def rank(module, outer):
     return 0 if (ROOT / "kiqr_core" / f"{room}.py").exists() else len(rooms)
 
 
+@cache
+def nodes(path):
+    """The module's imports and calls."""
+    every = ast.walk(ast.parse(path.read_text()))
+    return [node for node in every if isinstance(node, ast.Import | ast.ImportFrom | ast.Call)]
+
+
 def imports(path):
     package = ".".join(path.relative_to(ROOT).parent.parts)
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in nodes(path):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -87,7 +95,7 @@ def test_the_library_neither_prints_nor_exits_nor_pickles():
     found = [
         (path, node.lineno)
         for path in MODULES
-        for node in ast.walk(ast.parse(path.read_text()))
+        for node in nodes(path)
         if isinstance(node, ast.Call) and ast.unparse(node.func) in ("print", "exit", "sys.exit")
     ]
     found += [(path, name) for path in MODULES for name in imports(path) if "pickle" in name]

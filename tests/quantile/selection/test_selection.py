@@ -74,14 +74,15 @@ def test_a_fixed_lambda_is_used_as_given_after_a_screen(zeta):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(("factor", "shift"), [(100, 0), (1e-4, 0), (1, -1e4), (2.54, 32)])
-def test_the_unit_of_the_trait_does_not_matter(seed, factor, shift):
+def test_the_unit_of_the_trait_does_not_matter(seed):
     X, y = sparse_problem(seed, effect=0.5)
-    plain, other = (KIQR().fit(X, trait, prior_set=[0, 9]) for trait in (y, factor * y + shift))
-    assert selected(other) == selected(plain)
-    np.testing.assert_allclose(other.coef_, factor * plain.coef_, rtol=1e-5)
-    np.testing.assert_allclose(other.se_, factor * plain.se_, rtol=1e-4)
-    np.testing.assert_array_equal(other.supported_, plain.supported_)
+    plain = KIQR().fit(X, y, prior_set=[0, 9])
+    for factor, shift in (100, 0), (1e-4, 0), (1, -1e4), (2.54, 32):
+        other = KIQR().fit(X, factor * y + shift, prior_set=[0, 9])
+        assert selected(other) == selected(plain)
+        np.testing.assert_allclose(other.coef_, factor * plain.coef_, rtol=1e-5)
+        np.testing.assert_allclose(other.se_, factor * plain.se_, rtol=1e-4)
+        np.testing.assert_array_equal(other.supported_, plain.supported_)
 
 
 def test_threads_do_not_change_the_result():
