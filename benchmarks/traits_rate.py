@@ -74,7 +74,7 @@ def judge(out: Path, traits: list[Found]) -> list[list[float]]:
     cohort = cohort_in(out)[0]
     variant, log10p, log10q, true = map(np.concatenate, zip(*traits, strict=True))
     trait = np.repeat(np.arange(TRAITS), [len(each.variant) for each in traits])
-    locus = loci_over_traits(cohort.genotypes, variant, log10p, cohort.ld_window)
+    locus = loci_over_traits(cohort.genotypes, variant, trait, log10p, cohort.ld_window)
     q, q_all = 10**-log10q, 10 ** -log10q_over_traits(log10q, trait, locus, TRAITS)
     lists = q <= RATE, pooled(q, trait), q <= RATE / TRAITS, q_all <= RATE
 

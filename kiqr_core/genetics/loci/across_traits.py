@@ -15,21 +15,29 @@ from collections import Counter
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
-from kiqr_core.genetics.loci.linkage import group_by_ld
-from kiqr_core.genotypes.ld import enough_people
+from kiqr_core.genetics.loci.linkage import group_by_ld, number_loci
+from kiqr_core.genotypes.ld import enough_people, places
 from kiqr_core.genotypes.view import Genotypes
 
 
-def loci_over_traits(genotypes: Genotypes, variant: Ints, log10p: Floats, window: int) -> Ints:
-    """Each signal's locus, counted from 1 along the genome: those in LD with its strongest.
+def loci_over_traits(
+    genotypes: Genotypes, variant: Ints, trait: Ints, log10p: Floats, window: int
+) -> Ints:
+    """Each signal's locus, counted from 1 along the genome.
 
-    Distance alone would chain the signals of a thousand traits into whole chromosomes.
+    A trait's own loci stay whole. Those of different traits are joined only by LD with a strongest
+    signal: distance alone would chain the signals of a thousand traits into whole chromosomes.
     """
     ranked = dict.fromkeys(variant[np.argsort(-log10p, kind="stable")].tolist())
-    loci = group_by_ld(enough_people(genotypes), np.array([*ranked], np.intp), window)
-    loci.sort(key=lambda members: members[0])
-    numbers = {member: n for n, members in enumerate(loci, 1) for member in members.tolist()}
-    return np.array([numbers[each] for each in variant.tolist()], np.intp)
+    clumps = group_by_ld(enough_people(genotypes), np.array([*ranked], np.intp), window)
+    lead = {member: members[0] for members in clumps for member in members.tolist()}
+    locus = np.array([lead[each] for each in variant.tolist()], np.intp)
+    chrom, pos = genotypes.variants.chrom_code[variant], places(genotypes.variants)[variant]
+    own = number_loci(trait * (int(chrom.max(initial=0)) + 1) + chrom, pos, window)
+    for number in np.flatnonzero(np.bincount(own) > 1):
+        joined = locus[own == number]
+        locus[np.isin(locus, joined)] = joined.min()
+    return np.unique(locus, return_inverse=True)[1] + 1
 
 
 def log10q_over_traits(log10q: Floats, trait: Ints, locus: Ints, n_traits: int) -> Floats:

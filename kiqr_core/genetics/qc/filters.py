@@ -133,7 +133,8 @@ def _warn_of_reference(founder: Bools, reference: Bools) -> None:
     share = f"{founder.sum():,} of the {len(founder):,} samples are founders"
     if reference.all():
         log.warning(
-            f"Only {share}, so frequencies and HWE use everyone. Relatives make both less exact."
+            f"{share}, too few for frequencies and HWE, which use everyone. Relatives make both "
+            "less exact."
         )
     else:
         log.info(f"{share}; frequencies and HWE use them alone.")

@@ -161,7 +161,7 @@ def _write(
     for study in studies[: len(files)]:
         logger.info("%s", accounts.yield_of(study))
     if files:
-        logger.info(f"The prior has {n_hits:,} SNPs in its set, and {n_leads:,} that are leads.")
+        logger.info(f"prior.tsv has {n_hits:,} SNPs, and the studies have {n_leads:,} leads.")
 
 
 def _refuse_own_results(directory: RunDirectory, options: PriorOptions) -> None:

@@ -103,7 +103,7 @@ def _signals(
         for name in ("columns", "log10p", "log10q")
     )
     trait = np.repeat(np.arange(len(found)), [len(each.columns) for each in found])
-    locus = loci_over_traits(cohort.genotypes, variant, log10p, cohort.ld_window)
+    locus = loci_over_traits(cohort.genotypes, variant, trait, log10p, cohort.ld_window)
     log10q_all = log10q_over_traits(log10q, trait, locus, n_traits)
 
     names, signals = list(searches), dict[str, list[TraitSignal]]()

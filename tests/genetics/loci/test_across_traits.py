@@ -3,12 +3,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.stats.multitest import multipletests
+from support.filesets import random_dosages, write_bed
 
-from kiqr_core.genetics.loci.across_traits import log10q_over_traits
+from kiqr_core.genetics.loci.across_traits import loci_over_traits, log10q_over_traits
+from kiqr_core.genotypes.view import open_genotypes
 
 
 def q_all(q, trait, locus, n_traits):
     return 10 ** -log10q_over_traits(-np.log10(q), np.array(trait), np.array(locus), n_traits)
+
+
+def test_a_traits_locus_stays_whole_and_only_ld_joins_it_to_anothers(tmp_path):
+    dosages = random_dosages(5, 400)
+    dosages[2] = dosages[1]
+    prefix = write_bed(tmp_path / "g", dosages, chrom=["1"] * 5, pos=[10, 20, 30, 40, 9000])
+    genotypes, trait = open_genotypes([prefix], quiet=True), np.array([0, 0, 1, 2, 0])
+    loci = loci_over_traits(genotypes, np.arange(5), trait, np.full(5, 8.0), 1000)
+    assert loci.tolist() == [1, 1, 1, 2, 3]
 
 
 def test_one_trait_keeps_its_own_q():

@@ -151,4 +151,4 @@ def test_too_few_founders_use_everyone(tmp_path, caplog, n_founders):
     prefix = write_bed(tmp_path / "g", dosages, father=father)
     counts = assert_keeps_the_same(prefix, tmp_path, "--nonfounders")
     assert counts["variants_removed"]["maf"] > 0
-    assert f"Only {n_founders} of the 100 samples are founders" in caplog.text
+    assert f"{n_founders} of the 100 samples are founders, too few" in caplog.text
