@@ -38,8 +38,8 @@ def percent(share: float) -> str:
 
 
 def share(value: float) -> str:
-    """`7.3%`, for a measured share."""
-    return f"{value:.1%}".replace("-", "−") if math.isfinite(value) else MISSING
+    """`7.3%`, for a measured share; never `−0.0%`."""
+    return f"{round(value, 3) + 0.0:.1%}".replace("-", "−") if math.isfinite(value) else MISSING
 
 
 def threshold(value: float) -> str:
