@@ -1,5 +1,6 @@
 """Compile every Cython kernel under kiqr_core; the metadata is in pyproject.toml."""
 
+import multiprocessing
 import os
 import shlex
 import subprocess
@@ -20,6 +21,7 @@ SANITIZE = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover
 SANITIZED = bool(os.environ.get("KIQR_SANITIZE"))
 # Cython's memoryview support is most of a small kernel's C. Sharing it cuts the build to a third.
 SHARED = "kiqr_core._cython_runtime"
+JOBS = min(4, os.cpu_count() or 1)
 
 
 def require_compiler() -> None:
@@ -71,6 +73,8 @@ setup(
         ],
         shared_utility_qualified_name=SHARED,
         build_dir="build/cython",
+        # A worker that is not forked would run this file again.
+        nthreads=JOBS if multiprocessing.get_start_method() == "fork" else 0,
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECK_BOUNDS,
@@ -79,5 +83,5 @@ setup(
             "cdivision": True,
         },
     ),
-    options={"build_ext": {"parallel": min(4, os.cpu_count() or 1)}},
+    options={"build_ext": {"parallel": JOBS}},
 )
