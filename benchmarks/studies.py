@@ -23,7 +23,7 @@ from benchmarks.replicates import mean_and_error, replicate, replicate_parser
 from kiqr_core.formats.text.tsv import read_tsv
 
 # For prediction LDpred2 sets the pace. Counts of signals are cheaper, and noisier.
-REPLICATES = {"BMI": 4, "Lipid": 4, "Ancestry": 4, "Related": 10, "Unrelated": 30}
+REPLICATES = {"BMI": 4, "Lipid": 4, "Ancestry": 4, "Related": 10, "Unrelated": 10}
 PREDICTED = ("BMI", "Lipid", "Ancestry")
 BESIDE_LDPRED2 = ("BMI", "Lipid")  # it asks for LD of the study's ancestry
 Figures = dict[str, float]
