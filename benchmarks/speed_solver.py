@@ -64,8 +64,9 @@ def compare(
         ["Depth", "SNPs at its end", "kiqr", "conquer's defaults", "conquer, on kiqr's loss"],
         rows,
     )
+    search = run_stage("signals", cohort, threads, repeats)  # a repeated fit would find it done
     fits = {
-        name: run_stage("fit", cohort, threads, repeats, "--tau", TAU, *flags.split())
+        name: search + run_stage("fit", cohort, threads, repeats, "--tau", TAU, *flags.split())
         for name, flags in FITS.items()
     }
     print_table(
