@@ -15,7 +15,8 @@ from setuptools import Extension, setup
 PACKAGE = Path("kiqr_core")
 HEADERS = [PACKAGE / "cpu.h", *PACKAGE.glob("genotypes/storage/[!_]*.h")]
 CHECK_BOUNDS = bool(os.environ.get("KIQR_CHECK_BOUNDS"))
-OPTIMISE = ["-O3", "-g0"]
+# Not from CFLAGS, where conda and many clusters set a level that would slow the kernels down.
+OPTIMISE = [os.environ.get("KIQR_OPTIMISE", "-O3"), "-g0"]
 # For `make test-sanitize`. Python's own -fwrapv would hide signed overflow from UBSan.
 SANITIZE = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fno-wrapv"]
 SANITIZED = bool(os.environ.get("KIQR_SANITIZE"))
@@ -81,6 +82,10 @@ setup(
             "initializedcheck": CHECK_BOUNDS,
             "wraparound": False,
             "cdivision": True,
+            # Less glue to compile: nobody inspects or pickles a kernel, and Python calls it rarely.
+            "binding": False,
+            "auto_pickle": False,
+            "optimize.unpack_method_calls": False,
         },
     ),
     options={"build_ext": {"parallel": JOBS}},

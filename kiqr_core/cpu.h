@@ -2,7 +2,8 @@
  *
  * A kernel compiles its vector path under KIQR_AVX2 when KIQR_X86 is 1, and takes it when
  * kiqr_use_avx2() is true. KIQR_PORTABLE=1 in the environment forces the portable path.
- * The hottest kernels have a third way, with AVX-512, which KIQR_NO_AVX512=1 turns off. */
+ * The hottest kernels have a third way, with AVX-512, which KIQR_NO_AVX512=1 turns off.
+ * A header that uses intrinsics includes <immintrin.h> itself, as that takes a second to parse. */
 #ifndef KIQR_CPU_H
 #define KIQR_CPU_H
 
@@ -11,7 +12,6 @@
 #define KIQR_INLINE static inline __attribute__((always_inline))
 
 #if defined(__x86_64__) && defined(__GNUC__)
-#include <immintrin.h>
 #define KIQR_X86 1
 #define KIQR_AVX2 __attribute__((target("avx2,fma,bmi,bmi2,popcnt")))
 #define KIQR_AVX512 \

@@ -9,6 +9,7 @@
 #include "cpu.h"
 
 #if KIQR_X86
+#include <immintrin.h>
 #define SAMPLER_AVX2 __attribute__((target("avx2")))
 #else
 #define SAMPLER_AVX2

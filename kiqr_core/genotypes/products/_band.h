@@ -10,6 +10,10 @@
 #include "genotypes/storage/codes.h"
 #include "genotypes/storage/dosages.h"
 
+#if KIQR_X86
+#include <immintrin.h>
+#endif
+
 enum {
     BAND_TILE = 8,
     BAND_ONE = 32767,  /* a correlation of 1 */

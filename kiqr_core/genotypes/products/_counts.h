@@ -5,6 +5,10 @@
 #include "cpu.h"
 #include "genotypes/storage/codes.h"
 
+#if KIQR_X86
+#include <immintrin.h>
+#endif
+
 /* counts[c] is the number of samples under `mask` with code c, for c from 1 to 3. */
 static void count_codes_portable(const uint8_t *row, const uint8_t *mask, size_t size,
                                  int32_t *counts) {

@@ -8,6 +8,10 @@
 #include "cpu.h"
 #include "genotypes/storage/codes.h"
 
+#if KIQR_X86
+#include <immintrin.h>
+#endif
+
 #define LD_TIE (1.0 + 0x1p-44) /* PLINK 2's allowance for rounding in comparisons */
 #define LD_COUNT(word) __builtin_popcountll(word)
 

@@ -8,6 +8,10 @@
 #include "cpu.h"
 #include "genotypes/storage/codes.h"
 
+#if KIQR_X86
+#include <immintrin.h>
+#endif
+
 #define PAIRS_PANEL 64  /* people whose nibbles lie together */
 #define PAIRS_ROWS 4    /* people whose sums with a panel stay in registers */
 #define PAIRS_DEPTH 378 /* nibbles to a batch, so that a panel stays in the first-level cache */

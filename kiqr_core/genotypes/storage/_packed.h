@@ -5,6 +5,10 @@
 #include "cpu.h"
 #include "genotypes/storage/codes.h"
 
+#if KIQR_X86
+#include <immintrin.h>
+#endif
+
 /* The bits of `word` under `mask`, moved together; `mask` covers whole codes. */
 KIQR_INLINE uint64_t extract_portable(uint64_t word, uint64_t mask) {
     uint64_t result = 0;

@@ -4,6 +4,10 @@
 #include "genotypes/storage/codes.h"
 #include "genotypes/storage/dosages.h"
 
+#if KIQR_X86
+#include <immintrin.h>
+#endif
+
 static uint16_t DOSAGES_OF_COPIES[256][4];
 /* Byte shuffles that pack together, or spread out, those of eight dosages that a byte marks. */
 static uint8_t PACK[256][16], SPREAD[256][16];

@@ -6,10 +6,14 @@ from libc.stdint cimport int8_t, int16_t, uint8_t
 from libc.string cimport memset
 
 from kiqr_core.quantile.solver._loops cimport (
-    ROW_BATCH, add_rows, dot, excess_bound, find_between, kiqr_use_avx2, round_to_bytes,
+    dot, excess_bound, find_between, kiqr_use_avx2, round_to_bytes,
 )
 
 import numpy as np
+
+cdef extern from "_row_sums.h" nogil:
+    enum: ROW_BATCH
+    void add_rows(bint wide, double *sums, const int8_t **rows, const int16_t *w, Py_ssize_t d)
 
 cdef enum:
     SCORE_STEPS = 8192  # scores span an interval of length 1, rounded to this many steps

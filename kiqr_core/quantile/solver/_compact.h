@@ -7,6 +7,10 @@
 
 #include "cpu.h"
 
+#if KIQR_X86
+#include <immintrin.h>
+#endif
+
 #define BLOCK 32
 #define BATCH 4
 

@@ -1,16 +1,14 @@
-from libc.stdint cimport int8_t, int16_t
+from libc.stdint cimport int8_t
 
 cdef extern from "_loops.h" nogil:
     enum:
         LANES
-        ROW_BATCH
 
     bint kiqr_use_avx2()
     double dot(bint wide, const double *a, const double *b, Py_ssize_t n)
     void combine(bint wide, double **columns, const double *w, Py_ssize_t k, double *out,
                  Py_ssize_t n)
     void add_scaled(bint wide, double *y, double a, const double *x, Py_ssize_t n)
-    void add_rows(bint wide, double *sums, const int8_t **rows, const int16_t *w, Py_ssize_t d)
     double round_to_bytes(bint wide, const double *x, Py_ssize_t n, int8_t *out, double *errors,
                           double *low, double *unit)
     Py_ssize_t find_between(bint wide, const double *x, Py_ssize_t n, double low, double high,
