@@ -11,13 +11,14 @@ from math import ceil, log
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
-from kiqr_core.quantile.background._gibbs import sweep
+from kiqr_core.quantile.background._gibbs import chain
 
 _SWEEPS, _WARM_UP = 100, 20  # six times as many predicted real traits no better
 _SIZE_RATIO, _MOST_SIZES = 4.0, 12
 _LEAST_NOISE = 1e-4  # of the response's variance; single precision resolves no less
 _SAME_EFFECT_R2 = 0.5
 _IDENTICAL_R2 = 0.9999
+_ROWS_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -43,31 +44,25 @@ def sample(
     A group's size counts the columns that a screen has left out too, whose effects are zero.
     `least_size` is the variance of the smallest effects, in squared standard errors.
     """
-    total, products = max(equations[0, 0], 1e-300), equations[0, 1:]
+    total, products = max(equations[0, 0], 1e-300), np.ascontiguousarray(equations[0, 1:])
     gram = np.ascontiguousarray(equations[1:, 1:], np.float32)
     coef, pull = start.copy(), (products - equations[1:, 1:] @ start).astype(np.float32)
-
-    def noise() -> float:
-        return max(total - coef @ (products + pull), _LEAST_NOISE * total) / degrees
-
+    floor = _LEAST_NOISE * total
+    noise = max(total - coef @ (products + pull), floor) / degrees
     information = max(float(np.mean(gram.diagonal())), 1.0) if len(coef) else 1.0
-    n_sizes = min(max(ceil(log(total / noise() / least_size, _SIZE_RATIO)), 1), _MOST_SIZES)
-    sizes = least_size * noise() / information * _SIZE_RATIO ** np.arange(n_sizes)
-    chance = np.outer(start != 0, np.full(n_sizes, 1 / n_sizes))
-    member = np.arange(len(group_sizes))[:, None] == group
-    rng, mean, sums = np.random.default_rng(seed), np.zeros(len(coef)), np.zeros((2, len(coef)))
-    # The noise follows each column's direction, so it does not matter which allele is counted.
-    direction = np.where(products < 0, -1.0, 1.0)
+    n_sizes = min(max(ceil(log(total / noise / least_size, _SIZE_RATIO)), 1), _MOST_SIZES)
+    sizes = least_size * noise / information * _SIZE_RATIO ** np.arange(n_sizes)
+    rng, (uniform, normal) = np.random.default_rng(seed), np.empty((2, _SWEEPS, len(coef)))
     for number in range(_SWEEPS):
-        counts = member @ chance
-        nulls = np.maximum(group_sizes - counts.sum(axis=1), 0) + 1
-        odds = (counts + 1 / n_sizes) / nulls[:, None]  # as if one more had an effect, and one none
-        uniform, normal = rng.random(len(coef)), direction * rng.standard_normal(len(coef))
-        sweep(gram, sizes, odds, group, noise(), uniform, normal, pull, coef, chance, mean)
-        if number >= _WARM_UP:
-            sums += mean, chance.sum(axis=1)
-    means, inclusion = sums / (_SWEEPS - _WARM_UP)
-    return Posterior(means, coef, inclusion)
+        rng.random(out=uniform[number])
+        rng.standard_normal(out=normal[number])
+    # The noise follows each column's direction, so it does not matter which allele is counted.
+    normal *= np.where(products < 0, -1.0, 1.0)
+    mean, inclusion = chain(
+        *(gram, products, total, floor, degrees, sizes, group, group_sizes.astype(np.float64)),
+        *(uniform, normal, _WARM_UP, pull, coef),
+    )
+    return Posterior(mean, coef, inclusion)
 
 
 def standing_out(gram: Floats, inclusion: Floats, preference: Ints) -> Ints:
@@ -77,8 +72,12 @@ def standing_out(gram: Floats, inclusion: Floats, preference: Ints) -> Ints:
     """
     left, standing = inclusion.copy(), []
     squares = np.maximum(gram.diagonal(), 1e-300)
+    pooled = np.zeros(len(left))  # it can only fall, so most columns need no second look
+    for first in range(0, len(left), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        pooled[rows] = (gram[rows] ** 2 / squares / squares[rows, None] > _SAME_EFFECT_R2) @ left
     for lead in np.argsort(-inclusion, kind="stable").tolist():
-        if not left[lead]:
+        if not left[lead] or pooled[lead] <= 0.5:
             continue
         r2 = gram[lead] ** 2 / squares / squares[lead]
         near = r2 > _SAME_EFFECT_R2
