@@ -14,6 +14,10 @@ from support.cli import COMMAND, kiqr
 
 import kiqr_core
 from kiqr_cli.commands import SUMMARIES
+from kiqr_cli.config import Config
+from kiqr_core.stages.fit import stage as fit_stage
+from kiqr_core.stages.run.options import RunOptions
+from kiqr_core.stages.run.pipeline import run_pipeline
 
 
 def stages_run(*arguments):
@@ -111,6 +115,15 @@ def test_run_does_only_what_changed_and_needs_no_home(study, monkeypatch):
     edit_config("top: 50", "top: 40")
     assert "kiqr.yaml now asks for other options" in kiqr("status").stdout
     assert stages_run() == ["screen", "signals", "fit/tau0.5", "report"]
+
+
+def test_run_learns_one_background_for_all_quantiles(study, monkeypatch):
+    calls, prepare = [], fit_stage.prepare
+    monkeypatch.setattr(fit_stage, "prepare", lambda *a, **k: calls.append(1) or prepare(*a, **k))
+    edit_config("tau: 0.8", "tau: [0.8, 0.5]")
+    run_pipeline(Config.load(None).plan({}, None), RunOptions(until="fit"))
+    assert len(calls) == 1
+    assert stages_run("--until", "fit") == []
 
 
 def test_run_uses_a_prior_only_while_it_is_configured(study):

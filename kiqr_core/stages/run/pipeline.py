@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from itertools import groupby
 from typing import Any
 
 from kiqr_core.errors import InputError
@@ -21,12 +22,17 @@ def run_pipeline(plan: Mapping[str, Any], part: RunOptions) -> None:
     todo = steps_of(plan, part)
     if "prior" not in plan and run.names("prior"):
         log.warning("No prior is configured, so the fits leave out %s.", run.path / "prior")
-    for name, options in todo:
-        stage = name.partition("/")[0]
-        # With many traits, the stage itself passes over those that are up to date.
-        if not (stage in PER_TRAIT and plan["screen"].traits) and run.is_done(name, options):
-            log.info("%s: up to date", name)
-        else:
+    for stage, own in groupby(todo, lambda step: step[0].partition("/")[0]):
+        outstanding: list[Any] = []
+        for name, options in own:
+            # With many traits, the stage itself passes over those that are up to date.
+            if not (stage in PER_TRAIT and plan["screen"].traits) and run.is_done(name, options):
+                log.info("%s: up to date", name)
+            else:
+                outstanding.append(options)
+        if len(outstanding) > 1:  # fits, which learn their background once for all quantiles
+            outstanding = [outstanding[0].replace(tau=[fit.tau[0] for fit in outstanding])]
+        for options in outstanding:
             run_stage(stage, options)
 
 
