@@ -14,6 +14,7 @@ from kiqr_core.genetics.mixed.markers import chromosomes, evenly
 from kiqr_core.genetics.mixed.spectrum import Spectrum
 from kiqr_core.genotypes.products.gram import centred_gram
 from kiqr_core.genotypes.view import Genotypes
+from kiqr_core.numerics.eigen import eigenpairs
 from kiqr_core.parallel import ordered_map
 
 _CACHE_BYTES = 512 << 20
@@ -42,9 +43,6 @@ class Shares:
 
     def spectrum(self, threads: int) -> tuple[Spectrum, float]:
         """The eigenpairs that the covariates leave, and the mean eigenvalue before scaling."""
-        from scipy.linalg import eigh
-        from threadpoolctl import threadpool_limits
-
         people, fixed = self._genotypes.n_samples, len(self._basis)
         matrix = np.zeros((people, people), np.float32)
         parts = [number for number, part in enumerate(self._markers) if len(part)]
@@ -54,8 +52,7 @@ class Shares:
         matrix /= np.float32(scale)
         close = _close_pairs(matrix)
         matrix -= self._basis.T @ self._basis  # the covariates' eigenvalues become -1, and go first
-        with threadpool_limits(1, user_api="blas"):  # SciPy has only now brought its own BLAS
-            values, vectors = eigh(matrix.T, overwrite_a=True, check_finite=False, driver="evd")
+        values, vectors = eigenpairs(matrix)
         return Spectrum.of(np.ascontiguousarray(vectors[:, fixed:]), values[fixed:], close), scale
 
     def without(self, chromosome: int, spectrum: Spectrum, scale: float) -> Floats | None:

@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
+from kiqr_core.numerics.eigen import eigenpairs
 from kiqr_core.numerics.residuals import norms, orthonormal, without
 from kiqr_core.progress import track
 from kiqr_core.quantile.background.predictors import Predictors
@@ -64,8 +65,9 @@ def relationship_of(
     matrix = without(without(predictors.select(markers).gram(), basis).T, basis)
     scale = max(float(matrix.trace()) / (n_rows - n_fixed), 1e-300)
     # The covariates get the eigenvalue −1, and so come first.
-    values, vectors = np.linalg.eigh(matrix / scale - basis @ basis.T)
-    return Exact(markers, vectors[:, n_fixed:].astype(np.float32), values[n_fixed:].clip(0), scale)
+    values, vectors = eigenpairs((matrix / scale - basis @ basis.T).astype(np.float32))
+    vectors = np.ascontiguousarray(vectors[:, n_fixed:])
+    return Exact(markers, vectors, values[n_fixed:].astype(np.float64).clip(0), scale)
 
 
 @dataclass(frozen=True)
