@@ -1,6 +1,7 @@
 """Real genotypes and peers. A missing one skips its tests, except in CI, where it fails them."""
 
 import gzip
+import os
 import shutil
 import tarfile
 from pathlib import Path
@@ -13,6 +14,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 PLINK_SUFFIXES = (".bed", ".bim", ".fam")
+
+
+def pytest_configure():
+    """Give each worker a core of its own. Threads beyond the cores only fight over Python's lock.
+
+    kiqr's default is then one thread; the tests of threads ask for more.
+    """
+    worker = os.environ.get("PYTEST_XDIST_WORKER")
+    if worker and hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, [cores[int(worker.removeprefix("gw")) % len(cores)]])
 
 
 @pytest.fixture(scope="session")

@@ -25,6 +25,7 @@ FACADE = ROOT / "kiqr_core/__init__.py"
 MODULES = sorted(set((ROOT / "kiqr_core").rglob("*.py")) - {FACADE})
 
 
+@cache
 def rank(module, outer):
     """The place of the module's room among those of `outer`; None if it is in none of them."""
     prefix, rooms = f"kiqr_core.{outer}".rstrip(".") + ".", ROOMS[outer].split()
@@ -53,10 +54,11 @@ def imports(path):
             yield from (f"{source}.{alias.name}" for alias in node.names)
 
 
+@cache
 def imports_of_ours():
-    for path in MODULES:
-        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-        yield from ((module, name) for name in imports(path) if name.startswith("kiqr_"))
+    modules = {path: ".".join(path.relative_to(ROOT).with_suffix("").parts) for path in MODULES}
+    pairs = ((module, name) for path, module in modules.items() for name in imports(path))
+    return [(module, name) for module, name in pairs if name.startswith("kiqr_")]
 
 
 @pytest.mark.parametrize("outer", ROOMS)
