@@ -53,7 +53,7 @@ def outcomes(name: str, work: Path, seed: int) -> list[tuple[int, float]]:
     people, cohort, blocks, snps = cohort_of(name, work)
     y, causal = STRAINS[name].draw(people, np.random.default_rng([seed, zlib.crc32(name.encode())]))
     residuals = replace(cohort.design, y=y).residuals
-    signals = search_signals(blocks, residuals, Knowledge(), max(RATES), len(snps))
+    [signals] = search_signals(blocks, residuals, [Knowledge()], max(RATES), len(snps))
     lists = [snps[signals.columns[signals.log10q >= -np.log10(rate)]] for rate in RATES]
     pairs = ((count_true(people, found, causal), len(found)) for found in lists)
     return [(true, (found - true) / max(found, 1)) for true, found in pairs]

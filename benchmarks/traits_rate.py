@@ -46,7 +46,7 @@ def search(out: Path, error: np.ndarray, causal: np.ndarray, shares: np.ndarray)
     cohort, blocks, snps = cohort_in(out)
     y = np.exp(0.3 * (np.sqrt(shares) @ snps[causal] + np.sqrt(1 - shares.sum()) * error))
     residuals = replace(cohort.design, y=y).residuals
-    found = search_signals(blocks, residuals, Knowledge(), RATE, len(snps))
+    [found] = search_signals(blocks, residuals, [Knowledge()], RATE, len(snps))
     r2 = (snps[found.columns] @ snps[causal].T / len(y)) ** 2
     return Found(found.columns, found.log10p, found.log10q, (r2 >= TRUE_R2).any(axis=1))
 

@@ -96,6 +96,11 @@ class Genotypes:
             self._names.append(whole if _is_all(index, len(whole)) else whole.take(index))
         return self._names[0]
 
+    @property
+    def all_variants(self) -> Variants:
+        """Those of the whole input."""
+        return self._filesets.variants
+
     @cached_property
     def samples(self) -> Samples:
         whole = self._filesets.samples

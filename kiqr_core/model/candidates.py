@@ -39,7 +39,7 @@ def rescreen(cohort: ScreenedCohort, tau: float, threads: int) -> Ints:
 
 
 def screened_folds(
-    cohort: ScreenedCohort, n_folds: int, seed: int, threads: int, by_family: bool = True
+    cohort: ScreenedCohort, matrix: Centred, n_folds: int, seed: int, by_family: bool = True
 ) -> list[Fold]:
     """Each fold's top variants without its held-out people, whose trait the screen would leak.
 
@@ -56,7 +56,7 @@ def screened_folds(
         trait = y[train] if tau is None else rank_scores(own, y[train], tau)
         trait = without(trait, orthonormal(np.column_stack([np.ones(len(train)), own])))
         response[train] = trait / (np.abs(trait).max() or 1.0)
-    strengths = standardised_products(cohort, responses, threads, "Screening in each fold")
+    strengths = standardised_products(cohort, matrix, responses, "Screening in each fold")
     return [
         Fold(train, strongest(strength, cohort.top))
         for train, strength in zip(splits, strengths.T, strict=True)
@@ -64,10 +64,9 @@ def screened_folds(
 
 
 def standardised_products(
-    cohort: ScreenedCohort, vectors: Floats, threads: int, label: str
+    cohort: ScreenedCohort, matrix: Centred, vectors: Floats, label: str
 ) -> Floats:
     """|x'v| for each variant x at unit variance; NaN for a variant that could not be tested."""
-    matrix = Centred(cohort.genotypes, threads)
     products = np.abs(matrix.by_variant(vectors, label))
     squares = matrix.moments.squares
     squares = np.where(np.isnan(cohort.log10p) | (squares <= 0), np.nan, squares)

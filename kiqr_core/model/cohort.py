@@ -1,6 +1,6 @@
 """What a fit starts from: the people analysed, and what the screen made of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from kiqr_core.arrays import Floats, Ints
@@ -22,8 +22,9 @@ class ScreenedCohort:
     top: int  # the number of candidates that was asked for
     ld_window: int  # how far LD reaches, in bp
     mixed: MixedModel | None = field(default=None, kw_only=True)  # None for unrelated people
-    # Each chromosome in everybody who passed QC. Many traits share it, and what it holds in memory.
-    everybody: Sequence[Centred] | None = field(default=None, kw_only=True)
+    # Each chromosome in everybody who passed QC. Many traits share it, and what it holds in memory;
+    # a single trait's is made anew, and freed when its search is over.
+    everybody: Callable[[], Sequence[Centred]] | None = field(default=None, kw_only=True)
 
     @property
     def design_effects(self) -> DesignEffects | None:

@@ -11,10 +11,9 @@ from kiqr_core.genetics.loci.linkage import number_loci
 from kiqr_core.genetics.priors.leads import completed_leads
 from kiqr_core.genetics.priors.study import Study
 from kiqr_core.genotypes.ld import enough_people, places
-from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.view import Genotypes
-from kiqr_core.model.blocks import blocks_of
+from kiqr_core.model.blocks import blocks_of, part_of_scores
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.model.regions import Region, map_regions
 from kiqr_core.parallel import ordered_map
@@ -64,13 +63,12 @@ def find_signals(
     threads = cohort.threads_that_fit(threads)
     genotypes, residuals, blocks = cohort.genotypes, cohort.design.residuals, blocks_of(cohort)
     leads = [completed_leads(genotypes, study.leads, threads) for study in studies]
-    found = unaided = search_signals(
-        blocks, residuals, Knowledge(), fdr, genotypes.n_variants, threads
-    )
+    priors = [Knowledge()]
     if any(len(study.leads.members) or study.scores for study in studies):
         weighted = [_strongest_nearby(cohort, own) for own in leads]
-        knowledge = Knowledge(weighted, _published_scores(genotypes, blocks, studies, threads))
-        found = search_signals(blocks, residuals, knowledge, fdr, genotypes.n_variants, threads)
+        priors.append(Knowledge(weighted, _published_scores(blocks, studies, threads)))
+    searches = search_signals(blocks, residuals, priors, fdr, genotypes.n_variants, threads)
+    unaided, found = searches[0], searches[-1]
     published = Leads.joined([Leads.none(), *(study.leads for study in studies)])
     regions = map_regions(cohort, blocks, found, published, threads)
     in_study = [[np.isin(each.linked, own.members).any() for own in leads] for each in regions]
@@ -129,28 +127,15 @@ def _strongest_nearby(cohort: ScreenedCohort, leads: Leads) -> Leads:
 
 
 def _published_scores(
-    genotypes: Genotypes, blocks: Sequence[Block], studies: Sequence[Study], threads: int
+    blocks: Sequence[Block], studies: Sequence[Study], threads: int
 ) -> list[Floats]:
     """Each block's part of every score of every study, as people × scores."""
-    scores = [score for study in studies for score in study.scores.values()]
-    owner = np.empty(genotypes.n_variants, np.int16)
-    for number, block in enumerate(blocks):
-        owner[block.members] = number
-
-    def part(number: int) -> Floats:
-        inside = [owner[score.variants] == number for score in scores]
-        pairs = [
-            (s.variants[rows], s.weights[rows]) for s, rows in zip(scores, inside, strict=True)
-        ]
-        variants = np.unique(np.concatenate([np.zeros(0, np.intp), *(own for own, _ in pairs)]))
-        weights = np.zeros((len(variants), len(scores)))
-        for column, score, (own, values) in zip(weights.T, scores, pairs, strict=True):
-            column[np.searchsorted(variants, own)] = values / (np.abs(score.weights).max() or 1.0)
-        if not weights.size:
-            return np.zeros((genotypes.n_samples, len(scores)))
-        return Centred(genotypes.select(variants), threads=1).by_person(weights)
-
-    return list(ordered_map(part, range(len(blocks)), threads))
+    scores = [
+        (score.variants, score.weights / (np.abs(score.weights).max(initial=0) or 1.0))
+        for study in studies
+        for score in study.scores.values()
+    ]
+    return list(ordered_map(lambda block: part_of_scores(block, scores), blocks, threads))
 
 
 def found_by_both(regions: Sequence[Region], others: Ints) -> Bools:

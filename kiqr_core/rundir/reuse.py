@@ -23,10 +23,6 @@ def reusing() -> Iterator[None]:
         _stores.pop()
 
 
-def is_reusing() -> bool:
-    return bool(_stores)
-
-
 def once(key: Hashable, compute: Callable[[], Loaded]) -> Loaded:
     """For a result that nobody alters, and that `key` settles."""
     store = _stores[0] if _stores else {}

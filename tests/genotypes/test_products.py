@@ -119,3 +119,14 @@ def test_standardised_products_with_some_blocks_cached(tmp_path, monkeypatch):
     vectors = np.random.default_rng(1).standard_normal((70, 9))
     np.testing.assert_allclose(z.person_totals()[0], np.sum(dense**2, axis=0), rtol=1e-4)
     np.testing.assert_allclose(z.gram_product(vectors), dense.T @ (dense @ vectors), atol=0.05)
+
+
+@pytest.mark.parametrize("size", [0, 40, 1000])
+def test_scores_of_few_variants_or_of_most(tmp_path, size):
+    dosages, genotypes = cohort(tmp_path, 1100, 131)
+    dense = np.nan_to_num(dosages - np.nanmean(dosages, axis=1, dtype=float)[:, None])
+    rng = np.random.default_rng(size)
+    scores = [(rng.choice(1100, size), unit * rng.standard_normal(size)) for unit in (1e-60, 1e60)]
+    found = centred.Centred(genotypes, 1, cache_bytes=10_000).scores(scores)
+    for column, (variants, weights), unit in zip(found.T, scores, (1e-60, 1e60), strict=True):
+        np.testing.assert_allclose(column / unit, weights @ dense[variants] / unit, atol=1e-3)

@@ -1,6 +1,6 @@
 """X, the matrix of centred genotypes, used in products without ever being held whole."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -12,17 +12,24 @@ from kiqr_core.genotypes.products.counts import Counter, Counts
 from kiqr_core.genotypes.storage.dosages import Dosages
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
+from kiqr_core.resources import memory_limit
 
-__all__ = ["LANES", "Blocks", "Centred", "Moments", "block_size"]
+__all__ = ["LANES", "Blocks", "Centred", "Moments", "block_size", "room_for_genotypes"]
 
 Result = TypeVar("Result")
 
 BLOCK_BYTES = 2 << 20
 FEWEST_IN_BLOCK, MOST_IN_BLOCK = 512, 4096  # a lookup table must serve many variants
+_MOST_CACHED = 1 << 30
 
 
 def block_size(n_samples: int) -> int:
     return min(max(4 * BLOCK_BYTES // n_samples // 32 * 32, FEWEST_IN_BLOCK), MOST_IN_BLOCK)
+
+
+def room_for_genotypes() -> int:
+    """Bytes to keep between passes: reading a block again costs more than a product with it."""
+    return min(_MOST_CACHED, memory_limit()[0] // 8)
 
 
 class Moments(NamedTuple):
@@ -55,6 +62,7 @@ class Blocks:
         size = None if genotypes.has_dosages else block_size(genotypes.n_samples)
         self.slices = genotypes.blocks(size)
         self._cached_variants = cache_bytes // genotypes.row_bytes
+        self.room_left = max(cache_bytes - genotypes.n_variants * genotypes.row_bytes, 0)
         self._cache: dict[int, CountMatrix | Dosages] = {}
 
     def read(self, block: slice) -> CountMatrix | Dosages:
@@ -99,6 +107,16 @@ class Centred:
             part._counter = Counter(whole.genotypes, chosen)
         return part
 
+    def select(self, variants: Ints) -> "Centred":
+        """The matrix of some variants, about their means. It may cache in the room that is left."""
+        if self._centre is None and np.array_equal(variants, np.arange(self.genotypes.n_variants)):
+            return self
+        return Centred(self.genotypes.select(variants), self._threads, self.room_left)
+
+    @property
+    def room_left(self) -> int:
+        return self._blocks.room_left
+
     @property
     def moments(self) -> Moments:
         """They are found on the way in any product, so ask afterwards."""
@@ -129,6 +147,21 @@ class Centred:
         parts = self._map(lambda block: self._read(block).by_person(weights[block]), label)
         everybody = self._blocks.genotypes.n_samples
         return sum(parts, np.zeros((everybody, weights.shape[1])))[self._people]
+
+    def scores(self, scores: Sequence[tuple[Ints, Floats]], label: str | None = None) -> Floats:
+        """A column of weighted sums for each pair of variants and their weights."""
+        weights = np.zeros((self.genotypes.n_variants, len(scores)))
+        for column, (variants, own) in zip(weights.T, scores, strict=True):
+            column += np.bincount(variants, own, len(column))
+        used = np.flatnonzero(weights.any(axis=1))
+        if not len(used):
+            return np.zeros((self.genotypes.n_samples, len(scores)))
+        largest = np.array([np.abs(own).max(initial=1e-300) for _, own in scores])
+        weights /= largest  # any unit then suits single precision
+        if 2 * len(used) < len(weights):
+            few = Centred(self.genotypes.select(used), self._threads)
+            return few.by_person(weights[used], label) * largest
+        return self.by_person(weights, label) * largest
 
     def gram_product(self, vectors: Floats, weights: Floats) -> Floats:
         """X' @ (weights * (X @ vectors)); `weights` is (variants, 1) or (variants, k)."""

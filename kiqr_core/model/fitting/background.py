@@ -1,7 +1,6 @@
 """The background of a cohort's model, learned from its packed genotypes."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.mixed.markers import evenly, markers
 from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.products.gram import centred_gram
-from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.numerics.residuals import with_intercept
 from kiqr_core.quantile.background.effects import Setting
@@ -27,16 +25,11 @@ MOST_MARKERS = 200_000
 class _Snps:
     """Genotypes as the background's predictors. A missing call counts as the SNP's mean."""
 
-    def __init__(self, genotypes: Genotypes, mean: Floats, sd: Floats, threads: int) -> None:
-        self._genotypes, self._mean, self.sd, self._threads = genotypes, mean, sd, threads
-
-    @cached_property
-    def _matrix(self) -> Centred:
-        return Centred(self._genotypes, self._threads)
+    def __init__(self, matrix: Centred, mean: Floats, sd: Floats) -> None:
+        self._matrix, self._genotypes, self._mean, self.sd = matrix, matrix.genotypes, mean, sd
 
     def select(self, columns: Ints) -> "_Snps":
-        chosen = self._genotypes.select(columns)
-        return _Snps(chosen, self._mean[columns], self.sd[columns], self._threads)
+        return _Snps(self._matrix.select(columns), self._mean[columns], self.sd[columns])
 
     def values(self, rows: slice) -> Floats:
         values = self._genotypes.select(samples=rows).dosages()
@@ -59,19 +52,19 @@ class _Snps:
 
 def background_of(
     cohort: ScreenedCohort,
-    folds: Sequence[Ints],
+    matrix: Centred,
     prior: Prior | None,
     scores: Sequence[Published],
     settings: Settings,
     seed: int,
+    folds: Sequence[Ints],
     families: Ints | None,
 ) -> tuple[Background, Floats]:
     """The background, and each variant's frequency of A1, about which its weights are centred."""
-    genotypes, basis = cohort.genotypes, with_intercept(cohort.design.covariates).T
-    y = cohort.design.residuals
-    moments = Centred(genotypes, settings.threads).moments
+    basis, y = with_intercept(cohort.design.covariates).T, cohort.design.residuals
+    moments = matrix.moments
     sd = np.where(np.isnan(cohort.log10p), 0, np.sqrt(moments.squares.clip(0) / len(y)))
-    snps = _Snps(genotypes, moments.mean, sd, settings.threads)
+    snps = _Snps(matrix, moments.mean, sd)
     known = prior.members if prior else np.zeros(0, np.intp)
     relationship = _relationship(cohort, snps, basis)
     setting = Setting(snps, relationship, basis, known, seed, settings.threads, families=families)

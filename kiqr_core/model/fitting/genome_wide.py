@@ -12,6 +12,7 @@ from itertools import count
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
+from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.model.candidates import Candidates, standardised_products
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.quantile.selection.data import Fold, Settings
@@ -32,12 +33,13 @@ def select_genome_wide(
 ) -> tuple[Candidates, Selection]:
     """`parts` holds the first batch of everybody, then of each fold. Those batches decide ζ."""
     candidates: Candidates | None
+    matrix = Centred(cohort.genotypes, settings.threads)
     for number in count(1):
         candidates = gather(parts)
         model = select(replace(candidates.data, in_batches=True), settings, candidates.folds)
         if model.pulls is None:  # the prior's own effects, which no other SNP changes
             break
-        pulls = standardised_products(cohort, model.pulls, settings.threads, "Checking every SNP")
+        pulls = standardised_products(cohort, matrix, model.pulls, "Checking every SNP")
         for pull, offered in zip(pulls.T, candidates.offered, strict=True):
             pull[offered] = 0
         broken = np.count_nonzero(pulls > _BROKEN, axis=0)

@@ -10,6 +10,7 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.association.design import Design
 from kiqr_core.genetics.priors.study import Hits, Study
+from kiqr_core.genotypes.products.centred import Centred, room_for_genotypes
 from kiqr_core.model.candidates import screened_folds
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.model.fitting.background import background_of
@@ -72,7 +73,8 @@ def prepare(
             "none. Leave it out, or give `kiqr prior` the statistics of every SNP."
         )
     used = "effects" if form == "auto" and not separately else form
-    scored = study_scores(genotypes, studies, used, threads)
+    matrix = Centred(genotypes, threads, room_for_genotypes() if predictive else 0)
+    scored = study_scores(matrix, studies, used)
     prior = prior_for(cohort, studies, threads) if studies else None
     step_one = prior and for_step_one(cohort, prior, form, threads)
     if form == "polygenic" and not separately:
@@ -84,12 +86,10 @@ def prepare(
     if settings.cross_validates:
         # A polygenic term draws on relatives, as it will for new people from the same population.
         by_family = not (predictive and settings.background)
-        folds = screened_folds(cohort, n_folds, seed, threads, by_family)
+        folds = screened_folds(cohort, matrix, n_folds, seed, by_family)
     if predictive:
         scores = scored.scores if separately else Published.of(step_one)
-        learn = partial(
-            background_of, cohort, prior=step_one, scores=scores, settings=settings, seed=seed
-        )
+        learn = partial(background_of, cohort, matrix, step_one, scores, settings, seed)
         families = cohort.mixed.families if cohort.mixed else None
         rows = [fold.train for fold in folds]
         background, a1_freq = learn(rows, families=None if settings.background else families)

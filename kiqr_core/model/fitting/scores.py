@@ -8,7 +8,6 @@ import numpy as np
 from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.priors.study import Score, Study
 from kiqr_core.genotypes.products.centred import LANES, Centred
-from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.model.priors import MAX_SCORE_CANDIDATES, PriorAs, filled_predictions
 from kiqr_core.numerics.residuals import norms, with_intercept, without
@@ -41,9 +40,7 @@ class Worth:
     in_model: Floats  # the model's shrunk weight, beside the other studies and its own SNPs
 
 
-def study_scores(
-    genotypes: Genotypes, studies: Sequence[Study], form: PriorAs, threads: int
-) -> StudyScores:
+def study_scores(matrix: Centred, studies: Sequence[Study], form: PriorAs) -> StudyScores:
     """`auto` takes every form that a study has, and `polygenic` the leads only if it must."""
     sums: list[Score] = []
     listed: list[tuple[int, str]] = []
@@ -54,29 +51,17 @@ def study_scores(
             if name != unwanted and score.weights.any():
                 sums.append(score)
                 listed.append((number, name))
-    scores = [
-        Published(values, score.variants, score.weights)
-        for first in range(0, len(sums), LANES)
-        for score, values in zip(
-            sums[first:], _summed(genotypes, sums[first : first + LANES], threads).T, strict=False
-        )
-    ]
+    scores = []
+    for first in range(0, len(sums), LANES):
+        some = [(score.variants, score.weights) for score in sums[first : first + LANES]]
+        values = matrix.scores(some, "Scoring")
+        scores += [Published(own, *score) for own, score in zip(values.T, some, strict=True)]
     for number, study in enumerate(studies):
         if study.predictions is not None:
             scores.append(Published(filled_predictions(study.predictions)))
             listed.append((number, "predictions"))
     origins = np.array([number for number, _ in listed], np.intp)
     return StudyScores([s.name for s in studies], scores, [name for _, name in listed], origins)
-
-
-def _summed(genotypes: Genotypes, scores: Sequence[Score], threads: int) -> Floats:
-    variants = np.unique(np.concatenate([score.variants for score in scores]))
-    weights = np.zeros((len(variants), len(scores)))
-    for column, score in zip(weights.T, scores, strict=True):
-        np.add.at(column, np.searchsorted(variants, score.variants), score.weights)
-    largest = np.abs(weights).max(axis=0).clip(1e-300)  # any unit then suits single precision
-    matrix = Centred(genotypes.select(variants), threads)
-    return matrix.by_person(weights / largest, "Scoring") * largest
 
 
 def pooled_effects(cohort: ScreenedCohort, studies: StudyScores) -> Prior | None:

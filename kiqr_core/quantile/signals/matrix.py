@@ -23,4 +23,4 @@ def signals_of_matrix(
         leads = Leads(prior.members, prior.effects, unknown, sign).completed(np.ones(len(sign)))
         knowledge = Knowledge([leads])
     block = Block(np.arange(len(values)), InMemory(values), basis_of(covariates))
-    return search_signals([block], residuals, knowledge, fdr, n_tested)
+    return search_signals([block], residuals, [knowledge], fdr, n_tested)[0]

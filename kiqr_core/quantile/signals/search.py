@@ -24,7 +24,7 @@ from kiqr_core.quantile.prior import Leads
 from kiqr_core.quantile.signals.blocks import Block
 from kiqr_core.quantile.signals.hypotheses import PUBLISHED, Hypotheses
 from kiqr_core.quantile.signals.responses import trait_scores
-from kiqr_core.quantile.signals.state import BlockSearch, Round
+from kiqr_core.quantile.signals.state import BlockSearch, Round, scan
 from kiqr_core.quantile.signals.stepwise import Evidence, log_q_values, step_up
 from kiqr_core.quantile.signals.weights import LeadsOnTrial, even_weights, learned_weights
 
@@ -69,14 +69,15 @@ class Signals:
 def search_signals(
     blocks: Sequence[Block],
     residuals: Floats,
-    knowledge: Knowledge,
+    priors: Sequence[Knowledge],
     fdr: float,
     n_tested: int,
     threads: int = 1,
-) -> Signals:
-    """`residuals` is the trait less its covariates.
+) -> list[Signals]:
+    """One search for each of `priors`. They share their passes over the columns, and nothing else.
 
-    `n_tested` includes any columns that a screen on the same trait has discarded.
+    `residuals` is the trait less its covariates. `n_tested` includes any columns that a screen on
+    the same trait has discarded.
     """
     if fdr > HIGHEST_FDR:
         logger.warning(
@@ -85,30 +86,14 @@ def search_signals(
             *(HIGHEST_FDR, fdr, HIGHEST_FDR),
         )
     scores = trait_scores(residuals, blocks[0].basis)
-    published = knowledge.scores or [np.zeros((len(scores), 0))] * len(blocks)
-    pairs = zip(blocks, published, strict=True)
-    searches = [BlockSearch(block, knowledge.leads, own) for block, own in pairs]
-    can_learn = len(blocks) > 1 and any(len(leads.members) for leads in knowledge.leads)
-
-    def each(work: Callable[[BlockSearch], Result], label: str | None = None) -> list[Result]:
-        return list(ordered_map(work, searches, threads, label))
-
-    found = 0
+    going = every = [_Search(blocks, scores, prior, n_tested, threads) for prior in priors]
     for number in range(1, _MOST_ROUNDS + 1):
-        before = _chosen(searches)
-        each(partial(BlockSearch.scan, now=_round(searches, scores)), "Searching for signals")
-        lead_weights = _share_error(searches, n_tested, learn=can_learn and number > 1)
-        paths = each(partial(BlockSearch.propose, bound=WORKING_FDR * (2 * found + _LOOK_AHEAD)))
-        for search, count in zip(searches, step_up(paths, WORKING_FDR), strict=True):
-            search.accept(count)
-        for block, at in _twins(searches, before):
-            searches[block].drop(at)
-        _step_down(searches, n_tested)
-        each(BlockSearch.settle)
-        changed, found = len(before ^ _chosen(searches)), len(_chosen(searches))
-        if not changed and not (number == 1 and can_learn):
-            break
-        if number >= _USUAL_ROUNDS and found <= _STILL_GROWING * len(before):
+        rounds = [_round(search.parts, scores) for search in going]
+        by_block = list(zip(*(search.parts for search in going), strict=True))
+        list(ordered_map(partial(scan, rounds=rounds), by_block, threads, "Searching for signals"))
+        for search in going:
+            search.choose(number)
+        if not (going := [search for search in going if not search.settled]):
             break
     else:
         logger.warning(
@@ -117,10 +102,49 @@ def search_signals(
             "ancestry that the model misses.",
             _MOST_ROUNDS,
         )
-    settled = _chosen(searches)
-    each(partial(BlockSearch.extend, bound=HIGHEST_FDR * (2 * found + _LOOK_AHEAD / 2)))
-    log_q = _log_q(searches, n_tested, _twins(searches, settled))
-    return _gathered(searches, scores, log_q, min(fdr, HIGHEST_FDR), lead_weights, changed)
+    return [search.finish(min(fdr, HIGHEST_FDR)) for search in every]
+
+
+class _Search:
+    """The search with one prior, in a part for each block."""
+
+    def __init__(
+        self, blocks: Sequence[Block], scores: Floats, prior: Knowledge, n_tested: int, threads: int
+    ) -> None:
+        published = prior.scores or [np.zeros((len(scores), 0))] * len(blocks)
+        pairs = zip(blocks, published, strict=True)
+        self.parts = [BlockSearch(block, prior.leads, own) for block, own in pairs]
+        self.settled = False
+        self._scores, self._n_tested, self._threads = scores, n_tested, threads
+        self._can_learn = len(blocks) > 1 and any(len(leads.members) for leads in prior.leads)
+
+    def choose(self, number: int) -> None:
+        """The rest of round `number`, once every block has been scanned."""
+        parts, before = self.parts, _chosen(self.parts)
+        self._lead_weights = _share_error(parts, self._n_tested, self._can_learn and number > 1)
+        bound = WORKING_FDR * (2 * len(before) + _LOOK_AHEAD)
+        paths = self._each(partial(BlockSearch.propose, bound=bound))
+        for part, count in zip(parts, step_up(paths, WORKING_FDR), strict=True):
+            part.accept(count)
+        for block, at in _twins(parts, before):
+            parts[block].drop(at)
+        _step_down(parts, self._n_tested)
+        self._each(BlockSearch.settle)
+        after = _chosen(parts)
+        self._changed = len(before ^ after)
+        unchanged = not self._changed and not (number == 1 and self._can_learn)
+        enough = number >= _USUAL_ROUNDS and len(after) <= _STILL_GROWING * len(before)
+        self.settled = unchanged or enough
+
+    def finish(self, fdr: float) -> Signals:
+        settled = _chosen(self.parts)
+        bound = HIGHEST_FDR * (2 * len(settled) + _LOOK_AHEAD / 2)
+        self._each(partial(BlockSearch.extend, bound=bound))
+        log_q = _log_q(self.parts, self._n_tested, _twins(self.parts, settled))
+        return _gathered(self.parts, self._scores, log_q, fdr, self._lead_weights, self._changed)
+
+    def _each(self, work: Callable[[BlockSearch], Result]) -> list[Result]:
+        return list(ordered_map(work, self.parts, self._threads))
 
 
 def _chosen(searches: Sequence[BlockSearch]) -> set[int]:

@@ -74,18 +74,21 @@ class BlockSearch:
         self._all_leads = np.concatenate([self.signals, *(each.members for each in self.leads)])
         self._best = np.full(len(block.members), np.inf, np.float32)
 
-    def scan(self, now: Round) -> None:
-        """Test every column given the signals."""
+    def vectors_for(self, now: Round) -> Floats:
+        """Those whose z-scores test every column given the signals."""
         block, others = self.block, now.explained.less(self.explains)
         self._responses = now.responses(self.explains)
         self._tests = block.tests(self._responses)
-        vectors, squares = left_by(self.values, self._weighted, self._tests.vectors, block.degrees)
-        self.z = block.z_scores(vectors / np.sqrt(squares / (block.degrees - len(self.signals))))
-        self.z[self.signals] = 0
         self._published = self.explains.published @ self._slopes(others.published, now.scores)
-        z = self.z[:, 0].copy()
-        z[self.signals] = self.evidence.z
-        self.lead_z = [z[each.members] for each in self.leads]
+        vectors, squares = left_by(self.values, self._weighted, self._tests.vectors, block.degrees)
+        return vectors / np.sqrt(squares / (block.degrees - len(self.signals)))
+
+    def take_scores(self, z: Floats) -> None:
+        self.z = z.copy()
+        self.z[self.signals] = 0
+        location = self.z[:, 0].copy()
+        location[self.signals] = self.evidence.z
+        self.lead_z = [location[each.members] for each in self.leads]
 
     def propose(self, bound: float) -> Floats:
         """Order the shortlist by stepwise selection; returns the log weighted P of each step."""
@@ -168,3 +171,11 @@ class BlockSearch:
             order = np.argsort(values, kind="stable")[:room]
             chosen.append(columns[order[values[order] <= log(bound)]])
         return np.unique(np.concatenate(chosen))
+
+
+def scan(searches: Sequence[BlockSearch], rounds: Sequence[Round]) -> None:
+    """Test every column of one block in one pass, for each search in its own round."""
+    vectors = [search.vectors_for(now) for search, now in zip(searches, rounds, strict=True)]
+    z = searches[0].block.z_scores(np.hstack(vectors))
+    for search, own in zip(searches, np.hsplit(z, len(searches)), strict=True):
+        search.take_scores(own)

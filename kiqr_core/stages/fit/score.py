@@ -34,10 +34,17 @@ def _unusable_id(ids: pa.StringArray, genotypes: Genotypes) -> str | None:
     """One of `ids` that is missing or stands twice, among them or in the whole fileset."""
     from pyarrow import compute
 
+    # The files list a multiallelic site once, so they are read only if some ID may stand twice.
+    missing = arrow.strings(["."])
+    doubtful = _repeated(pa.concat_arrays([missing, genotypes.all_variants.id]))
+    if not len(ids := ids.filter(compute.is_in(ids, value_set=doubtful))):
+        return None
     listed = pa.concat_arrays([read_variants(path).id for path in genotypes.files[1::3]])
     listed = listed.filter(compute.is_in(listed, value_set=ids))
-    for names in (pa.concat_arrays([arrow.strings(["."]), ids]), listed):
-        values, counts = names.value_counts().flatten()
-        if (repeated := np.flatnonzero(arrow.to_numpy(counts) > 1)).size:
-            return values[int(repeated[0])].as_py()
-    return None
+    found = pa.concat_arrays([_repeated(pa.concat_arrays([missing, ids])), _repeated(listed)])
+    return found[0].as_py() if len(found) else None
+
+
+def _repeated(names: pa.StringArray) -> pa.StringArray:
+    values, counts = names.value_counts().flatten()
+    return arrow.take(values, np.flatnonzero(arrow.to_numpy(counts) > 1))

@@ -8,18 +8,16 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.genetics.association.design import Design
 from kiqr_core.genetics.mixed.markers import chromosomes
-from kiqr_core.genotypes.products.centred import Centred
+from kiqr_core.genotypes.products.centred import Centred, room_for_genotypes
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.model.cohort import ScreenedCohort
-from kiqr_core.resources import memory_limit
 from kiqr_core.rundir.archives import save_arrays
 from kiqr_core.rundir.directory import TRAITS, Draft, Finished, RunDirectory
-from kiqr_core.rundir.reuse import is_reusing, once
+from kiqr_core.rundir.reuse import once
 from kiqr_core.stages.qc.stage import load_cohort
 from kiqr_core.stages.screen.relatedness import load_model
 
 ARRAYS = "analysis.npz"
-_MOST_CACHED = 1 << 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,17 +83,16 @@ def load_analysis(run: RunDirectory) -> Analysis:
             top=screen.options["top"],
             ld_window=cohort.ld_window,
             mixed=load_model(screen, genotypes),
-            everybody=once((Centred, qc.digest), lambda: _chromosomes(cohort.genotypes)),
+            everybody=lambda: once((Centred, qc.digest), lambda: _chromosomes(cohort.genotypes)),
         )
 
 
 def _chromosomes(genotypes: Genotypes) -> list[Centred]:
-    """With many traits, as much as fits stays in memory, so that it is read only once."""
-    room = min(_MOST_CACHED, memory_limit()[0] // 8) if is_reusing() else 0
-    matrices = []
+    """As much as fits stays in memory, so that all rounds and all traits read it only once."""
+    room, matrices = room_for_genotypes(), []
     for members in chromosomes(genotypes):
         matrices.append(Centred(genotypes.select(members), threads=1, cache_bytes=room))
-        room = max(room - len(members) * genotypes.row_bytes, 0)
+        room = matrices[-1].room_left
     return matrices
 
 

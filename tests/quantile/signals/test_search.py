@@ -38,7 +38,7 @@ def leads_at(members, sign):
 
 def search(blocks, y, *leads, n_tested=None, fdr=0.1):
     knowledge = Knowledge([each for each in leads if each])
-    return search_signals(blocks, y, knowledge, fdr, n_tested or blocks[-1].members[-1] + 1)
+    return search_signals(blocks, y, [knowledge], fdr, n_tested or blocks[-1].members[-1] + 1)[0]
 
 
 def holds_the_rate(proportions):
@@ -105,7 +105,7 @@ def test_a_score_that_predicts_sharpens_the_tests():
     blocks, small = in_blocks(values, 3), rng.normal(0, 0.06, 600)
     y = values[100] + small @ values + rng.standard_normal(500)
     parts = [values[block.members].T @ small[block.members, None] for block in blocks]
-    given = search_signals(blocks, y, Knowledge(scores=parts), 0.1, 600)
+    [given] = search_signals(blocks, y, [Knowledge(scores=parts)], 0.1, 600)
     assert given.all_log10p[100] > 1.2 * search(blocks, y).all_log10p[100]
 
 
@@ -290,3 +290,15 @@ def test_cross_validation_of_screened_columns_draws_a_warning(caplog):
     assert "screened" not in caplog.text
     KIQR(criterion="cv", folds=2).fit(X, y, n_tested=5000)
     assert "X was screened with this y" in caplog.text
+
+
+def test_searches_that_share_their_passes_equal_those_run_alone():
+    values, rng = genotypes(500, 600), np.random.default_rng(4)
+    y = 0.3 * values[::40].sum(axis=0) + rng.standard_normal(500)
+    priors = [Knowledge(), Knowledge([leads_at(range(0, 600, 20), 1)])]
+    together = search_signals(in_blocks(values, 3), y - y.mean(), priors, 0.1, 600)
+    assert len(together[0].columns) < len(together[1].columns)
+    for prior, shared in zip(priors, together, strict=True):
+        [alone] = search_signals(in_blocks(values, 3), y - y.mean(), [prior], 0.1, 600)
+        np.testing.assert_array_equal(shared.columns, alone.columns)
+        np.testing.assert_allclose(shared.log10q, alone.log10q, rtol=1e-9)

@@ -13,6 +13,7 @@ from kiqr_core import run_fit, run_report
 from kiqr_core.genetics.loci.profiles import least_squares
 from kiqr_core.genetics.mixed.relatives import Relatives
 from kiqr_core.genetics.mixed.spectrum import Spectrum
+from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.model.candidates import screened_folds
 from kiqr_core.model.signals import find_signals
 from kiqr_core.quantile.inference.unpenalised import conditional_p, refit
@@ -79,7 +80,7 @@ def test_intervals_and_p_values_hold_for_snps_without_an_effect(cohort):
 
 
 def test_the_fit_and_the_report_widen_their_intervals_and_keep_families_together(run, cohort):
-    for fold in screened_folds(cohort, 5, seed=1, threads=1):
+    for fold in screened_folds(cohort, Centred(cohort.genotypes, 1), 5, seed=1):
         people_of_family = np.bincount(fold.train // 10, minlength=60)
         assert np.mean((people_of_family == 0) | (people_of_family == 10)) > 0.9
 
