@@ -1,7 +1,12 @@
 # Every target sets up what it needs in .venv. PYTHON picks the interpreter that makes it.
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := -m pip install --quiet --disable-pip-version-check
+# Compiling every module of every dependency takes longer than installing them. Python does it
+# for those that are used.
+PIP := -m pip install --quiet --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+EDITABLE := KIQR_WITHOUT_KERNELS=1 $(BIN)/python $(PIP) --no-build-isolation --editable
+SIDE_BY_SIDE := --no-print-directory --jobs=2 PARALLEL=1
 KERNEL_SOURCES := setup.py $(shell find kiqr_core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 KERNEL_TESTS := formats/text formats/plink formats/sumstats genotypes quantile/solver \
 	quantile/background genetics/qc genetics/structure genetics/association genetics/mixed genetics/polygenic
@@ -12,18 +17,23 @@ SNAKEMAKE := .venv-snakemake/bin
 WHEEL := build/wheel
 
 .PHONY: example install dev test test-sanitize test-cluster test-install test-old-linux \
-	wheel lint bench reference bytecode clean
+	wheel lint bench reference clean
+ifndef PARALLEL
 .NOTPARALLEL:
+endif
 
 example: install
 	$(BIN)/kiqr run --config configs/example.yaml
 	@echo "Open kiqr_out/report/report.html. To use kiqr in this shell: source $(BIN)/activate"
 
-install: .venv/installed .venv/compiled
+# The kernels are built while the dependencies install.
+install:
+	@$(MAKE) $(SIDE_BY_SIDE) --silent .venv/compiled .venv/installed
 
-dev: .venv/installed-dev .venv/compiled
+dev:
+	@$(MAKE) $(SIDE_BY_SIDE) --silent .venv/compiled .venv/installed-dev
 
-test: dev bytecode
+test: dev
 	$(PYTEST)
 
 # A second copy of the package, whose kernels abort at the first finding of ASan or UBSan.
@@ -64,35 +74,35 @@ lint: dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: dev bytecode
+bench: dev
 	$(BIN)/python -m benchmarks.speed
 
 # Rewrites the option tables of docs/reference.md from the declared options.
 reference: install
 	$(BIN)/python tests/support/option_tables.py
 
-# As an installed copy has it. Under PYTHONDONTWRITEBYTECODE each command would compile it anew.
-bytecode: install
-	$(BIN)/python -m compileall -q kiqr_core kiqr_cli
-
 clean:
 	rm -rf .venv .venv-snakemake build kiqr.egg-info
 	find kiqr_core -name '*.so' -delete
 
-$(BIN)/pip:
+.venv/tools:
+	echo "Making .venv"
 	$(PYTHON) -m venv .venv
+	$(BIN)/python $(PIP) 'cython>=3.1' 'setuptools>=70.1'
+	touch $@
 
-# An install compiles the kernels too.
-.venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/python $(PIP) --editable .
-	touch $@ .venv/compiled
+.venv/installed: pyproject.toml | .venv/tools
+	echo "Installing the dependencies"
+	$(EDITABLE) .
+	touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/python $(PIP) --editable '.[dev]'
-	touch $@ .venv/installed .venv/compiled
+.venv/installed-dev: pyproject.toml | .venv/tools
+	echo "Installing the dependencies and the tools for development"
+	$(EDITABLE) '.[dev]'
+	touch $@ .venv/installed
 
-.venv/compiled: $(KERNEL_SOURCES)
-	$(BIN)/python $(PIP) 'cython>=3.1' 'setuptools>=69'
+.venv/compiled: $(KERNEL_SOURCES) | .venv/tools
+	echo "Compiling the kernels"
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@
 

@@ -9,7 +9,6 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
-from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 PACKAGE = Path("kiqr_core")
@@ -65,11 +64,13 @@ def extension(source: Path) -> Extension:
     )
 
 
-require_compiler()
-setup(
-    ext_modules=cythonize(
+def kernels() -> list[Extension]:
+    require_compiler()
+    from Cython.Build import cythonize
+
+    return cythonize(
         [
-            Extension(SHARED, [], extra_compile_args=["-O2", "-g0"]),
+            Extension(SHARED, [], extra_compile_args=["-O1", "-g0"]),
             *map(extension, sorted(PACKAGE.rglob("*.pyx"))),
         ],
         shared_utility_qualified_name=SHARED,
@@ -87,6 +88,11 @@ setup(
             "auto_pickle": False,
             "optimize.unpack_method_calls": False,
         },
-    ),
+    )
+
+
+setup(
+    # The Makefile builds the kernels in place, beside an install that leaves them out.
+    ext_modules=[] if os.environ.get("KIQR_WITHOUT_KERNELS") else kernels(),
     options={"build_ext": {"parallel": JOBS}},
 )

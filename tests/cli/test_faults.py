@@ -75,10 +75,14 @@ def test_fits_at_different_quantiles_run_at_once(study):
     assert [name for name in run.fits() if run.is_current(name)] == ["fit/tau0.5", "fit/tau0.8"]
 
 
-@pytest.mark.parametrize("stage", ["qc", "pca", "screen", "signals", "fit", "report"])
-def test_a_full_disk_loses_nothing(study, stage, monkeypatch):
-    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # Python would leave half of a .pyc
+@pytest.fixture
+def no_bytecode(monkeypatch):
+    """On a full disk, Python would leave half of a .pyc."""
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
 
+
+@pytest.mark.parametrize("stage", ["qc", "pca", "screen", "signals", "fit", "report"])
+def test_a_full_disk_loses_nothing(study, stage, no_bytecode):
     def leave_no_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
 
@@ -110,7 +114,7 @@ def test_a_file_in_place_of_the_run_directory_is_refused(study):
     assert "kiqr.yaml: Not a directory" in kiqr("qc", "--out", "kiqr.yaml", expect=2).stderr
 
 
-def test_a_disk_that_fills_inside_an_array_is_named(study):
+def test_a_disk_that_fills_inside_an_array_is_named(study, no_bytecode):
     def leave_little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
 
