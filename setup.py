@@ -19,6 +19,7 @@ OPTIMISE = [os.environ.get("KIQR_OPTIMISE", "-O3"), "-g0"]
 # For `make test-sanitize`. Python's own -fwrapv would hide signed overflow from UBSan.
 SANITIZE = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fno-wrapv"]
 SANITIZED = bool(os.environ.get("KIQR_SANITIZE"))
+ALWAYS = ["-fno-math-errno", "-Wno-unused-function"]  # Cython writes helpers that nothing calls
 # Cython's memoryview support is most of a small kernel's C. Sharing it cuts the build to a third.
 SHARED = "kiqr_core._cython_runtime"
 JOBS = min(4, os.cpu_count() or 1)
@@ -59,7 +60,7 @@ def extension(source: Path) -> Extension:
         [str(source)],
         include_dirs=[str(PACKAGE), str(source.parent)],
         depends=[str(header) for header in (*HEADERS, *source.parent.glob("*.h"))],
-        extra_compile_args=[*(SANITIZE if SANITIZED else OPTIMISE), "-fno-math-errno"],
+        extra_compile_args=[*(SANITIZE if SANITIZED else OPTIMISE), *ALWAYS],
         extra_link_args=SANITIZE if SANITIZED else [],
     )
 
@@ -75,6 +76,7 @@ def kernels() -> list[Extension]:
         ],
         shared_utility_qualified_name=SHARED,
         build_dir="build/cython",
+        quiet=True,
         # A worker that is not forked would run this file again.
         nthreads=JOBS if multiprocessing.get_start_method() == "fork" else 0,
         compiler_directives={
