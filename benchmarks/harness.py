@@ -47,8 +47,11 @@ def measure(
     command: Sequence[object], env: Mapping[str, str] | None = None, repeats: int = 1
 ) -> Usage:
     """The run with the median wall time; a command that fails ends the benchmark."""
-    runs = sorted((_run(command, env or {}) for _ in range(repeats)), key=lambda run: run.wall)
-    return runs[(repeats - 1) // 2]
+    return median([_run(command, env or {}) for _ in range(repeats)])
+
+
+def median(runs: Sequence[Usage]) -> Usage:
+    return sorted(runs, key=lambda run: run.wall)[(len(runs) - 1) // 2]
 
 
 def _run(command: Sequence[object], env: Mapping[str, str]) -> Usage:
@@ -82,7 +85,7 @@ def run_until_screen(config: Path, out: Path, threads: int, repeats: int = 1) ->
         shutil.rmtree(out, ignore_errors=True)
         places = "--config", config, "--out", out
         runs.append(kiqr("run", *places, "--until", "screen", "--threads", threads))
-    return sorted(runs, key=lambda run: run.wall)[(repeats - 1) // 2]
+    return median(runs)
 
 
 def plink2(*arguments: object, threads: int, blas_threads: int = 1, repeats: int = 1) -> Usage:

@@ -3,6 +3,7 @@
 Run as a module, it is the estimator's process that is timed.
 """
 
+import shutil
 import sys
 import time
 from pathlib import Path
@@ -13,8 +14,10 @@ from benchmarks.cases.study import prepare, run_until_fit
 from benchmarks.harness import (
     USAGE_COLUMNS,
     Checks,
+    Usage,
     kiqr,
     measure,
+    median,
     note,
     print_table,
     require,
@@ -64,16 +67,21 @@ def compare(
         ["Depth", "SNPs at its end", "kiqr", "conquer's defaults", "conquer, on kiqr's loss"],
         rows,
     )
-    search = run_stage("signals", cohort, threads, repeats)  # a repeated fit would find it done
-    fits = {
-        name: search + run_stage("fit", cohort, threads, repeats, "--tau", TAU, *flags.split())
-        for name, flags in FITS.items()
-    }
+    fits = {name: _whole_fit(cohort, threads, repeats, flags) for name, flags in FITS.items()}
     print_table(
         "The whole `kiqr fit`: signals, prior step, every ζ, inference",
         ["Options", *USAGE_COLUMNS, "Times as fast as conquer's quickest default path"],
         [[name, *fit.cells(), f"{quickest / fit.wall:.1f}"] for name, fit in fits.items()],
     )
+
+
+def _whole_fit(cohort: Path, threads: int, repeats: int, flags: str) -> Usage:
+    """The median run. Each starts without signals, or it would find the search done."""
+    runs = []
+    for _ in range(repeats):
+        shutil.rmtree(cohort / "run/signals", ignore_errors=True)
+        runs.append(run_stage("fit", cohort, threads, 1, "--tau", TAU, *flags.split()))
+    return median(runs)
 
 
 def time_cross_validation(work: Path, threads: int, repeats: int) -> None:

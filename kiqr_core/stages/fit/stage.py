@@ -11,6 +11,7 @@ from kiqr_core.model.fitting.portable import portable_model
 from kiqr_core.model.fitting.preparing import Prepared, prepare
 from kiqr_core.model.fitting.quantile import fit_quantile
 from kiqr_core.model.signals import GenomeSignals, effects_at, support_of
+from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.procedure import check_estimable, settings_for
 from kiqr_core.quantile.selection.data import Settings
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory, fit_name
@@ -93,8 +94,11 @@ def _fit(
     fit = fit_quantile(prepared, settings, method=options.method, genome_wide=options.genome_wide)
     selection = fit.findings.model
     model = portable_model(prepared, fit, load_loadings(analysis.pca) if analysis.pca else None)
-    write_model(stage.path / MODEL, model)
-    write_score(stage.path / "score.tsv", model, genotypes)
+    writers = (
+        lambda: write_score(stage.path / "score.tsv", model, genotypes),
+        lambda: write_model(stage.path / MODEL, model),
+    )
+    list(ordered_map(lambda write: write(), writers, options.threads))
     write_tsv(stage.path / "tuning.tsv", selection.grid)
     support = support_of(
         genotypes, fit.variants, signals, prior.members if prior else np.zeros(0, int)
