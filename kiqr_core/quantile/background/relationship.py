@@ -170,9 +170,9 @@ class _Plain:
         for first in range(0, len(dense), step):
             rows = slice(first, first + step)
             block = np.vstack([dense[rows].T, columns.values(rows)], dtype=np.float32)
-            block *= self.inside[rows]
+            block = block.compress(self.inside[rows], axis=1)
             gram += block @ block.T
-            along += block @ self._basis[rows].astype(np.float32)
+            along += block @ self._basis[rows][self.inside[rows]].astype(np.float32)
         return gram - along @ along.T
 
 

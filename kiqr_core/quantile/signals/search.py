@@ -124,8 +124,8 @@ class _Search:
         self._lead_weights = _share_error(parts, self._n_tested, self._can_learn and number > 1)
         bound = WORKING_FDR * (2 * len(before) + _LOOK_AHEAD)
         paths = self._each(partial(BlockSearch.propose, bound=bound))
-        for part, count in zip(parts, step_up(paths, WORKING_FDR), strict=True):
-            part.accept(count)
+        counts = dict(zip(parts, step_up(paths, WORKING_FDR), strict=True))
+        self._each(lambda part: part.accept(counts[part]))
         for block, at in _twins(parts, before):
             parts[block].drop(at)
         _step_down(parts, self._n_tested)
