@@ -1,0 +1,3 @@
+from kiqr_core.arrays import Floats
+
+def deviates(x: Floats, counts: Floats, scores: Floats, chances: Floats, z: Floats) -> Floats: ...
