@@ -59,6 +59,13 @@ def require_memory(n_bytes: float, work: str, fix: str) -> None:
         )
 
 
+def return_free_memory() -> None:
+    """glibc keeps freed blocks for reuse, which count as resident though no large array fits."""
+    import ctypes
+
+    getattr(ctypes.CDLL(None), "malloc_trim", lambda keep: 0)(ctypes.c_size_t(0))
+
+
 def _size(n_bytes: float) -> str:
     return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.0f} MB"
 

@@ -14,6 +14,7 @@ from kiqr_core.model.signals import GenomeSignals, effects_at, support_of
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.procedure import check_estimable, settings_for
 from kiqr_core.quantile.selection.data import Settings
+from kiqr_core.resources import return_free_memory
 from kiqr_core.rundir.directory import Draft, Finished, RunDirectory, fit_name
 from kiqr_core.stages.fit.options import FitOptions
 from kiqr_core.stages.fit.score import write_score
@@ -46,7 +47,9 @@ def run(options: FitOptions) -> None:
             stage.details["prior_kind"] = prior.details["kind"] if prior else None
             check_estimable(analysis.design.y, tau, analysis.design.covariates.shape[1])
             settings = _settings(tau, options)
-            prepared = prepared or _prepare(analysis, prior, settings, options)
+            if prepared is None:
+                prepared = _prepare(analysis, prior, settings, options)
+                return_free_memory()  # that of the genotypes which it held
             _fit(stage, analysis, prepared, signals, settings, options)
             summarise(stage)
 
