@@ -78,6 +78,11 @@ def run_stage(stage: str, cohort: Path, threads: int, repeats: int = 1, *flags: 
     return kiqr(stage, *places, "--threads", threads, *flags, repeats=repeats)
 
 
+def forget_signals(cohort: Path) -> None:
+    """Before a fit is timed, or it would find its search for signals done."""
+    shutil.rmtree(cohort / "run/signals", ignore_errors=True)
+
+
 def run_until_screen(config: Path, out: Path, threads: int, repeats: int = 1) -> Usage:
     """The median of some `kiqr run`s, each into a new directory, so that it hashes its input."""
     runs = []

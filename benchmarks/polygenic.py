@@ -6,7 +6,6 @@ judged on the second.
 """
 
 import argparse
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from benchmarks.harness import (
     USAGE_COLUMNS,
     Checks,
     Usage,
+    forget_signals,
     kiqr,
     machine,
     measure,
@@ -79,7 +79,7 @@ def main() -> None:
 def _kiqr(cohort: Path, common: tuple) -> Iterator[tuple[str, Usage, np.ndarray]]:
     for flags in ((), ("--genome-wide",)):
         note(" ".join(["kiqr fit", *flags]))
-        shutil.rmtree(cohort / "run/signals", ignore_errors=True)  # the search is part of the time
+        forget_signals(cohort)
         usage = kiqr("fit", "--tau", TAU, *flags, *common)
         kiqr("predict", "--bfile", cohort / "cohort", *common)
         size = len(pd.read_csv(cohort / f"run/fit/tau{TAU}/snps.tsv", sep="\t"))

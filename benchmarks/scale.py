@@ -6,7 +6,6 @@ variants, and one of 100,000 people with a polygenic trait, from which a biobank
 
 import argparse
 import json
-import shutil
 from dataclasses import asdict
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from benchmarks.harness import (
     NOTHING,
     USAGE_COLUMNS,
     Usage,
+    forget_signals,
     machine,
     note,
     print_table,
@@ -69,9 +69,9 @@ def _measure(cohort: Path, threads: int, polygenic: bool) -> dict[str, Usage]:
         write_polygenic(cohort)
         options["screen"] = ["--pheno", cohort / PHENOTYPES]
         options["qc"] = ["--hwe", 0]  # in so many people, ancestry alone fails the test
+    forget_signals(cohort)
     for stage in STAGES:
         note(f"{cohort.name}: {stage}")
-        shutil.rmtree(cohort / "run/signals", ignore_errors=True)  # the fit's time includes them
         usages[stage] = run_stage(stage, cohort, threads, 1, *options.get(stage, []))
     return usages | {"together": sum(usages.values(), NOTHING)}
 

@@ -3,7 +3,6 @@
 Run as a module, it is the estimator's process that is timed.
 """
 
-import shutil
 import sys
 import time
 from pathlib import Path
@@ -15,6 +14,7 @@ from benchmarks.harness import (
     USAGE_COLUMNS,
     Checks,
     Usage,
+    forget_signals,
     kiqr,
     measure,
     median,
@@ -76,10 +76,9 @@ def compare(
 
 
 def _whole_fit(cohort: Path, threads: int, repeats: int, flags: str) -> Usage:
-    """The median run. Each starts without signals, or it would find the search done."""
     runs = []
     for _ in range(repeats):
-        shutil.rmtree(cohort / "run/signals", ignore_errors=True)
+        forget_signals(cohort)
         runs.append(run_stage("fit", cohort, threads, 1, "--tau", TAU, *flags.split()))
     return median(runs)
 
