@@ -1,6 +1,6 @@
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from kiqr_core.arrays import Floats, Ints
+from kiqr_core.arrays import Bytes, Floats, Ints
 
 SAMPLE_RUN: int
 
@@ -26,10 +26,14 @@ class Scanner:
         required: Sequence[tuple[int, bytes]],
         decimal_comma: bool,
     ) -> None: ...
+    def sift(
+        self, sieve: Bytes, id_cells: Iterable[int], position_cells: Iterable[int]
+    ) -> None: ...
     def scan(
         self, chunk: bytes, stride: int
     ) -> tuple[Ints, Ints, Floats, list[tuple[Ints, bytes]]]: ...
 
+def sieve_of(offsets: Ints, data: memoryview, positions: Ints) -> Bytes: ...
 def parse_numbers(offsets: Ints, data: memoryview, decimal_comma: bool) -> Floats: ...
 def rounding_errors(offsets: Ints, data: memoryview, decimal_comma: bool) -> Floats: ...
 def log10p_of_z(z: Floats) -> Floats: ...

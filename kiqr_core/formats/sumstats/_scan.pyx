@@ -9,6 +9,7 @@ from kiqr_core.formats.sumstats._cells cimport (
     MISSING, NUMBER, Decimal, Parsed, Text, as_double, equal, is_missing, read_decimal, read_p,
     read_z, span, trim, two_sided,
 )
+from kiqr_core.formats.sumstats._sieve cimport bit_of, key_of, may_match, take_number
 
 import numpy as np
 
@@ -81,6 +82,8 @@ cdef class Scanner:
     cdef double log_factor, least_log10p
     cdef int32_t* edges
     cdef Py_ssize_t n_fields
+    cdef const uint8_t[::1] sieve
+    cdef uint64_t id_cells, position_cells  # a bit for each cell
 
     def __init__(self, *, bytes header, header_line, bytes separator, width, least_width, cells,
                  p_cell, log_factor, least_log10p, required, decimal_comma):
@@ -96,6 +99,14 @@ cdef class Scanner:
         for i, (column, key) in enumerate(required):
             self.required[i] = Cell(column, -1, span(key, len(key)))
         self.n_required, self.decimal_comma = len(required), decimal_comma
+
+    def sift(self, const uint8_t[::1] sieve, id_cells, position_cells):
+        """From now on, pass over the rows in which none of these cells can match the sieve."""
+        self.sieve = sieve
+        for which in id_cells:
+            self.id_cells |= <uint64_t>1 << <int>which
+        for which in position_cells:
+            self.position_cells |= <uint64_t>1 << <int>which
 
     cdef inline Text field(self, Py_ssize_t k) noexcept nogil:
         if k >= self.n_fields:
@@ -140,6 +151,15 @@ cdef class Scanner:
                 return False
         return True
 
+    cdef inline bint is_sifted_out(self) noexcept nogil:
+        cdef uint64_t sifted = self.id_cells | self.position_cells
+        cdef int which
+        for which in range(self.n_cells if sifted else 0):
+            if sifted >> which & 1 and may_match(&self.sieve[0], self.sieve.shape[0],
+                                                 self.cell(which), self.position_cells >> which & 1):
+                return False
+        return sifted != 0
+
     def scan(self, const uint8_t[::1] chunk, int64_t stride):
         """Keep the rows that pass the threshold, and one run of the others in every `stride`.
 
@@ -177,6 +197,8 @@ cdef class Scanner:
                     self.left_out += 1
                     continue
                 self.rows += 1
+                if self.is_sifted_out():
+                    continue
                 if self.p_cell >= 0:
                     text = self.cell(self.p_cell)
                     if isnan(self.log_factor):
@@ -210,6 +232,24 @@ cdef tuple gather(const uint8_t[::1] chunk, const int32_t[:, :] spans):
     for i in range(spans.shape[0]):
         memcpy(out + offsets[i], &chunk[0] + spans[i, 0], spans[i, 1])
     return np.asarray(offsets), data
+
+
+def sieve_of(const int32_t[::1] offsets, const uint8_t[::1] data, const int64_t[::1] positions):
+    """For `Scanner.sift`, from the names in an Arrow string array, and from positions."""
+    cdef Py_ssize_t i, n_names = offsets.shape[0] - 1
+    cdef uint8_t[::1] sieve = np.zeros(4 * (n_names + positions.shape[0]) + 1, np.uint8)
+    cdef uint64_t largest, key, bit
+    cdef Text name
+    for i in range(n_names + positions.shape[0]):
+        if i < n_names:
+            name, largest = span(<const char*>&data[offsets[i]], offsets[i + 1] - offsets[i]), 0
+            while key := take_number(&name):
+                largest = max(largest, key)
+        else:
+            largest = key_of(positions[i - n_names], 0)
+        bit = bit_of(largest, sieve.shape[0])
+        sieve[bit >> 3] |= 1 << (bit & 7)
+    return np.asarray(sieve)
 
 
 def parse_numbers(const int32_t[::1] offsets, const uint8_t[::1] data, bint decimal_comma):

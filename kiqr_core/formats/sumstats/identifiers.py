@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kiqr_core.arrays import Bools, Ints
-from kiqr_core.formats.sumstats._scan import hashes
+from kiqr_core.arrays import Bools, Bytes, Ints
+from kiqr_core.formats.sumstats._scan import hashes, sieve_of
 from kiqr_core.formats.text import arrow
 from kiqr_core.formats.variants import Variants
 
@@ -44,6 +44,12 @@ def names_in(ids: pa.StringArray) -> Names:
     blank = arrow.to_numpy(pc.is_in(ids, value_set=arrow.strings(["", ".", "-", "---", "NA"])))
     named = np.flatnonzero(~blank)
     return Names(row[named], arrow.take(ids, named) if blank.any() else ids)
+
+
+def sieve_for(variants: Variants) -> Bytes:
+    """With it, the scanner drops most rows that share no name and no position with these."""
+    offsets, data = arrow.buffers(names_in(variants.id).name)
+    return sieve_of(offsets, data.data, np.ascontiguousarray(variants.pos, np.int64))
 
 
 def is_place(ids: pa.StringArray) -> Bools:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.arrays import Bools, Bytes, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.chromosomes import HUMAN_AUTOSOMES
 from kiqr_core.formats.sumstats import statistics
@@ -137,8 +137,10 @@ def read_study(
     )
 
 
-def read_batches(header: Header, study: Sumstats, autosomes: int | None) -> Iterator[Batch]:
-    """Every row of the file that gave `study`, on which its doubts and counts were settled."""
+def read_batches(
+    header: Header, study: Sumstats, sieve: Bytes, autosomes: int | None
+) -> Iterator[Batch]:
+    """The file that gave `study`, on which its doubts and counts were settled, at any P."""
 
     def read(block: ScannedRows, rows: Ints) -> Sumstats:
         cells = Cells(header, block.take(rows), np.full(len(rows), False))
@@ -146,7 +148,7 @@ def read_batches(header: Header, study: Sumstats, autosomes: int | None) -> Iter
         beta = np.full(len(rows), np.nan) if study.doubt else statistics.effects(cells)
         return replace(study, **_rows(cells, variants, oriented, beta, cells.block.log10p))
 
-    for block in scan_in_batches(header, _names(header)):
+    for block in scan_in_batches(header, _names(header), sieve):
         nothing = blanks(len(block.row))
         cells = Cells(header, block, np.full(len(block.row), False))
         yield Batch(_placed(cells, nothing, nothing, autosomes), partial(read, block))

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from kiqr_core.arrays import Bools, Floats, Ints
+from kiqr_core.arrays import Bools, Bytes, Floats, Ints
 from kiqr_core.errors import InputError
 from kiqr_core.formats.sumstats._scan import SAMPLE_RUN, BadLine, Scanner
 from kiqr_core.formats.sumstats.header import Header, table_lines
@@ -90,15 +90,17 @@ def scan(header: Header, names: list[str], threshold: float | None) -> Scan:
     return Scan(_joined(blocks), scanner.rows, scanner.without_p, scanner.left_out)
 
 
-def scan_in_batches(header: Header, names: list[str]) -> Iterator[ScannedRows]:
-    """Every row, of a file that `scan` has accepted."""
+def scan_in_batches(header: Header, names: list[str], sieve: Bytes) -> Iterator[ScannedRows]:
+    """The rows that pass the sieve, of a file that `scan` has accepted."""
     scanner, blocks = _scanner(header, names, -1.0), []
+    ids, positions = (header.columns.roles.get(role, []) for role in ("id", "pos"))
+    scanner.sift(sieve, map(names.index, ids), map(names.index, positions))
     for chunk in _chunks(header.path):
         blocks.append(_scanned(header, scanner, names, chunk, 1, -1.0))
         if sum(len(block.row) for block in blocks) >= BATCH_ROWS:
             yield _joined(blocks)
             blocks = []
-    if blocks:
+    if any(len(block.row) for block in blocks):
         yield _joined(blocks)
 
 

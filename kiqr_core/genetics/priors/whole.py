@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from kiqr_core.arrays import Bools, Floats, Ints
-from kiqr_core.formats.sumstats.identifiers import names_in
+from kiqr_core.arrays import Bools, Bytes, Floats, Ints
+from kiqr_core.formats.sumstats.identifiers import names_in, sieve_for
 from kiqr_core.formats.sumstats.reader import Batch
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genetics.polygenic.scores import Statistics
@@ -25,6 +25,10 @@ class CohortLookup:
     variants: Variants  # with those that failed QC, so that no row lands on a look-alike
     passed: Bools
     a1_freq: Floats
+
+    @cached_property
+    def sieve(self) -> Bytes:
+        return sieve_for(self.variants)
 
     @cached_property
     def _names(self) -> tuple[Ints, SortedKeys]:

@@ -57,7 +57,8 @@ class Aligner:
         statistics = None
         wanted = file.threshold if self.overlap else is_whole and file.form == "sumstats"
         if header and wanted and rows.has_directions:
-            batches = read_batches(header, study, self.cohort.everything.autosomes)
+            autosomes = self.cohort.everything.autosomes
+            batches = read_batches(header, study, self._lookup.sieve, autosomes)
             statistics = align_whole(batches, self._lookup, rows.habits)
         if self.overlap:
             rows, statistics = self._without_cohort(file, header, study, statistics)
