@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from kiqr_core.arrays import Floats, Ints
+from kiqr_core.arrays import Bools, Floats, Ints
 from kiqr_core.formats.variants import Variants
 from kiqr_core.genotypes.products.counts import Counter, Counts
-from kiqr_core.genotypes.scores import centre, centred
+from kiqr_core.genotypes.scores import centred
 from kiqr_core.genotypes.storage._packed import decode_as
-from kiqr_core.genotypes.storage.packed import MISSING, by_code
+from kiqr_core.genotypes.storage.packed import MISSING, by_code, unpack
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.numerics.residuals import norms
 
@@ -21,8 +21,12 @@ _MOST_PEOPLE = 4000  # a correlation's standard error is then below 0.016
 
 def enough_people(genotypes: Genotypes) -> Genotypes:
     """An even sample of a large cohort, which serves as well to measure LD."""
-    step = -(-genotypes.n_samples // _MOST_PEOPLE)
+    step = _step(genotypes)
     return genotypes.select(samples=slice(None, None, step)) if step > 1 else genotypes
+
+
+def _step(genotypes: Genotypes) -> int:
+    return -(-genotypes.n_samples // _MOST_PEOPLE)
 
 
 def unit_rows(genotypes: Genotypes, variants: Ints) -> tuple[Floats, Floats]:
@@ -97,25 +101,31 @@ def filled(genotypes: Genotypes) -> Floats:
     Were it the mean, a SNP with a large effect would leave that effect unexplained in those
     people, and any neighbour that is called in them would look like a second signal.
     """
-    calls = genotypes.dosages()
-    missing = np.isnan(calls)
-    values = centre(calls, missing)
+    values, missing = centred(genotypes), _missing(genotypes)
     incomplete = np.flatnonzero(missing.any(axis=1))
     if not incomplete.size:
         return values
-    out, lengths = values.copy(), np.maximum(norms(values.T), 1e-30)
+    some = values[:, :: _step(genotypes)].copy()
+    lengths = np.maximum(norms(some.T), 1e-30)
     for rows in np.split(incomplete, np.flatnonzero(np.diff(incomplete // _NEIGHBOURS)) + 1):
         near = slice(max(rows[0] - _NEIGHBOURS // 2, 0), rows[-1] + _NEIGHBOURS // 2)
-        r = values[rows] @ values[near].T / lengths[rows, None] / lengths[near]
+        r = some[rows] @ some[near].T / lengths[rows, None] / lengths[near]
         r[np.arange(len(rows)), rows - near.start] = 0
-        at, person = np.nonzero(missing[rows])
+        at, person = np.divmod(np.flatnonzero(missing[rows]), genotypes.n_samples)
         for best in np.argsort(-np.abs(r), axis=1, kind="stable").T[:_PROXIES]:
             proxy, correlation = near.start + best[at], r[at, best[at]]
             known = ~missing[proxy, person] & (correlation**2 >= LOCUS_R2)
             guess = correlation * lengths[rows[at]] / lengths[proxy] * values[proxy, person]
-            out[rows[at][known], person[known]] = guess[known]
+            values[rows[at][known], person[known]] = guess[known]
             at, person = at[~known], person[~known]
-    return out - out.mean(axis=1, keepdims=True)
+    values -= values.mean(axis=1, keepdims=True)
+    return values
+
+
+def _missing(genotypes: Genotypes) -> Bools:
+    if genotypes.has_dosages:
+        return np.isnan(genotypes.dosages())
+    return unpack(genotypes.packed(slice(None)), genotypes.n_samples) == MISSING
 
 
 def nearby(variants: Variants, lead: int, window: int, among: Ints | None = None) -> Ints:

@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from kiqr_core.arrays import Bools, Floats
+from kiqr_core.arrays import Floats
+from kiqr_core.genotypes.products.counts import Counter, Counts
+from kiqr_core.genotypes.storage._dosages import to_floats
+from kiqr_core.genotypes.storage._packed import decode_as
+from kiqr_core.genotypes.storage.packed import by_code
 from kiqr_core.genotypes.view import Genotypes
 from kiqr_core.parallel import ordered_map
 
@@ -26,16 +30,17 @@ def weighted_sum(
     return sum(ordered_map(block_sum, blocks, threads, "Scoring"), np.zeros(genotypes.n_samples))
 
 
-def centred(genotypes: Genotypes) -> Floats:
+def centred(genotypes: Genotypes, mean: Floats | None = None) -> Floats:
     """Copies of A1 less their mean, in single precision: one row a variant, 0 where missing."""
-    values = genotypes.dosages()
-    return centre(values, np.isnan(values))
-
-
-def centre(values: Floats, missing: Bools) -> Floats:
-    """In place."""
-    values[missing] = 0
-    present = np.maximum(values.shape[1] - np.count_nonzero(missing, axis=1), 1)
-    values -= (values.sum(axis=1, dtype=np.float64) / present).astype(np.float32)[:, None]
-    values[missing] = 0
+    rows = genotypes.stored(slice(None))
+    if mean is None:
+        Counter(genotypes).count(rows, counts := Counts.empty(len(rows)))
+        mean = counts.mean
+    values = np.empty((len(rows), genotypes.n_samples), np.float32)
+    if genotypes.has_dosages:
+        to_floats(rows, values)
+        values -= mean.astype(np.float32)[:, None]
+        values[np.isnan(values)] = 0
+    else:
+        decode_as(rows, by_code(np.arange(3) - mean[:, None]).astype(np.float32), values)
     return values

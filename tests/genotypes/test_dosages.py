@@ -10,6 +10,7 @@ from kiqr_core.genotypes import view
 from kiqr_core.genotypes.coded import read_coded
 from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.products.counts import count_genotypes, count_heterozygous
+from kiqr_core.genotypes.products.variant_gram import variant_gram
 from kiqr_core.genotypes.view import open_genotypes
 
 
@@ -59,6 +60,7 @@ def test_centred_products(cohort):
     assert_allclose(x.by_person(weights), dense.T @ weights, atol=1e-4)
     assert_allclose(x.moments.squares, np.sum(dense**2, axis=1))
     assert_array_equal(threaded.gram_product(vectors, weights), x.gram_product(vectors, weights))
+    assert_allclose(variant_gram(genotypes, x.moments.mean), dense @ dense.T, atol=1e-3)
 
 
 def test_some_people_work_on_everybodys_blocks(cohort):

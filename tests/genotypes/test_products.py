@@ -7,6 +7,7 @@ from support.filesets import random_dosages, write_bed
 from kiqr_core.genotypes.products import centred, gram, standardised
 from kiqr_core.genotypes.products._products import CountMatrix
 from kiqr_core.genotypes.products.pairs import pair_sums
+from kiqr_core.genotypes.products.variant_gram import variant_gram
 from kiqr_core.genotypes.view import open_genotypes
 
 SHAPES = [(1, 3), (33, 64), (757, 131), (1700, 30)]
@@ -36,6 +37,16 @@ def test_count_products(shape, tmp_path):
     np.testing.assert_allclose(counts.by_variant(right), dense @ right, atol=1e-3)
     np.testing.assert_allclose(counts.by_person(left), dense.T @ left, atol=1e-3)
     assert counts.missing_by_person().tolist() == np.isnan(dosages).sum(axis=0).tolist()
+
+
+@pytest.mark.parametrize("shape", [(1, 3), (33, 64), (128, 757), (127, 3024), (131, 7001)])
+def test_the_gram_matrix_of_variants_is_that_of_the_centred_rows(shape, tmp_path):
+    dosages, genotypes = cohort(tmp_path, *shape)
+    mean = np.random.default_rng(1).uniform(0, 2, shape[0])
+    for people in np.arange(shape[1]), np.flatnonzero(np.arange(shape[1]) % 5):
+        dense = np.nan_to_num(dosages[:, people] - mean[:, None])
+        found = variant_gram(genotypes.select(samples=people), mean)
+        np.testing.assert_allclose(found, dense @ dense.T, atol=1e-9)
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -49,6 +49,18 @@ def unpack(packed: Bytes, n_samples: int) -> Bytes:
     return _CODES_IN_BYTE.view(np.uint32).take(packed).view(np.uint8)[:, :n_samples]
 
 
+def transposed(packed: Bytes, n_columns: int) -> Bytes:
+    """A padded row for each sample: its codes at the variants, then missing up to `n_columns`."""
+    width = row_stride(n_columns)
+    columns = np.full((packed.shape[1], 4 * width), MISSING * 0b01010101, np.uint8)
+    columns[:, : len(packed)] = packed.T
+    squares = columns.view(np.uint32)  # each holds four samples at four variants
+    for shift, mask in (6, 0x00CC00CC), (12, 0x0000F0F0):
+        swapped = (squares ^ squares >> shift) & mask
+        squares[:] = squares ^ swapped ^ swapped << shift
+    return columns.reshape(-1, width, 4).transpose(0, 2, 1).reshape(-1, width)
+
+
 def heterozygous_as_none(packed: Bytes) -> Bytes:
     words = packed.view(np.uint64)
     return (words | words >> _ONE & _LOW_BITS).view(np.uint8)

@@ -8,6 +8,8 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.genetics.mixed.markers import evenly, markers
 from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.genotypes.products.gram import centred_gram
+from kiqr_core.genotypes.products.variant_gram import variant_gram
+from kiqr_core.genotypes.scores import centred
 from kiqr_core.model.cohort import ScreenedCohort
 from kiqr_core.numerics.residuals import with_intercept
 from kiqr_core.quantile.background.effects import Setting
@@ -31,11 +33,11 @@ class _Snps:
     def select(self, columns: Ints) -> "_Snps":
         return _Snps(self._matrix.select(columns), self._mean[columns], self.sd[columns])
 
-    def values(self, rows: slice) -> Floats:
-        values = self._genotypes.select(samples=rows).dosages()
-        values -= self._mean.astype(np.float32)[:, None]
-        values[np.isnan(values)] = 0
-        return values
+    def values(self) -> Floats:
+        return centred(self._genotypes, self._mean)
+
+    def column_gram(self, rows: Ints) -> Floats:
+        return variant_gram(self._genotypes.select(samples=rows), self._mean)
 
     def products(self, vectors: Floats) -> Floats:
         return self._matrix.by_variant(vectors)

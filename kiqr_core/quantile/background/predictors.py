@@ -20,8 +20,11 @@ class Predictors(Protocol):
 
     def select(self, columns: Ints) -> "Predictors": ...
 
-    def values(self, rows: slice) -> Floats:
-        """X[rows] transposed, in single precision."""
+    def values(self) -> Floats:
+        """X', in single precision."""
+
+    def column_gram(self, rows: Ints) -> Floats:
+        """X[rows]' @ X[rows]."""
 
     def products(self, vectors: Floats) -> Floats:
         """X' @ vectors."""
@@ -49,8 +52,12 @@ class Matrix:
     def select(self, columns: Ints) -> "Matrix":
         return Matrix(self._values[columns])
 
-    def values(self, rows: slice) -> Floats:
-        return self._values[:, rows]
+    def values(self) -> Floats:
+        return self._values
+
+    def column_gram(self, rows: Ints) -> Floats:
+        values = self._values.take(rows, axis=1)
+        return (values @ values.T).astype(np.float64)
 
     def products(self, vectors: Floats) -> Floats:
         return (self._values @ vectors.astype(np.float32)).astype(np.float64)

@@ -18,7 +18,6 @@ from kiqr_core.quantile.background.predictors import Predictors
 
 _HERITABILITIES = np.linspace(0, 0.98, 50)  # V stays invertible; finer steps change no prediction
 _MOST_EXACT_ROWS, _MOST_EXACT_WORK = 2500, 5e10  # rows² × markers: each takes about a second
-_CELLS_IN_BLOCK = 1 << 24
 _MOST_STEPS, _SOLVED = 50, 0.02  # an error of 2% in a prediction costs 0.04% of its skill
 _JITTER = 1e-4  # for directions that the covariates have removed already
 
@@ -113,7 +112,7 @@ class _Whitened:
         return self._inside * (self._root @ self._whiten(vector[None])[0])
 
     def gram(self, dense: Floats, columns: Predictors) -> Floats:
-        whitened = self._whiten(np.vstack([dense.T, columns.values(slice(None))], dtype=np.float32))
+        whitened = self._whiten(np.vstack([dense.T, columns.values()], dtype=np.float32))
         return (whitened @ whitened.T).astype(np.float64)
 
     def _whiten(self, vectors: Floats) -> Floats:
@@ -164,16 +163,11 @@ class _Plain:
         return without(vector * self.inside, self._basis)
 
     def gram(self, dense: Floats, columns: Predictors) -> Floats:
-        width = dense.shape[1] + len(columns.sd)
-        gram, along = np.zeros((width, width)), np.zeros((width, self._basis.shape[1]))
-        step = max(_CELLS_IN_BLOCK // width, 1)
-        for first in range(0, len(dense), step):
-            rows = slice(first, first + step)
-            block = np.vstack([dense[rows].T, columns.values(rows)], dtype=np.float32)
-            block = block.compress(self.inside[rows], axis=1)
-            gram += block @ block.T
-            along += block @ self._basis[rows][self.inside[rows]].astype(np.float32)
-        return gram - along @ along.T
+        dense = without(dense * self.inside[:, None], self._basis)
+        mixed, along = np.hsplit(columns.products(np.hstack([dense, self._basis])), [len(dense.T)])
+        own = columns.column_gram(np.flatnonzero(self.inside))
+        own -= along @ along.T
+        return np.block([[dense.T @ dense, mixed.T], [mixed, own]])
 
 
 class _Krylov:
