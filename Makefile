@@ -9,7 +9,8 @@ EDITABLE := KIQR_WITHOUT_KERNELS=1 $(BIN)/python $(PIP) --no-build-isolation --e
 SIDE_BY_SIDE := --no-print-directory --jobs=2 PARALLEL=1
 KERNEL_SOURCES := setup.py $(shell find kiqr_core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 KERNEL_TESTS := formats/text formats/plink formats/sumstats genotypes quantile/solver \
-	quantile/background genetics/qc genetics/structure genetics/association genetics/mixed genetics/polygenic
+	quantile/background quantile/inference genetics/qc genetics/structure genetics/association \
+	genetics/mixed genetics/polygenic
 # The workers fill the cores, so BLAS's own threads would only spin.
 PYTEST := OPENBLAS_NUM_THREADS=1 "$(CURDIR)/$(BIN)/python" -m pytest -q -n auto --dist worksteal
 SANITIZED := build/sanitize

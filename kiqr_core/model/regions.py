@@ -26,11 +26,11 @@ from kiqr_core.numerics.residuals import (
 )
 from kiqr_core.parallel import ordered_map
 from kiqr_core.quantile.prior import Leads
-from kiqr_core.quantile.signals.blocks import Block, Tests
+from kiqr_core.quantile.signals.blocks import Block
+from kiqr_core.quantile.signals.competitors import Competitors
 from kiqr_core.quantile.signals.hypotheses import JOINT, log_p_values
 from kiqr_core.quantile.signals.responses import location_and_scale, trait_scores
 from kiqr_core.quantile.signals.search import Signals
-from kiqr_core.quantile.signals.stepwise import z_given_the_first
 
 _EXACT_CALLS = 1 << 24  # bounds the memory of the SNPs whose z is computed one by one
 _EXPLAINED = 0.01  # a SNP of whose variance the other signals leave less has no z
@@ -81,14 +81,14 @@ def map_regions(
         tests = block.tests(location_and_scale(block.basis, scores, offset, offset[:, :0]))
         variants, windows = found.columns[inside], [window(each, block.members) for each in inside]
         statistics = _statistics(genotypes, block, tests.vectors, variants, windows)
-        regions = {}
+        regions, competitors = {}, Competitors(block, tests, variants)
         for signal, rows, (z, r2, complete) in zip(inside, windows, statistics, strict=True):
             variant = found.columns[signal]
             close = np.flatnonzero((rows == variant) | ((r2 >= LINKED_R2) & ~np.isnan(z[:, 0])))
             if block.dependence or not complete:  # those that compete need their own variance
                 order = np.argsort(-norms(np.nan_to_num(z[close]).T), kind="stable")
                 best = np.sort(close[order[: _EXACT_CALLS // len(scores) + 1]])
-                z[best] = _exact_z(block, tests, variants[variants != variant], rows[best])
+                z[best] = competitors.z(variant, rows[best], rows)
             lead, lead_r2, lead_z = _tagged(leads, rows, r2)
             prior = None
             if lead_r2 >= _SAME_AS_LEAD_R2 and not np.isnan(lead_z):
@@ -112,13 +112,6 @@ def _tagged(leads: Leads, rows: Ints, r2: Floats) -> tuple[int, float, float]:
     shared = r2[np.searchsorted(rows, near.members)].round(4)
     best = shared.argmax()
     return int(near.members[best]), float(shared[best]), float(near.z[best])
-
-
-def _exact_z(block: Block, tests: Tests, given: Ints, variants: Ints) -> Floats:
-    index = np.searchsorted(block.members, np.concatenate([given, variants]))
-    distinct, rows = np.unique(index, return_inverse=True)  # in order, as neighbours fill gaps
-    values = block.adjusted(distinct).astype(np.float64)[rows]
-    return z_given_the_first(values, tests.weighted(values), tests.vectors, len(given))
 
 
 def _statistics(

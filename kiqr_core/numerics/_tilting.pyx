@@ -8,6 +8,28 @@ cdef enum:
     MOST_STEPS = 60
 
 
+def binned(const double[:, :] x, Py_ssize_t n_bins):
+    """For each row, the centred mean and the size of each of its bins, which are equally wide."""
+    cdef double[:, ::1] means = np.zeros((x.shape[0], n_bins)), counts = means.copy()
+    cdef Py_ssize_t row, i, at, n = x.shape[1]
+    cdef double low, high, per_unit, place, total
+    with nogil:
+        for row in range(x.shape[0]):
+            low, high, total = INFINITY, -INFINITY, 0
+            for i in range(n):
+                low, high, total = min(low, x[row, i]), max(high, x[row, i]), total + x[row, i]
+            per_unit = (n_bins - 0.5) / max(high - low, 1e-30)
+            for i in range(n):
+                place = (x[row, i] - low) * per_unit
+                at = <Py_ssize_t>place if 0 <= place < n_bins else 0
+                means[row, at] += x[row, i]
+                counts[row, at] += 1
+            for at in range(n_bins):
+                if counts[row, at]:
+                    means[row, at] = means[row, at] / counts[row, at] - total / n
+    return np.asarray(means), np.asarray(counts)
+
+
 def deviates(
     const double[:, :] x,
     const double[:, :] counts,

@@ -8,7 +8,7 @@ Barndorff-Nielsen (1986), is not. Values are binned, so that its cost does not f
 import numpy as np
 
 from kiqr_core.arrays import Floats
-from kiqr_core.numerics._tilting import deviates
+from kiqr_core.numerics._tilting import binned, deviates
 from kiqr_core.numerics.tails import log_upper_tail
 
 NORMAL_ENOUGH = 2.0  # within this many SDs the normal tail is accurate and the formula is not
@@ -20,7 +20,7 @@ def log_score_p(x: Floats, z: Floats, tau: float) -> Floats:
 
     A score is τ − 1 with chance τ, and else τ. Each `z` must be at least NORMAL_ENOUGH.
     """
-    values, counts = _binned(x, _BINS_OF_X)
+    values, counts = binned(x, _BINS_OF_X)
     size = np.asarray(z, np.float64)
     scores, chances = (np.tile(pair, (len(x), 1)) for pair in ([tau - 1, tau], [tau, 1 - tau]))
     sides = (deviates(side * values, counts, scores, chances, size) for side in (1, -1))
@@ -36,21 +36,8 @@ def normal_deviates(x: Floats, scores: Floats, z: Floats) -> Floats:
     found = np.array(z, np.float64)
     if (far := np.abs(found) >= NORMAL_ENOUGH).any():
         sign, size = np.sign(found[far]), np.abs(found[far])
-        values, counts = _binned(x[far], _BINS_OF_X)
-        levels, sizes = _binned(np.broadcast_to(scores, x.shape)[far], _BINS_OF_SCORES)
+        values, counts = binned(x[far], _BINS_OF_X)
+        levels, sizes = binned(np.broadcast_to(scores, x.shape)[far], _BINS_OF_SCORES)
         exact = deviates(sign[:, None] * values, counts, levels, sizes / x.shape[1], size)
         found[far] = sign * np.clip(exact, 0, size)
     return found
-
-
-def _binned(x: Floats, n_bins: int) -> tuple[Floats, Floats]:
-    """For each row, the centred mean and the size of each bin."""
-    low = x.min(axis=1, keepdims=True)
-    width = np.maximum(x.max(axis=1, keepdims=True) - low, 1e-30) / (n_bins - 0.5)
-    bins = ((x - low) / width).astype(np.intp) + n_bins * np.arange(len(x))[:, None]
-    counts, sums = (
-        np.bincount(bins.ravel(), weights, n_bins * len(x)).reshape(-1, n_bins).astype(np.float64)
-        for weights in (None, x.ravel())
-    )
-    means = sums / np.maximum(counts, 1) - sums.sum(axis=1, keepdims=True) / x.shape[1]
-    return np.where(counts > 0, means, 0), counts

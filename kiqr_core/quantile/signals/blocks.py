@@ -10,6 +10,7 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.numerics.residuals import norms, orthonormal, without
 
 _REDUNDANT = 1e-4  # single precision resolves no smaller share of a column's variance
+_CELLS_IN_CACHE = 1 << 18
 
 
 class ColumnSource(Protocol):
@@ -19,7 +20,7 @@ class ColumnSource(Protocol):
         """Each column's products with the (rows, k) vectors, and its sum of squares."""
 
     def take(self, index: Ints) -> Floats:
-        """The columns at `index`, one a row."""
+        """A copy of the columns at `index`, one a row."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,11 @@ class Block:
         """The source's columns at `index`, one a row, with the covariates projected out."""
         values = self.source.take(index)
         basis = self.basis.astype(values.dtype)
-        return values - (values @ basis) @ basis.T
+        along = values @ basis
+        step = max(_CELLS_IN_CACHE // max(len(values), 1), 1)
+        for first in range(0, len(basis), step):
+            values[:, first : first + step] -= along @ basis[first : first + step].T
+        return values
 
     def z_scores(self, vectors: Floats) -> Floats:
         """x'v / |x| for each adjusted column x, and each of the vectors, which are adjusted."""

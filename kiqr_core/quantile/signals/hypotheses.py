@@ -55,7 +55,7 @@ def log_p_values(z: Floats) -> Floats:
 def exact_log_p(column: Floats, vectors: Floats, z: Floats) -> Floats:
     """One column's `log_p_values` with saddlepoint tails; the joint test's lies along z."""
     scores, sizes = np.array([vectors[:, 0], vectors @ z]), np.array([z[0], np.hypot(*z)])
-    location, joint = normal_deviates(np.array([column, column]), scores, sizes)
+    location, joint = normal_deviates(np.array([column, column], np.float64), scores, sizes)
     log_p = log_p_values(np.array([[location, 0.0]]))
     log_p[0, JOINT] = -(joint**2) / 2
     return log_p

@@ -70,7 +70,7 @@ class BlockSearch:
         self.evidence = Evidence.joined([])
         self.explains = Explained(published, *np.zeros((2, len(published))))
         self.values: Floats = np.zeros((0, len(published)))  # of the signals
-        self._weighted = self.values[None]
+        self._weighted: Floats | None = None  # of the same, if the rows depend on one another
         self._all_leads = np.concatenate([self.signals, *(each.members for each in self.leads)])
         self._best = np.full(len(block.members), np.inf, np.float32)
 
@@ -80,7 +80,7 @@ class BlockSearch:
         self._responses = now.responses(self.explains)
         self._tests = block.tests(self._responses)
         self._published = self.explains.published @ self._slopes(others.published, now.scores)
-        vectors, squares = left_by(self.values, self._weighted, self._tests.vectors, block.degrees)
+        vectors, squares = left_by(*self._in_double(), self._tests.vectors, block.degrees)
         return vectors / np.sqrt(squares / (block.degrees - len(self.signals)))
 
     def take_scores(self, z: Floats) -> None:
@@ -95,8 +95,8 @@ class BlockSearch:
         self._shortlist = self._near(bound * _SHORTLIST_SLACK)
         picked, path, values, weighted = self._forward(bound)
         self.signals = self._shortlist[picked]
-        self.values = values[picked].astype(np.float64)
-        self._weighted = weighted[:, picked].astype(np.float64)
+        self.values = values[picked]
+        self._weighted = weighted[:, picked] if self.block.dependence else None
         return path.log_weighted
 
     def accept(self, count: int) -> None:
@@ -109,7 +109,7 @@ class BlockSearch:
         """Fit the signals. What they share with the published scores is left to those."""
         published = without(self._published, self.block.basis)
         location = orthonormal(np.column_stack([published, self.values.T]))
-        scale = orthonormal(self.values[self.evidence.test == JOINT].T)
+        scale = orthonormal(self.values[self.evidence.test == JOINT].T.astype(np.float64))
         pairs = zip((location, scale), self._responses.T, strict=True)
         fits = (basis @ (basis.T @ response) for basis, response in pairs)
         self.explains = Explained(self.explains.published, *fits)
@@ -143,7 +143,7 @@ class BlockSearch:
         self, bound: float, given: Ints | None = None
     ) -> tuple[list[int], Evidence, Floats, Floats]:
         if not len(self._shortlist):
-            return [], Evidence.joined([]), self.values[:0], self._weighted[:, :0]
+            return [], Evidence.joined([]), self.values[:0], self.values[None, :0]
         values, degrees = self.block.adjusted(self._shortlist), self.block.degrees
         weighted, most = self._tests.weighted(values), max(degrees // _ROWS_PER_SIGNAL, 1)
         vectors, hypotheses = self._tests.vectors, self.hypotheses[self._shortlist]
@@ -152,9 +152,15 @@ class BlockSearch:
 
     def _keep(self, kept: Bools) -> None:
         self.signals = self.signals[kept]
-        self.values, self._weighted = self.values[kept], self._weighted[:, kept]
+        self.values = self.values[kept]
+        self._weighted = None if self._weighted is None else self._weighted[:, kept]
         vectors, hypotheses = self._tests.vectors, self.hypotheses[self.signals]
-        self.evidence = weigh(self.values, self._weighted, vectors, self.block.degrees, hypotheses)
+        self.evidence = weigh(*self._in_double(), vectors, self.block.degrees, hypotheses)
+
+    def _in_double(self) -> tuple[Floats, Floats]:
+        """The signals, plain and weighted. Between uses they take half the memory."""
+        values = self.values.astype(np.float64)
+        return values, values[None] if self._weighted is None else self._weighted.astype(np.float64)
 
     def _near(self, bound: float) -> Ints:
         """The signals, the columns that come near now, and those that did in an earlier round."""

@@ -56,34 +56,36 @@ def forward(
     """
     first = [] if given is None else given.tolist()
     squares = np.broadcast_to(np.einsum("ji,kji->kj", values, weighted), (2, len(values)))
-    directions = np.empty((min(max(most, len(first)), len(values)), values.shape[1]))
+    directions = np.empty_like(values[: max(most, len(first))])
     fits = Forward(squares, (values @ vectors.astype(values.dtype)).T, len(directions))
     floor, unexplained, left = LEAST_LEFT * squares + 1e-12, np.full(2, float(degrees)), degrees
     too_light = np.zeros(len(values))  # by how much the normal tail flatters a row
 
-    def strongest(earlier: Floats) -> tuple[int, Evidence] | None:
+    def strongest(earlier: Floats) -> tuple[int, Evidence, Floats] | None:
+        """The row, its evidence, and what the earlier ones leave of it."""
         variance = np.maximum(unexplained, _LEAST_UNEXPLAINED * degrees) / left
         z = (fits.products / np.sqrt(np.maximum(fits.squares, floor) * variance[:, None])).T
         rough = hypotheses.weighted(log_p_values(z), z[:, 0]).min(axis=1)
         rough[(fits.squares <= floor).any(axis=0)] = np.inf
-        checked: dict[int, Evidence] = {}
+        checked: dict[int, tuple[Evidence, Floats]] = {}
         while (rough + too_light)[best := int((rough + too_light).argmin())] <= log(bound):
             if best in checked:
-                return best, checked[best]
-            log_p = exact_log_p(without(values[best], earlier.T), vectors, z[best])
-            checked[best] = Evidence.of(log_p, z[best, :1], hypotheses[[best]])
-            too_light[best] = checked[best].log_weighted[0] - rough[best]
+                return best, *checked[best]
+            own = without(values[best], earlier.T)
+            log_p = exact_log_p(own, vectors, z[best])
+            checked[best] = Evidence.of(log_p, z[best, :1], hypotheses[[best]]), own
+            too_light[best] = checked[best][0].log_weighted[0] - rough[best]
         return None
 
     path: dict[int, Evidence] = {}
     for count in range(len(directions)):
         if count < len(first):
             best = first[count]
+            own = without(values[best], directions[:count].T)
         elif step := strongest(directions[:count]):
-            best, path[step[0]] = step
+            best, path[step[0]], own = step
         else:
             break
-        own = without(values[best], directions[:count].T)
         directions[count] = own / np.linalg.norm(own)
         vectors = without(vectors, directions[count, :, None])
         explained = fits.enter(best, weighted[:, best] @ values.T)
@@ -97,17 +99,6 @@ def joint_fit(values: Floats, weighted: Floats, vectors: Floats) -> tuple[Floats
     inverse = np.linalg.pinv(weighted @ values.T, hermitian=True)
     coef = (inverse @ (values @ vectors).T[:, :, None])[:, :, 0]
     return coef.T, np.sqrt(np.diagonal(inverse, axis1=1, axis2=2)).T
-
-
-def z_given_the_first(values: Floats, weighted: Floats, vectors: Floats, count: int) -> Floats:
-    """The z of each later row of `values`, given only the first `count` rows."""
-    shared = weighted[:, :count] @ values.T
-    coef = np.linalg.pinv(shared[:, :, :count], hermitian=True) @ shared[:, :, count:]
-    squares = np.einsum("ji,kji->jk", values[count:], weighted[:, count:])
-    squares = squares - np.einsum("kpj,kpj->jk", coef, shared[:, :, count:])
-    products = values @ vectors
-    products = products[count:] - np.einsum("kpj,pk->jk", coef, products[:count])
-    return products / np.sqrt(np.maximum(squares, 1e-12))
 
 
 def left_by(
