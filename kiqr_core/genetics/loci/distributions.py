@@ -8,7 +8,7 @@ from kiqr_core.arrays import Floats
 
 LEVELS = (0.1, 0.5, 0.9)
 FEWEST_PEOPLE = 10  # a smaller group has no shape to speak of, and could give its members away
-_GRID_POINTS = 32
+_GRID_POINTS, _BINS = 32, 256
 _TRIMMED = 0.005  # at each end, so that an outlier does not set the scale
 
 
@@ -30,15 +30,21 @@ def by_genotype(dosages: Floats, trait: Floats) -> tuple[Group, ...]:
 
 
 def _group(copies: int, trait: Floats) -> Group:
-    from statsmodels.nonparametric.kde import KDEUnivariate
-
     nothing = np.empty(0)
     if len(trait) < FEWEST_PEOPLE:
         return Group(copies, len(trait), nothing, nothing, nothing)
     low, *quantiles, high = np.quantile(trait, [_TRIMMED, *LEVELS, 1 - _TRIMMED])
     if low == high:
         return Group(copies, len(trait), np.array(quantiles), nothing, nothing)
-    kernel = KDEUnivariate(trait[(low <= trait) & (trait <= high)]).fit(gridsize=256)
     values = np.linspace(low, high, _GRID_POINTS)
-    density = np.interp(values, kernel.support, kernel.density).clip(min=0)
+    density = _density(trait[(low <= trait) & (trait <= high)], values)
     return Group(copies, len(trait), np.array(quantiles), values, density)
+
+
+def _density(sample: Floats, at: Floats) -> Floats:
+    """A Gaussian kernel with the normal reference bandwidth (Scott, 1992), on a fine histogram."""
+    sd, by_quartiles = sample.std(ddof=1), np.ptp(np.quantile(sample, [0.25, 0.75])) / 1.349
+    counts, edges = np.histogram(sample, _BINS, (at[0], at[-1]))
+    width = max(1.059 * min(sd, by_quartiles or sd) * len(sample) ** -0.2, edges[1] - edges[0])
+    z = (at[:, None] - (edges[:-1] + edges[1:]) / 2) / width
+    return np.exp(-(z**2) / 2) @ counts / (len(sample) * width * np.sqrt(2 * np.pi))

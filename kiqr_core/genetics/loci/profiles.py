@@ -92,16 +92,18 @@ def least_squares(
 
     A column that the earlier ones explain gets NaN, as it does in `refit`.
     """
-    from statsmodels.regression.linear_model import OLS
-
     scale = design.std(axis=0)
     unit = (design - design.mean(axis=0)) / np.where(scale > 0, scale, 1.0)
     kept = np.delete(np.arange(design.shape[1]), redundant(unit.T))
-    fit = OLS(y, np.column_stack([np.ones(len(y)), unit[:, kept]]), hasconst=True).fit()
-    coef, se = np.full((2, design.shape[1]), np.nan)
-    coef[kept], se[kept] = fit.params[1:] / scale[kept], fit.HC1_se[1:] / scale[kept]
+    X = unit[:, kept]
+    weights = np.linalg.solve(X.T @ X, X.T)  # of each person, in each slope
+    slopes = weights @ (y - y.mean())
+    residuals = y - y.mean() - X @ slopes
+    variances = weights**2 @ residuals**2 * len(y) / max(len(y) - len(kept) - 1, 1)
     if design_effects and len(kept):
-        se[kept] *= np.sqrt(design_effects(fit.model.pinv_wexog[1:], fit.resid))
+        variances *= design_effects(weights, residuals)
+    coef, se = np.full((2, design.shape[1]), np.nan)
+    coef[kept], se[kept] = slopes / scale[kept], np.sqrt(variances) / scale[kept]
     return coef, se
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import log10
+from math import log10, sqrt
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from kiqr_core.arrays import Floats, Ints
 from kiqr_core.quantile.prior import Leads
 
 NOMINAL_P = 0.05
+_Z_95 = 1.959963984540054
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,6 @@ class Replication:
 
 def replication(leads: Leads, screen: Mapping[str, Floats]) -> Replication | None:
     """`screen` holds each variant's BETA, SE and LOG10P. None if no lead was tested."""
-    from statsmodels.regression.linear_model import WLS
-
     beta, se, log10p = (screen[name][leads.members] for name in ("BETA", "SE", "LOG10P"))
     tested = se > 0
     if not tested.any():
@@ -57,14 +56,15 @@ def replication(leads: Leads, screen: Mapping[str, Floats]) -> Replication | Non
     size = leads.z if is_z else np.abs(leads.effects)
     known = tested & (leads.sign != 0) & (size > 0)
     size, beta, se = size[known], (leads.sign * beta)[known], se[known]
-    slope = WLS(beta, size, weights=se**-2).fit().params[0] if known.sum() > 1 else np.nan
+    slope = (size / se) @ (beta / se) / np.sum((size / se) ** 2) if known.sum() > 1 else np.nan
     same_sign = _share(beta > 0, 0.5) if known.any() else None
     return Replication(leads.members[known], size, beta, se, is_z, float(slope), same_sign, nominal)
 
 
 def _share(outcomes: np.ndarray, chance: float) -> Share:
-    from statsmodels.stats.proportion import binom_test, proportion_confint
+    from scipy.special import bdtrc
 
     count, total = int(outcomes.sum()), len(outcomes)
-    low, high = proportion_confint(count, total, method="wilson")
-    return Share(count, total, low, high, float(binom_test(count, total, chance, "larger")))
+    reach = _Z_95 * sqrt(count * (total - count) / total + _Z_95**2 / 4)
+    low, high = ((count + _Z_95**2 / 2 + side) / (total + _Z_95**2) for side in (-reach, reach))
+    return Share(count, total, max(low, 0), min(high, 1), float(bdtrc(count - 1, total, chance)))

@@ -1,5 +1,6 @@
 import numpy as np
 from scipy import stats
+from statsmodels.nonparametric.kde import KDEUnivariate
 
 from kiqr_core.genetics.loci.distributions import LEVELS, by_genotype
 
@@ -14,6 +15,13 @@ def test_each_genotype_has_its_own_distribution_and_a_small_group_has_none():
         np.testing.assert_allclose(group.quantiles, truth.ppf(LEVELS), atol=0.08)
         np.testing.assert_allclose(group.density, truth.pdf(group.values), atol=0.02)
     assert (rare.n_people, rare.quantiles.size, rare.density.size) == (9, 0, 0)
+
+
+def test_the_density_agrees_with_statsmodels_on_a_skewed_trait():
+    trait = np.random.default_rng(0).lognormal(0, 0.5, 300)
+    group = by_genotype(np.zeros(300), trait)[0]
+    kernel = KDEUnivariate(trait[(group.values[0] <= trait) & (trait <= group.values[-1])]).fit()
+    np.testing.assert_allclose(group.density, kernel.evaluate(group.values), atol=0.01)
 
 
 def test_a_trait_with_ties_still_has_quantiles():

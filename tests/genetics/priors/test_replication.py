@@ -28,6 +28,12 @@ def test_leads_are_compared_for_the_allele_that_raised_the_trait():
     assert found.slope == pytest.approx((2 + 8 - 0.25 + 18) / (1 + 4 + 0.25 + 9))
 
 
+def test_a_share_of_none_starts_at_zero_and_is_no_evidence():
+    none = replication(LEADS, SCREEN | {"LOG10P": np.zeros(6)}).nominal
+    interval = stats.binomtest(0, 4).proportion_ci(method="wilson")
+    assert astuple(none) == pytest.approx((0, 4, *interval, 1))
+
+
 def test_what_the_study_left_out_is_left_out():
     assert replication(replace(LEADS, sign=np.zeros(5)), SCREEN).same_sign is None
     by_z = replication(replace(LEADS, effects=np.full(5, np.nan)), SCREEN)
