@@ -9,6 +9,7 @@ from kiqr_core.formats.sumstats._cells cimport (
     MISSING, NUMBER, Decimal, Parsed, Text, as_double, equal, is_missing, read_decimal, read_p,
     read_z, span, trim, two_sided,
 )
+from kiqr_core.formats.sumstats._fields cimport MARKS_AT_ONCE, split
 from kiqr_core.formats.sumstats._sieve cimport bit_of, key_of, may_match, take_number
 
 import numpy as np
@@ -26,32 +27,6 @@ SAMPLE_RUN = RUN
 
 class BadLine(Exception):
     """args: the line's number, then its wrong count of fields or the bytes of its invalid p."""
-
-
-cdef inline Py_ssize_t split(Text line, char separator, int32_t* edges) noexcept nogil:
-    """Count the fields; field k is line[edges[2k]:edges[2k + 1]]. Separator 0 is any blank run."""
-    cdef Py_ssize_t i, n = 0
-    cdef bint inside = False, filled, quoted = False
-    cdef bint quotes = memchr(line.start, c'"', line.size) != NULL
-    if separator == 0:
-        for i in range(line.size):
-            if quotes:
-                quoted ^= line.start[i] == c'"'
-            filled = (<uint8_t>line.start[i] > 32) | quoted
-            edges[n] = i
-            n += filled != inside
-            inside = filled
-        edges[n] = line.size
-        return (n + 1) // 2
-    edges[0] = 0
-    for i in range(line.size):
-        if quotes and line.start[i] == c'"':  # only a field that starts with a quote is quoted
-            quoted = not quoted and line.start[edges[n]] == c'"'
-        edges[n + 1] = i
-        edges[n + 2] = i + 1
-        n += 2 * ((line.start[i] == separator) & (not quoted))
-    edges[n + 1] = line.size
-    return n // 2 + 1
 
 
 cdef inline Text take_part(Text* rest, char separator) noexcept nogil:
@@ -169,6 +144,7 @@ cdef class Scanner:
         cdef Text rest = span(<const char*>&chunk[0], chunk.shape[0]), text
         cdef Py_ssize_t kept = 0, most = chunk.shape[0] // self.least_width + 1
         cdef int32_t[::1] edges = np.empty(2 * chunk.shape[0] + 4, np.int32)
+        cdef uint8_t[::1] marks = np.empty(chunk.shape[0] + MARKS_AT_ONCE, np.uint8)
         cdef int32_t[:, :, ::1] spans = np.empty((most, self.n_cells, 2), np.int32)
         cdef int64_t[::1] lines = np.empty(most, np.int64), rows = np.empty(most, np.int64)
         cdef double[::1] log10p = np.empty(most)
@@ -185,7 +161,7 @@ cdef class Scanner:
                 if (self.line <= self.header_line or self.current.size == 0
                         or equal(self.current, self.header)):  # files joined with their headers
                     continue
-                self.n_fields = split(self.current, self.separator, self.edges)
+                self.n_fields = split(self.current, self.separator, &marks[0], self.edges)
                 if self.is_blank_or_comment():
                     continue
                 # A short last line without its end is what a cut-off download leaves.

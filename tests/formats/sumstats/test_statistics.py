@@ -48,6 +48,16 @@ def test_a_sample_size_may_have_its_thousands_set_apart(tmp_path, p, n, value):
     assert list(study_of(tmp_path, "SNP\tP\tN", f"rs1\t{p}\t{n}").n) == [value]
 
 
+@pytest.mark.parametrize("separator", ["\t", ",", " ", "   "])
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_fields_are_found_wherever_they_fall_in_a_long_line(tmp_path, separator, quote):
+    ids = ["x" * length for length in range(1, 200)]
+    rows = [("SNP", "A1", "Z")] + [(quote + name + quote, "A", str(len(name))) for name in ids]
+    study = study_of(tmp_path, *map(separator.join, rows))
+    assert study.variants.id.to_pylist() == ids
+    assert study.z.tolist() == list(range(1, 200))
+
+
 def test_z_alone_gives_p(tmp_path):
     z = np.array([0, -1, 5.45, 5.46, -34.9, 35.1, 400])
     study = study_of(tmp_path, "SNP A1 A2 Z", *(f"rs1 A G {value}" for value in z))

@@ -17,7 +17,9 @@ from kiqr_core.genotypes.products.centred import Centred
 from kiqr_core.model.candidates import screened_folds
 from kiqr_core.model.signals import find_signals
 from kiqr_core.quantile.inference.unpenalised import conditional_p, refit
-from kiqr_core.quantile.signals.stepwise import joint_fit, z_given_the_first
+from kiqr_core.quantile.signals.blocks import Block, InMemory
+from kiqr_core.quantile.signals.competitors import Competitors
+from kiqr_core.quantile.signals.stepwise import joint_fit
 from kiqr_core.rundir.directory import RunDirectory
 from kiqr_core.stages.screen.analysis import load_analysis
 
@@ -54,7 +56,9 @@ def test_conditional_tests_equal_generalised_least_squares(cohort, monkeypatch):
     x, responses = filled(DOSAGES[30:34]), np.column_stack([TRAIT, (TRAIT - TRAIT.mean()) ** 2])
     tests = Relatives(cohort.mixed, 0).tests(responses)
     coef, se = joint_fit(x, tests.weighted(x), tests.vectors)
-    last = z_given_the_first(x, tests.weighted(x), tests.vectors, 3)[0]
+    snps = np.arange(4)
+    block = Block(snps, InMemory(x), intercept / np.sqrt(600))
+    last = Competitors(block, tests, snps).z(3, snps[3:], snps[2:])[0]
     for k, y in enumerate(responses.T):
         p, _ = projection(matrix, cohort.mixed.variance(y).heritability, intercept)
         inverse = np.linalg.inv(x @ p @ x.T)
