@@ -92,9 +92,11 @@ clean:
 	$(BIN)/python $(PIP) 'cython>=3.1' 'setuptools>=70.1'
 	touch $@
 
+# The first import compiles these and lists the fonts, which is best done beside the kernels' build.
 .venv/installed: pyproject.toml | .venv/tools
 	echo "Installing the dependencies"
 	$(EDITABLE) .
+	$(BIN)/python -c 'import jinja2, matplotlib.backends.backend_pdf, scipy.linalg, scipy.special'
 	touch $@
 
 .venv/installed-dev: pyproject.toml | .venv/tools
