@@ -7,10 +7,10 @@ from math import log10, sqrt
 import numpy as np
 
 from kiqr_core.arrays import Floats, Ints
+from kiqr_core.quantile.inference.unpenalised import Z_95
 from kiqr_core.quantile.prior import Leads
 
 NOMINAL_P = 0.05
-_Z_95 = 1.959963984540054
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,6 @@ def _share(outcomes: np.ndarray, chance: float) -> Share:
     from scipy.special import bdtrc
 
     count, total = int(outcomes.sum()), len(outcomes)
-    reach = _Z_95 * sqrt(count * (total - count) / total + _Z_95**2 / 4)
-    low, high = ((count + _Z_95**2 / 2 + side) / (total + _Z_95**2) for side in (-reach, reach))
+    reach = Z_95 * sqrt(count * (total - count) / total + Z_95**2 / 4)
+    low, high = ((count + Z_95**2 / 2 + side) / (total + Z_95**2) for side in (-reach, reach))
     return Share(count, total, max(low, 0), min(high, 1), float(bdtrc(count - 1, total, chance)))
